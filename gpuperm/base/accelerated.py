@@ -1,0 +1,39 @@
+"""Triton kernels are trusted only after they have matched the torch version on the device at hand."""
+
+import importlib
+import importlib.util
+from collections.abc import Callable, Sequence
+from types import ModuleType
+
+import torch
+
+from gpuperm.base.progress import log
+
+Comparison = Callable[[ModuleType, torch.device], Sequence[tuple[torch.Tensor, torch.Tensor]]]
+
+
+class CheckedKernel:
+    """A module of `kernels/cuda`. `compare` gives pairs of its results and the torch version's."""
+
+    def __init__(self, name: str, compare: Comparison) -> None:
+        self.name = name
+        self.compare = compare
+        self._checked: dict[torch.device, ModuleType | None] = {}
+
+    def on(self, device: torch.device) -> ModuleType | None:
+        """The module, or None where the torch version has to serve."""
+        if device not in self._checked:
+            self._checked[device] = self._check(device) if importlib.util.find_spec("triton") else None
+        return self._checked[device]
+
+    def _check(self, device: torch.device) -> ModuleType | None:
+        try:
+            module = importlib.import_module(f"gpuperm.kernels.cuda.{self.name}")
+            with torch.inference_mode(False), torch.enable_grad():
+                for found, expected in self.compare(module, device):
+                    torch.testing.assert_close(found, expected, atol=1e-3, rtol=1e-3)
+        except Exception as error:  # Drivers and compilers fail in many ways; torch serves after any of them.
+            reason = (str(error).splitlines() or [type(error).__name__])[0]
+            log.warning("the Triton kernel %r failed its check (%s); using plain torch.", self.name, reason)
+            return None
+        return module

@@ -1,0 +1,164 @@
+"""The one place where a user's bytes become text: gzip, encodings, line ends and size limits."""
+
+import codecs
+import gzip
+import hashlib
+import io
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, cast
+
+from gpuperm.base import limits
+from gpuperm.base.errors import InputError
+
+PathLike = str | Path
+_CHUNK = 2**18
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def display_name(path: PathLike) -> str:
+    return "standard input" if str(path) == "-" else str(path)
+
+
+def read_text(path: PathLike, *, encoding: str | None = None) -> str:
+    """A whole file, with "\\n" line ends. `encoding` applies only if the file is not Unicode."""
+    chunks: list[bytes] = []
+    size = 0
+    for chunk in _chunks(path):
+        size += len(chunk)
+        if size > limits.FILE_BYTES:
+            raise InputError(
+                f"holds more than {limits.FILE_BYTES // 2**20} MiB unpacked.",
+                "Split it into several files in one folder.",
+                file=display_name(path),
+            )
+        chunks.append(chunk)
+    try:
+        return "".join(_decode(iter(chunks), path, None))
+    except _NotUnicodeError:
+        if encoding is None:
+            raise
+    return "".join(_decode(iter(chunks), path, encoding))
+
+
+def stream_lines(path: PathLike, *, encoding: str | None = None) -> Iterator[str]:
+    """The lines of a file of any size, without their ends."""
+    if encoding is not None and _is_unicode(path):
+        encoding = None
+    rest = ""
+    for text in _decode(_chunks(path), path, encoding):
+        *lines, rest = (rest + text).split("\n")
+        yield from lines
+    if rest:
+        yield rest
+
+
+def content_hash(*paths: PathLike) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        for chunk in _chunks(path):
+            digest.update(chunk)
+        digest.update(b"\0")
+    return digest.hexdigest()
+
+
+class _NotUnicodeError(InputError):
+    pass
+
+
+def _is_unicode(path: PathLike) -> bool:
+    try:
+        for _ in _decode(_chunks(path), path, None):
+            pass
+    except _NotUnicodeError:
+        return False
+    return True
+
+
+def _chunks(path: PathLike) -> Iterator[bytes]:
+    name = display_name(path)
+    try:
+        with ExitStack() as stack:
+            stream: IO[bytes]
+            if str(path) == "-":
+                stream = io.BufferedReader(cast(io.RawIOBase, sys.stdin.buffer))
+                stack.callback(stream.detach)
+            else:
+                stream = stack.enter_context(Path(path).open("rb"))
+            if cast(io.BufferedReader, stream).peek(2)[:2] == b"\x1f\x8b":
+                stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
+            unbroken = 0
+            while chunk := stream.read(_CHUNK):
+                unbroken = 0 if b"\n" in chunk or b"\r" in chunk else unbroken + len(chunk)
+                if unbroken > 4 * limits.LINE_CHARACTERS:
+                    raise _long_line(name, None)
+                yield chunk
+    except FileNotFoundError:
+        raise InputError("no such file.", "Check the path.", file=name) from None
+    except IsADirectoryError:
+        raise InputError("is a folder.", "Name a file.", file=name) from None
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError("the gzip data is cut short or damaged.", "Copy it again.", file=name) from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}.", file=name) from None
+
+
+def _long_line(name: str, line: int | None) -> InputError:
+    return InputError(
+        f"a line is longer than {limits.LINE_CHARACTERS:,} characters.",
+        "Check that this is a text file with line breaks.",
+        file=name,
+        line=line,
+    )
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # UTF-16 without a mark still shows itself: ASCII characters leave a zero in every second byte.
+    even, odd = start[0:4096:2].count(0), start[1:4096:2].count(0)
+    if max(even, odd) > max(1, 10 * min(even, odd), min(len(start), 4096) // 40):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode(chunks: Iterator[bytes], path: PathLike, legacy: str | None) -> Iterator[str]:
+    name = display_name(path)
+    chunk = next(chunks, b"")
+    encoding = _marked_encoding(chunk) or legacy or "utf-8"
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
+    line, open_length = 1, 0
+    while True:
+        try:
+            text = decoder.decode(chunk, final=not chunk)
+        except UnicodeError as error:
+            raise _NotUnicodeError(
+                f"the bytes here are not {encoding.upper()} text.",
+                "Save the file as UTF-8, or name its code page, as in --encoding cp1252.",
+                file=name,
+                line=line + chunk[: getattr(error, "start", 0)].count(b"\n"),
+            ) from None
+        if "\0" in text:
+            at = line + text[: text.index("\0")].count("\n")
+            raise InputError("holds a zero byte, so it is not text.", "Name a text file.", file=name, line=at)
+        first_end = text.find("\n")
+        if open_length + (len(text) if first_end < 0 else first_end) > limits.LINE_CHARACTERS:
+            raise _long_line(name, line)
+        if open_length == 0:
+            text = text.removeprefix("\ufeff")
+        open_length = open_length + len(text) if first_end < 0 else len(text) - text.rfind("\n") - 1
+        line += text.count("\n")
+        # Files joined with `cat` keep their marks at the start of a line.
+        yield text.replace("\n\ufeff", "\n")
+        if not chunk:
+            return
+        chunk = next(chunks, b"")

@@ -1,0 +1,157 @@
+"""Every setting, with its default and its range. `configs/default.yaml` explains each."""
+
+import codecs
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+
+Method = Literal["blend", "bigram", "pos-lm", "wals", "oracle", "random", "none"]
+Count = Annotated[int, Field(ge=1)]
+Natural = Annotated[int, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+Weight = Annotated[float, Field(ge=0)]
+Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)]
+
+
+def _split_commas(value: Any) -> Any:
+    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_split_commas)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class OrderSettings(Section):
+    features: Literal["full", "paper"] = "full"
+    constraints: bool = True
+    keep_relations: Names = ("conj", "flat", "fixed", "goeswith", "appos", "list", "name", "mwe")
+    l2: Weight = 1.0
+    fit_words: Count | None = 40_000
+    fit_iterations: Count = 30
+    exact_tuning: Annotated[int, Field(ge=2, le=16)] = 12
+    exact_sampling: Annotated[int, Field(ge=2, le=18)] = 16
+    temperature: Weight = 1.0
+    memory_mb: Count = 256
+
+
+class FilterSettings(Section):
+    projective_only: bool = False
+    tuning_words: Count | None = None
+    tuning_slots: Count | None = None
+    output_slots: Count | None = None
+    lowest_perplexity: Annotated[float, Field(gt=0, le=1)] = 1.0
+
+
+class DivergenceSettings(Section):
+    recall_weight: Share = 0.8
+    recall_skew: Share = 0.8
+    precision_skew: Share = 0.0
+    smoothing: Positive = 0.1
+
+
+class BigramSettings(Section):
+    steps: Natural = 100
+    learning_rate: Positive = 0.01
+    batch_sentences: Count = 500
+    restarts: Natural = 0
+
+
+class BlendSettings(Section):
+    model_config = ConfigDict(extra="allow")
+    steps: Natural = 40
+    learning_rate: Positive = 0.25
+    words: Count = 12_000
+    bias_l2: Weight = 5e-5
+    typology_weight: Weight = 0.1
+
+
+class PosLmSettings(Section):
+    window: Annotated[int, Field(ge=1, le=4)] = 3
+    candidates: Annotated[int, Field(ge=1, le=100_000)] = 1000
+
+
+class RuleSettings(Section):
+    tolerance: Share = 0.05
+    passes: Count = 3
+    remove_articles: bool = True
+
+
+class PerceptronSettings(Section):
+    epochs: Count = 8
+    max_words: Count = 2_000_000
+
+
+class NeuralSettings(Section):
+    epochs: Count = 12
+    patience: Count = 3
+    hidden: Annotated[int, Field(ge=1, le=2048)] = 96
+    layers: Annotated[int, Field(ge=1, le=8)] = 2
+    dropout: Annotated[float, Field(ge=0, lt=1)] = 0.2
+    learning_rate: Positive = 0.004
+    batch_words: Count = 600
+
+
+class LexicalSettings(Section):
+    self_train: bool = True
+    clusters: bool = True
+    lexicalise: bool = True
+    project: bool = True
+    shared_properties: Annotated[int, Field(ge=0, le=6)] = 4
+    cluster_count: Annotated[int, Field(ge=2, le=2000)] = 500
+    window: Annotated[int, Field(ge=1, le=5)] = 2
+    switch_rate: Share = 0.3
+    vocabulary: Count = 40_000
+    sentence_words: Count = 100
+    densities: tuple[Share, ...] = (1.0, 0.8, 0.6, 0.4)
+    projected_sentences: Count = 8_000
+    aligner_effort: Positive = 0.5
+    epochs: Count = 3
+
+
+class Settings(Section):
+    method: Method = "blend"
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    copies: Count = 1
+    device: Literal["auto", "cpu", "cuda"] = "auto"
+    library: Text = "builtin"
+    exclude: Names = ()
+    parser: Literal["perceptron", "neural"] = "perceptron"
+    beam: Annotated[int, Field(ge=1, le=128)] = 1
+    self_train: bool = False
+    mix: Literal["all", "select", "equal", "weighted", "vote"] = "all"
+    augment: Share = 1.0
+    mix_sentences: Count = 50_000
+    source_language: Names = ()
+    target_language: str | None = None
+    wals: Text | None = None
+    typology: Text | None = None
+    encoding: str | None = None
+    tag_map: Text | None = None
+    skip_invalid: bool = False
+
+    order: OrderSettings = Field(default_factory=OrderSettings)
+    filter: FilterSettings = Field(default_factory=FilterSettings)
+    divergence: DivergenceSettings = Field(default_factory=DivergenceSettings)
+    bigram: BigramSettings = Field(default_factory=BigramSettings)
+    blend: BlendSettings = Field(default_factory=BlendSettings)
+    pos_lm: PosLmSettings = Field(default_factory=PosLmSettings)
+    rules: RuleSettings = Field(default_factory=RuleSettings)
+    perceptron: PerceptronSettings = Field(default_factory=PerceptronSettings)
+    neural: NeuralSettings = Field(default_factory=NeuralSettings)
+    lexical: LexicalSettings = Field(default_factory=LexicalSettings)
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_a_text_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                "".encode(name)
+                codecs.getincrementaldecoder(name)
+        except LookupError:
+            raise ValueError("expected an encoding such as cp1252, latin-1 or koi8-r") from None
+        return name

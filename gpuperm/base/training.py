@@ -1,0 +1,75 @@
+"""A quiet Lightning trainer, and TensorBoard logs."""
+
+import logging
+import signal
+import threading
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import lightning.pytorch as pl
+import torch
+from lightning.pytorch.loggers import TensorBoardLogger
+from lightning.pytorch.plugins.environments import LightningEnvironment
+
+from gpuperm.base.progress import progress
+
+
+class _Bar(pl.Callback):
+    def __init__(self, title: str, steps: int) -> None:
+        self.bar = progress(None, title, total=steps)
+        self.interrupted = False
+
+    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
+        self.bar.update()
+
+    def on_exception(self, trainer: pl.Trainer, module: pl.LightningModule, error: BaseException) -> None:
+        self.interrupted = isinstance(error, KeyboardInterrupt)
+
+
+def fit(
+    module: pl.LightningModule,
+    batches: Iterable[Any],
+    *,
+    title: str,
+    steps: int,
+    device: torch.device,
+    logs: Path | None,
+    epochs: int = 1,
+    held_out: Iterable[Any] | None = None,
+    callbacks: Sequence[pl.Callback] = (),
+    clip: float | None = None,
+) -> None:
+    """Train `module` in this process, on one device. `steps` is the length of the progress bar."""
+    for name in ("lightning", "lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    bar = _Bar(title, steps)
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    with warnings.catch_warnings(), bar.bar:
+        warnings.filterwarnings("ignore", module="lightning")
+        trainer = pl.Trainer(
+            accelerator=device.type,
+            devices=1,
+            max_epochs=epochs,
+            logger=TensorBoardLogger(logs, name="", version="", default_hp_metric=False) if logs else False,
+            log_every_n_steps=5,
+            callbacks=[bar, *callbacks],
+            gradient_clip_val=clip,
+            num_sanity_val_steps=0,
+            enable_checkpointing=False,
+            enable_model_summary=False,
+            enable_progress_bar=False,
+            # Under SLURM or MPI, Lightning would take this process for one rank of a larger job.
+            plugins=[LightningEnvironment()],
+        )
+        try:
+            trainer.fit(module, batches, held_out)
+        except SystemExit as stop:
+            # Lightning answers Ctrl-C by ignoring later ones and exiting, and SIGTERM by exiting with 0.
+            if threading.current_thread() is threading.main_thread():
+                signal.signal(signal.SIGINT, on_interrupt)
+            if bar.interrupted:
+                raise KeyboardInterrupt from None
+            raise SystemExit(128 + signal.SIGTERM) from stop
+    module.to(device)

@@ -1,0 +1,1 @@
+"""Reading and writing treebanks, tagged text and typological tables."""

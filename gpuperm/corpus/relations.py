@@ -1,0 +1,70 @@
+"""Relation labels across UD 1 and UD 2."""
+
+import numpy as np
+
+from gpuperm.corpus.treebank import Trees
+
+_UD1_TO_UD2 = {
+    "dobj": "obj",
+    "nsubjpass": "nsubj:pass",
+    "csubjpass": "csubj:pass",
+    "auxpass": "aux:pass",
+    "name": "flat",
+    "mwe": "fixed",
+    "remnant": "orphan",
+    "foreign": "flat:foreign",
+    "neg": "advmod",
+}
+_UD2_TO_UD1 = {new: old for old, new in _UD1_TO_UD2.items() if old != "neg"} | {"obl": "nmod", "clf": "nmod"}
+_ONLY_UD2 = {"obj", "obl", "flat", "fixed", "orphan"}
+
+
+def base(relation: str) -> str:
+    return relation.partition(":")[0]
+
+
+def without_subtypes(trees: Trees) -> Trees:
+    return trees.relabelled([base(name) for name in trees.relation_names])
+
+
+def ud_version(trees: Trees) -> int | None:
+    names = {base(name) for name in trees.relation_names}
+    if names & _ONLY_UD2:
+        return 2
+    return 1 if names & _UD1_TO_UD2.keys() else trees.text.ud_version
+
+
+def as_ud2(trees: Trees) -> Trees:
+    return upgraded(trees) if ud_version(trees) == 1 else trees
+
+
+def upgraded(trees: Trees) -> Trees:
+    """UD 1 labels as UD 2 ones. Attachments, which differ for conjunctions and punctuation, stay."""
+    names = [_UD1_TO_UD2.get(base(name), name) for name in trees.relation_names]
+    oblique = without_subtypes(trees).related("nmod") & trees.under("VERB", "ADJ", "ADV")
+    return trees.relabelled([*names, "obl"], np.where(oblique, len(names), trees.relations))
+
+
+def as_ud1(trees: Trees) -> Trees:
+    return trees.relabelled([_UD2_TO_UD1.get(name, _UD2_TO_UD1.get(base(name), name)) for name in trees.relation_names])
+
+
+def harmonised(parts: list[Trees]) -> Trees:
+    """Several sets of trees as one. If they mix UD 1 and UD 2, all get UD 2 labels."""
+    if {1, 2} <= {ud_version(part) for part in parts}:
+        parts = [as_ud2(part) for part in parts]
+    return parts[0] if len(parts) == 1 else Trees.join(parts)
+
+
+def precedence_rates(trees: Trees) -> dict[str, tuple[int, float]]:
+    """For each relation, its count and the share of its words that precede their head."""
+    plain = without_subtypes(trees)
+    attached = plain.heads > 0
+    size = len(plain.relation_names)
+    counts = np.bincount(plain.relations[attached], minlength=size)
+    before = np.bincount(plain.relations[plain.precedes_head], minlength=size)
+    return {
+        name: (int(count), float(left / count))
+        for name, count, left in zip(plain.relation_names, counts, before, strict=True)
+        if count
+    }

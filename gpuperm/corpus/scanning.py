@@ -1,0 +1,185 @@
+"""One pass over a CoNLL file: its sentences as clean CoNLL-U, and the columns that the arrays need.
+
+Plain token lines are split here, several times faster than the `conllu` package would.
+"""
+
+import re
+from dataclasses import dataclass, field
+
+from conllu.exceptions import ParseException
+from conllu.parser import parse_id_value
+
+from gpuperm.base import limits
+from gpuperm.base.errors import InputError
+from gpuperm.base.progress import log
+
+COLUMNS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
+ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
+NUMERALS = tuple(str(number) for number in range(limits.SENTENCE_WORDS + 2))
+_PLUS_HEADER = re.compile(r"\s*#\s*global\.columns\s*=(.*)")
+
+
+@dataclass
+class Scan:
+    """The sentences of one file. `faults` holds an error for each sentence that was left out."""
+
+    file: str
+    blocks: list[str] = field(default_factory=list)
+    first_lines: list[int] = field(default_factory=list)
+    lengths: list[int] = field(default_factory=list)
+    forms: list[str] = field(default_factory=list)
+    tags: list[str] = field(default_factory=list)
+    heads: list[str] = field(default_factory=list)
+    relations: list[str] = field(default_factory=list)
+    faults: list[InputError] = field(default_factory=list)
+
+    def locate(self, sentence: int, word: int) -> tuple[int, str]:
+        """The line of a word, and a name for its sentence."""
+        block = self.blocks[sentence]
+        row = next(row for row, line in enumerate(block.split("\n")) if line.startswith(f"{word + 1}\t"))
+        named = re.search(r"^#\s*sent_id\s*=?\s*(\S+)", block, re.MULTILINE)
+        return self.first_lines[sentence] + row, f"sentence {named[1] if named else sentence + 1}"
+
+
+def looks_like_conll(text: str) -> bool:
+    if _PLUS_HEADER.match(text):
+        return True
+    first = re.search(r"^[^\S\n]*[^#\s].*", text, re.MULTILINE)
+    fields = first[0].split() if first else []
+    return not fields or (len(fields) > 3 and re.fullmatch(r"\d+([-.]\d+)?", fields[0]) is not None)
+
+
+def scan(text: str, *, file: str, skip_invalid: bool = False) -> Scan:
+    return _Scanner(file, skip_invalid).run(text)
+
+
+class _Scanner:
+    def __init__(self, file: str, skip_invalid: bool) -> None:
+        self.found = Scan(file)
+        self.skip_invalid = skip_invalid
+        self.plus_columns: list[str] | None = None
+        self.told: set[str] = set()
+        self.shared: dict[str, str] = {}
+
+    def run(self, text: str) -> Scan:
+        lines = text.split("\n")
+        if header := _PLUS_HEADER.match(text):
+            self.plus_columns = header[1].upper().split()
+            lines[text.count("\n", 0, header.end())] = ""
+        pending: list[str] = []
+        for number, line in enumerate([*lines, ""], 1):
+            if line := line.strip(" \t"):
+                pending.append(line)
+            # Comments cut off by a blank line belong to the sentence that follows.
+            elif pending and (pending[-1][0] != "#" or any(line[0] != "#" for line in pending)):
+                self._sentence(pending, number - len(pending))
+                pending = []
+        if pending:
+            log.warning("%s ends with comments that belong to no sentence; they are left out.", self.found.file)
+        return self.found
+
+    def _sentence(self, lines: list[str], first_line: int) -> None:
+        found = self.found
+        try:
+            words = self._words(lines, first_line)
+        except InputError as fault:
+            if not self.skip_invalid:
+                raise
+            found.faults.append(fault)
+            return
+        found.blocks.append("\n".join(lines))
+        found.first_lines.append(first_line)
+        found.lengths.append(len(words))
+        columns = list(zip(*words, strict=True))
+        # One string object for each distinct value keeps a large corpus small.
+        for values, index in ((found.forms, FORM), (found.tags, UPOS), (found.heads, HEAD), (found.relations, DEPREL)):
+            values.extend(map(self.shared.setdefault, columns[index], columns[index]))
+
+    def _words(self, lines: list[str], first_line: int) -> list[list[str]]:
+        """The columns of each word. Lines that needed repair are replaced in `lines`."""
+        words: list[list[str]] = []
+        references: list[tuple[int, int]] = []
+        for row, line in enumerate(lines):
+            if line[0] == "#":
+                continue
+            columns = line.split("\t")
+            odd = len(columns) != 10 or " \t" in line or "\t " in line or "\t\t" in line
+            if odd or self.plus_columns or columns[DEPS].isdigit():
+                columns = self._repaired(line, first_line + row)
+                lines[row] = "\t".join(columns)
+            if columns[ID] == NUMERALS[len(words) + 1]:
+                words.append(columns)
+                if len(words) > limits.SENTENCE_WORDS:
+                    cause = f"this sentence has more than {limits.SENTENCE_WORDS:,} words."
+                    raise self._error(cause, "Split it.", first_line)
+            else:
+                references.append((self._last_word(columns[ID], len(words), first_line + row), row))
+        for last, row in references:
+            if last > len(words) or not words:
+                cause = "this line covers words that the sentence lacks."
+                raise self._error(cause, "Correct its ID.", first_line + row)
+        return words
+
+    def _last_word(self, identifier: str, words_before: int, line: int) -> int:
+        """The last word that a range or an empty node refers to."""
+        try:
+            parsed = parse_id_value(identifier) if identifier.isascii() and len(identifier) < 12 else None
+        except ParseException:
+            parsed = None
+        if isinstance(parsed, tuple) and "{}{}{}".format(*parsed) == identifier:
+            first, mark, second = parsed
+            if first == words_before + (mark == "-"):
+                return second if mark == "-" else first
+        raise self._error(
+            f"expected word {words_before + 1}, found the ID {identifier[:20]!r}.",
+            "Number each sentence's words from 1, and put a blank line between sentences.",
+            line,
+        )
+
+    def _repaired(self, line: str, number: int) -> list[str]:
+        names = self.plus_columns or COLUMNS
+        columns = [column.strip(" ") for column in line.split("\t")]
+        if len(columns) != len(names) and len(spaced := re.split(r"[ \t]+", line)) == len(names):
+            self._tell_once("spaces stand for tabs; reading them as tabs.", number)
+            columns = spaced
+        if len(columns) != len(names):
+            cause = f"expected {len(names)} tab-separated columns, found {len(columns)}."
+            raise self._error(cause, 'An empty field is written as "_".', number)
+        if "" in columns:
+            self._tell_once('a field is empty; reading it as "_".', number)
+            columns = [column or "_" for column in columns]
+        if self.plus_columns:
+            named = dict(zip(names, columns, strict=True))
+            columns = [named.pop(name, "_") for name in COLUMNS]
+            if extra := [f"{name}={value.replace('|', ',')}" for name, value in named.items() if value != "_"]:
+                self._tell_once("CoNLL-U Plus columns are moved into MISC.", number)
+                columns[MISC] = "|".join(extra if columns[MISC] == "_" else [columns[MISC], *extra])
+        if columns[DEPS].isdigit():
+            self._tell_once("CoNLL-X's PHEAD and PDEPREL columns are left out.", number)
+            columns[DEPS] = columns[MISC] = "_"
+        return columns
+
+    def _tell_once(self, message: str, line: int) -> None:
+        if message not in self.told:
+            self.told.add(message)
+            log.warning("%s, line %d: %s", self.found.file, line, message)
+
+    def _error(self, cause: str, remedy: str, line: int) -> InputError:
+        return InputError(cause, remedy, file=self.found.file, line=line)
+
+
+def is_word(line: str) -> bool:
+    return line.partition("\t")[0].isdigit()
+
+
+def word_rows(block: str) -> list[list[str]]:
+    return [line.split("\t") for line in block.split("\n") if is_word(line)]
+
+
+def plain_block(forms: list[str], tags: list[str], number: int) -> str:
+    """A sentence that has only words and tags, as CoNLL-U."""
+    rows = (
+        f"{index}\t{form}\t_\t{tag}\t_\t_\t_\t_\t_\t_"
+        for index, (form, tag) in enumerate(zip(forms, tags, strict=True), 1)
+    )
+    return "\n".join([f"# sent_id = {number}", f"# text = {' '.join(forms)}", *rows])

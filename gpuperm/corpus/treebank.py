@@ -1,0 +1,227 @@
+"""Flat arrays for tagged text and trees, beside the untouched text of each sentence."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Bool, Int, Shaped
+
+from gpuperm.base.storage import digest
+
+NO_HEAD = -1
+REMOVED = -1
+
+Positions = Int[np.ndarray, " words"]
+"""What every reordering method returns: each word's new place in its sentence from 0, or REMOVED."""
+
+
+def offsets_of(lengths: Int[np.ndarray, " groups"] | Sequence[int]) -> Int[np.ndarray, " groups+1"]:
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def intern(names: Sequence[str]) -> tuple[Int[np.ndarray, " items"], tuple[str, ...]]:
+    """Each name's index in the sorted distinct names, and those names."""
+    distinct = tuple(sorted(set(names)))
+    return indices_in(names, distinct), distinct
+
+
+def indices_in(names: Sequence[str], vocabulary: Sequence[str]) -> Int[np.ndarray, " items"]:
+    """Each name's index in `vocabulary`, or -1."""
+    index = {name: number for number, name in enumerate(vocabulary)}
+    return np.array([index.get(name, -1) for name in names], dtype=np.int64)
+
+
+def renamed(
+    ids: Int[np.ndarray, " items"], new_names: Sequence[str]
+) -> tuple[Int[np.ndarray, " items"], tuple[str, ...]]:
+    """Ids and names after every old name is replaced. Equal names merge and unused ones go."""
+    used = np.flatnonzero(np.bincount(ids, minlength=len(new_names)))
+    names = tuple(sorted({new_names[index] for index in used}))
+    return indices_in(new_names, names)[ids], names
+
+
+@dataclass(frozen=True, eq=False)
+class TaggedText:
+    """Sentences of tags and words. It cannot hold trees, so the target enters fitting as this type."""
+
+    tags: Int[np.ndarray, " words"]
+    tagset: tuple[str, ...]
+    offsets: Int[np.ndarray, " sentences+1"]
+    forms: Shaped[np.ndarray, " words"]
+    ud_version: int | None = None
+
+    @classmethod
+    def of(cls, tags: Sequence[str], lengths: Sequence[int], forms: Sequence[str] | None = None) -> TaggedText:
+        return cls(*intern(tags), offsets_of(lengths), np.array(forms or ["_"] * len(tags), dtype=object))
+
+    @classmethod
+    def join(cls, parts: Sequence[TaggedText]) -> TaggedText:
+        tagset = tuple(sorted({tag for part in parts for tag in part.tagset}))
+        return cls(
+            np.concatenate([part.tags_in(tagset) for part in parts]),
+            tagset,
+            offsets_of(np.concatenate([part.lengths for part in parts])),
+            np.concatenate([part.forms for part in parts]),
+            max(part.ud_version or 0 for part in parts) or None,
+        )
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def words(self) -> int:
+        return len(self.tags)
+
+    @property
+    def has_forms(self) -> bool:
+        return bool((self.forms != "_").any())
+
+    @cached_property
+    def lengths(self) -> Int[np.ndarray, " sentences"]:
+        return np.diff(self.offsets)
+
+    @cached_property
+    def sentence_of(self) -> Int[np.ndarray, " words"]:
+        return np.repeat(np.arange(len(self)), self.lengths)
+
+    @cached_property
+    def starts(self) -> Int[np.ndarray, " words"]:
+        """The index of the first word of each word's sentence."""
+        return self.offsets[self.sentence_of]
+
+    @cached_property
+    def positions(self) -> Positions:
+        return np.arange(self.words) - self.starts
+
+    def tags_in(self, tagset: Sequence[str]) -> Int[np.ndarray, " words"]:
+        return indices_in(self.tagset, tagset)[self.tags]
+
+    def tagged(self, *tags: str) -> Bool[np.ndarray, " words"]:
+        return self.tags_in(tags) >= 0
+
+    def retagged(self, new_names: Sequence[str]) -> TaggedText:
+        tags, tagset = renamed(self.tags, new_names)
+        return replace(self, tags=tags, tagset=tagset)
+
+    def words_of(self, sentences: Int[np.ndarray, " chosen"]) -> Int[np.ndarray, " chosen_words"]:
+        lengths = self.lengths[sentences]
+        return np.repeat(self.offsets[sentences] - offsets_of(lengths)[:-1], lengths) + np.arange(lengths.sum())
+
+    def select(self, sentences: Int[np.ndarray, " chosen"]) -> TaggedText:
+        return self.gather(self.words_of(sentences), self.lengths[sentences])
+
+    def keep(self, kept: Bool[np.ndarray, " words"]) -> TaggedText:
+        """Only the kept words. A sentence that loses all its words goes too."""
+        lengths = np.bincount(self.sentence_of[kept], minlength=len(self))
+        return self.gather(np.flatnonzero(kept), lengths[lengths > 0])
+
+    def gather(self, words: Int[np.ndarray, " chosen"], lengths: Int[np.ndarray, " sentences"]) -> TaggedText:
+        tags, tagset = renamed(self.tags[words], self.tagset)
+        return TaggedText(tags, tagset, offsets_of(lengths), self.forms[words], self.ud_version)
+
+    def sample(self, words: int | None, generator: np.random.Generator) -> Int[np.ndarray, " chosen"]:
+        """Random sentences that hold about `words` words, in their order. All, if there are no more."""
+        if words is None or words >= self.words:
+            return np.arange(len(self))
+        shuffled = generator.permutation(len(self))
+        return np.sort(shuffled[: np.searchsorted(np.cumsum(self.lengths[shuffled]), words) + 1])
+
+    def positions_keeping(self, kept: Bool[np.ndarray, " words"]) -> Positions:
+        before = offsets_of(kept)
+        return np.where(kept, before[:-1] - before[self.starts], REMOVED)
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.tags, self.tagset, self.offsets, self.forms)
+
+
+@dataclass(frozen=True, eq=False)
+class Trees:
+    """Dependency trees. Heads count from 1 in each sentence; 0 is the root, NO_HEAD is not known."""
+
+    text: TaggedText
+    heads: Int[np.ndarray, " words"]
+    relations: Int[np.ndarray, " words"]
+    relation_names: tuple[str, ...]
+
+    @classmethod
+    def join(cls, parts: Sequence[Trees]) -> Trees:
+        names = tuple(sorted({name for part in parts for name in part.relation_names}))
+        return cls(
+            TaggedText.join([part.text for part in parts]),
+            np.concatenate([part.heads for part in parts]),
+            np.concatenate([part.relations_in(names) for part in parts]),
+            names,
+        )
+
+    def __len__(self) -> int:
+        return len(self.text)
+
+    @cached_property
+    def parents(self) -> Int[np.ndarray, " words"]:
+        """Each word's head as an index into the flat arrays, or -1."""
+        return np.where(self.heads > 0, self.text.starts + self.heads - 1, -1)
+
+    @cached_property
+    def dependent_counts(self) -> Int[np.ndarray, " words"]:
+        return np.bincount(self.parents[self.parents >= 0], minlength=self.text.words)
+
+    @property
+    def precedes_head(self) -> Bool[np.ndarray, " words"]:
+        return self.text.positions < self.heads - 1
+
+    def under(self, *tags: str) -> Bool[np.ndarray, " words"]:
+        """The words whose head has one of these tags."""
+        return self.text.tagged(*tags)[self.parents] & (self.parents >= 0)
+
+    def relations_in(self, names: Sequence[str]) -> Int[np.ndarray, " words"]:
+        return indices_in(self.relation_names, names)[self.relations]
+
+    def related(self, *names: str) -> Bool[np.ndarray, " words"]:
+        return self.relations_in(names) >= 0
+
+    def relabelled(self, new_names: Sequence[str], ids: Int[np.ndarray, " words"] | None = None) -> Trees:
+        relations, names = renamed(self.relations if ids is None else ids, new_names)
+        return replace(self, relations=relations, relation_names=names)
+
+    def select(self, sentences: Int[np.ndarray, " chosen"]) -> Trees:
+        words = self.text.words_of(sentences)
+        return Trees(self.text.select(sentences), self.heads[words], self.relations[words], self.relation_names)
+
+    def origins(self, positions: Positions) -> Int[np.ndarray, " kept"]:
+        """For each word of the reordered corpus, its index in this one."""
+        kept = np.flatnonzero(positions != REMOVED)
+        return kept[np.argsort(self.text.starts[kept] + positions[kept], kind="stable")]
+
+    def reordered(self, positions: Positions) -> Trees:
+        """The same trees in another order. Only words without dependents may be removed."""
+        origin = self.origins(positions)
+        lengths = np.bincount(self.text.sentence_of[origin], minlength=len(self))
+        heads = np.where(self.heads > 0, positions[self.parents] + 1, self.heads)
+        return Trees(self.text.gather(origin, lengths), heads[origin], self.relations[origin], self.relation_names)
+
+    def without(self, unwanted: Bool[np.ndarray, " words"]) -> Trees:
+        """Without those of the unwanted words that have a head and no dependents."""
+        removable = unwanted & (self.dependent_counts == 0) & (self.heads > 0)
+        return self.reordered(self.text.positions_keeping(~removable))
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.text.digest, self.heads, self.relations, self.relation_names)
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    """Tagged text with the CoNLL-U lines of each sentence."""
+
+    name: str
+    text: TaggedText
+    blocks: Sequence[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Treebank(Document):
+    trees: Trees

@@ -1,0 +1,1 @@
+"""The transfer pipeline, grids and reports."""

@@ -1,0 +1,7 @@
+"""The top-level `kernels/` folder: the wheel holds its files here, a checkout beside the package."""
+
+from pathlib import Path
+
+_checkout = Path(__file__).resolve().parents[2]
+if (_checkout / "pyproject.toml").is_file() and (_checkout / "kernels").is_dir():
+    __path__.insert(0, str(_checkout / "kernels"))

@@ -1,0 +1,1 @@
+"""The order model: exact inference, fitting, tuning and sampling."""

@@ -1,0 +1,1 @@
+"""The perceptron and the neural parser, tree decoding and the tagger."""

@@ -1,0 +1,55 @@
+"""Hashed features. Stored models depend on these functions, so their values may never change."""
+
+import zlib
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from gpuperm.base.storage import Arrays
+
+ABSENT = -1
+
+
+def string_ids(strings: Iterable[str | None]) -> Int[np.ndarray, " strings"]:
+    """A positive number for each string, and ABSENT for None."""
+    return np.array([ABSENT if text is None else zlib.crc32(text.encode()) + 1 for text in strings], dtype=np.int64)
+
+
+def feature_rows(
+    templates: Sequence[Sequence[Int[np.ndarray, " words"]]], rows: int
+) -> Int[np.ndarray, "words templates"]:
+    """A weight row for each conjunction of columns. `rows` is a power of two."""
+    hashed = np.empty((len(templates), len(templates[0][0])), dtype=np.int32)
+    for number, columns in enumerate(templates):
+        mixed = np.full(hashed.shape[1], (number + 1) << 40, dtype=np.int64)
+        for column in columns:
+            mixed += column
+            mixed *= 0x2545F4914F6CDD1D
+            mixed ^= mixed >> 32
+        hashed[number] = (mixed >> 16) & (rows - 1)
+    return np.ascontiguousarray(hashed.T)
+
+
+def pack(name: str, weights: Float[np.ndarray, "rows classes"]) -> Arrays:
+    used = np.flatnonzero(weights)
+    return {
+        f"{name}.shape": np.array(weights.shape, dtype=np.int64),
+        f"{name}.index": used.astype(np.int32),
+        f"{name}.value": weights.ravel()[used],
+    }
+
+
+def unpack(name: str, arrays: Arrays) -> Float[np.ndarray, "rows classes"]:
+    rows, classes = arrays[f"{name}.shape"].tolist()
+    if rows & (rows - 1) or not 0 < rows * classes <= 2**28:
+        raise ValueError("implausible weight table")
+    weights = np.zeros((rows, classes), dtype=np.float32)
+    weights.ravel()[arrays[f"{name}.index"]] = arrays[f"{name}.value"]
+    return weights
+
+
+def average(weights: Float[np.ndarray, "rows classes"], stamps: Float[np.ndarray, "rows classes"], clock: int) -> None:
+    """Turn a perceptron's final weights into their mean over training, in place."""
+    stamps /= clock
+    weights -= stamps

@@ -1,0 +1,35 @@
+"""What a lexicalised parser knows of a word: its identity and its clusters."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from jaxtyping import Int, Shaped
+
+from gpuperm.corpus.treebank import intern
+from gpuperm.parsing.hashing import string_ids
+
+Forms = Shaped[np.ndarray, " words"]
+# `t` is the tag; `c` and `m` are the cross-lingual and the monolingual cluster, whole or cut to 4 or 6 bits.
+ATTRIBUTES = ("t", "w", "c", "c4", "c6", "m", "m4", "m6")
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    """Clusters map lower-case words to bit strings."""
+
+    words: bool = True
+    cross_lingual: dict[str, str] = field(default_factory=dict)
+    monolingual: dict[str, str] = field(default_factory=dict)
+
+    def attributes(self, forms: Forms, glosses: Forms) -> list[Int[np.ndarray, " words"]]:
+        """All ATTRIBUTES but the tag. A gloss is the word in the target language, or "" if it has none."""
+        form_ids, distinct_forms = intern(forms.tolist())
+        gloss_ids, distinct_glosses = intern(glosses.tolist())
+        columns = [string_ids(gloss.lower() or None for gloss in distinct_glosses)[gloss_ids]]
+        for clusters, words, ids in (
+            (self.cross_lingual, distinct_forms, form_ids),
+            (self.monolingual, distinct_glosses, gloss_ids),
+        ):
+            paths = [clusters.get(word.lower()) for word in words]
+            columns += [string_ids(path and path[:bits] for path in paths)[ids] for bits in (None, 4, 6)]
+        return columns

@@ -1,0 +1,92 @@
+"""What every parser shares: its few methods, and coping with tags that it never saw."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from gpuperm.base.reading import PathLike
+from gpuperm.base.storage import Arrays, Format, Metadata
+from gpuperm.corpus import relations
+from gpuperm.corpus.structure import path_sums
+from gpuperm.corpus.tags import with_known_tags
+from gpuperm.corpus.treebank import TaggedText, Trees
+
+PARSER_FORMAT = Format("parser", 1)
+PARSER_FILE = "parser.safetensors"
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A parser's label sets. `relations` are those of non-root words, without subtypes."""
+
+    tags: Sequence[str]
+    relations: Sequence[str]
+    ud_version: int | None
+
+    @classmethod
+    def of(cls, trees: Trees) -> "Labels":
+        used = {relations.base(trees.relation_names[index]) for index in np.unique(trees.relations[trees.heads > 0])}
+        return cls(trees.text.tagset, sorted(used - {"root", "_"}) or ["dep"], relations.ud_version(trees))
+
+    def tag_ids(self, text: TaggedText) -> Int[np.ndarray, " words"]:
+        """Known tags count from 2; 1 is an unknown tag, and 0 is left for no word at all."""
+        return text.tags_in(self.tags) + 2
+
+    def relation_ids(self, trees: Trees) -> Int[np.ndarray, " words"]:
+        return np.where(trees.heads > 0, relations.without_subtypes(trees).relations_in(self.relations), -1)
+
+    def trees(self, text: TaggedText, heads: Int[np.ndarray, " words"], ids: Int[np.ndarray, " words"]) -> Trees:
+        return Trees(text, heads, np.where(heads == 0, len(self.relations), ids), (*self.relations, "root"))
+
+
+class Parser(ABC):
+    kind: str
+    labels: Labels
+
+    @abstractmethod
+    def predict(self, text: TaggedText) -> Trees: ...
+
+    @abstractmethod
+    def state(self) -> tuple[Arrays, Metadata]: ...
+
+    def parse(self, text: TaggedText) -> Trees:
+        """One labelled tree a sentence, in the UD version that the text's tags show."""
+        familiar = with_known_tags(text, self.labels.tags)
+        # A treebank without punctuation says nothing about it, and the marks would only derail the parser.
+        aside = familiar.tagged("PUNCT") & ("PUNCT" not in self.labels.tags)
+        aside &= (np.bincount(text.sentence_of[~aside], minlength=len(text)) > 0)[text.sentence_of]
+        trees = _with_marks(self.predict(familiar.keep(~aside)), text, aside) if aside.any() else self.predict(familiar)
+        if (self.labels.ud_version, text.ud_version) == (1, 2):
+            trees = relations.upgraded(trees)
+        elif (self.labels.ud_version, text.ud_version) == (2, 1):
+            trees = relations.as_ud1(trees)
+        return Trees(text, trees.heads, trees.relations, trees.relation_names)
+
+    def save(self, folder: PathLike, provenance: Metadata | None = None) -> None:
+        arrays, metadata = self.state()
+        described = {"kind": self.kind, "labels": asdict(self.labels), "provenance": provenance or {}}
+        PARSER_FORMAT.save(Path(folder) / PARSER_FILE, arrays, metadata | described)
+
+
+def _with_marks(trees: Trees, text: TaggedText, marks: Bool[np.ndarray, " words"]) -> Trees:
+    """Put marks back: each hangs from the lowest word above both its neighbours, or from the root."""
+    kept, at = np.flatnonzero(~marks), np.flatnonzero(marks)
+    sentence, first = text.sentence_of[at], trees.text.offsets
+    right = np.searchsorted(kept, at)
+    inner = (right > first[sentence]) & (right < first[sentence + 1])
+    root = np.flatnonzero(trees.heads == 0)[sentence]
+    left, right = np.where(inner, right - 1, root), np.where(inner, right, root)
+    depth = path_sums(trees.parents, np.ones_like(trees.parents))
+    while (apart := left != right).any():
+        raise_left = apart & (depth[left] >= depth[right])
+        left = np.where(raise_left, trees.parents[left], left)
+        right = np.where(apart & ~raise_left, trees.parents[right], right)
+    heads, ids = np.empty(text.words, dtype=np.int64), np.full(text.words, len(trees.relation_names))
+    heads[kept] = np.where(trees.heads > 0, text.positions[kept[trees.parents]] + 1, 0)
+    heads[at] = text.positions[kept[left]] + 1
+    ids[kept] = trees.relations
+    return Trees(text, heads, ids, trees.relation_names).relabelled([*trees.relation_names, "punct"])

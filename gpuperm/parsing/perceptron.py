@@ -1,0 +1,120 @@
+"""An arc-eager averaged perceptron: greedy with a dynamic oracle, or a beam with max-violation updates."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from gpuperm.base.devices import in_parallel
+from gpuperm.base.progress import progress
+from gpuperm.base.settings import Settings
+from gpuperm.base.storage import Arrays, Metadata
+from gpuperm.corpus.treebank import NO_HEAD, TaggedText, Trees
+from gpuperm.kernels.cpu import perceptron as kernel
+from gpuperm.parsing import classifier, hashing
+from gpuperm.parsing.lexicon import ATTRIBUTES, Forms, Lexicon
+from gpuperm.parsing.parser import Labels, Parser
+from gpuperm.parsing.templates import compiled, label_templates, transition_templates
+
+_EXPLORATION = 0.9
+_LABEL_EPOCHS = 3
+_FEWEST_EPOCHS = 3
+
+
+@dataclass(eq=False)
+class PerceptronParser(Parser):
+    kind = "perceptron"
+    labels: Labels
+    beam: int
+    templates: list[str]
+    lexicon: Lexicon | None
+    weights: Float[np.ndarray, "rows 4"]
+    label_weights: classifier.Weights
+
+    @classmethod
+    def train(
+        cls, trees: Trees, settings: Settings, *, lexicon: Lexicon | None = None, glosses: Forms | None = None
+    ) -> "PerceptronParser":
+        """Trees may be non-projective or partial. `glosses` replace the forms in lexical features."""
+        labels, text = Labels.of(trees), trees.text
+        words = _attributes(text, labels, lexicon, glosses)
+        templates = transition_templates(lexicon)
+        weights = _train_transitions(trees, words, compiled(templates, words.shape[1]), settings)
+        label_weights = classifier.train_classifier(
+            label_templates(trees, words, lexicon),
+            text,
+            labels.relation_ids(trees),
+            rows=2**18 if lexicon else 2**16,
+            epochs=_LABEL_EPOCHS,
+            seed=settings.seed,
+        )
+        return cls(labels, settings.beam, templates, lexicon, weights, label_weights)
+
+    def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
+        """Given `partial` trees, the search keeps as many of their arcs as it can."""
+        words = _attributes(text, self.labels, self.lexicon, None)
+        templates = compiled(self.templates, words.shape[1])
+        heads = np.empty(text.words, dtype=np.int64)
+        known = heads[:0] if partial is None else _kernel_heads(partial)
+
+        def work(start: int, stop: int) -> None:
+            space = kernel.workspace(text.lengths.max(), self.beam, words.shape[1], len(templates))
+            kernel.parse(words, text.offsets[start : stop + 1], known, templates, self.weights, self.beam, space, heads)
+
+        in_parallel(work, len(text), grain=500)
+        heads = np.where(heads == text.lengths[text.sentence_of], 0, heads + 1)
+        bare = self.labels.trees(text, heads, np.zeros_like(heads))
+        ids = classifier.predict(label_templates(bare, words, self.lexicon), text, self.label_weights)
+        return self.labels.trees(text, heads, ids)
+
+    def state(self) -> tuple[Arrays, Metadata]:
+        arrays = hashing.pack("transitions", self.weights) | hashing.pack("labels", self.label_weights)
+        lexicon = asdict(self.lexicon) if self.lexicon else None
+        return arrays, {"beam": self.beam, "templates": self.templates, "lexicon": lexicon}
+
+    @classmethod
+    def restore(cls, labels: Labels, arrays: Arrays, metadata: Metadata) -> "PerceptronParser":
+        lexicon = Lexicon(**metadata["lexicon"]) if metadata["lexicon"] else None
+        weights, label_weights = hashing.unpack("transitions", arrays), hashing.unpack("labels", arrays)
+        # The kernels check no bounds, so everything they will index with is checked here.
+        compiled(metadata["templates"], len(ATTRIBUTES) if lexicon else 1)
+        beam = Settings(beam=metadata["beam"]).beam
+        if weights.shape[1] != 4 or label_weights.shape[1] > len(labels.relations):
+            raise ValueError("the weights do not fit the labels")
+        return cls(labels, beam, metadata["templates"], lexicon, weights, label_weights)
+
+
+def _attributes(
+    text: TaggedText, labels: Labels, lexicon: Lexicon | None, glosses: Forms | None
+) -> Int[np.ndarray, "words attributes"]:
+    lexical = lexicon.attributes(text.forms, text.forms if glosses is None else glosses) if lexicon else []
+    return np.stack([labels.tag_ids(text), *lexical], axis=1)
+
+
+def _kernel_heads(trees: Trees) -> Int[np.ndarray, " words"]:
+    """The kernel counts from 0 and puts the root after the last word."""
+    lengths = trees.text.lengths[trees.text.sentence_of]
+    return np.select([trees.heads == NO_HEAD, trees.heads == 0], [-1, lengths], trees.heads - 1)
+
+
+def _train_transitions(
+    trees: Trees,
+    words: Int[np.ndarray, "words attributes"],
+    templates: Int[np.ndarray, "templates 4"],
+    settings: Settings,
+) -> Float[np.ndarray, "rows 4"]:
+    text, gold, beam = trees.text, _kernel_heads(trees), settings.beam
+    weights, stamps = (np.zeros((2**22 if words.shape[1] > 1 else 2**19, 4), dtype=np.float32) for _ in range(2))
+    free, guided = (kernel.workspace(text.lengths.max(), width, words.shape[1], len(templates)) for width in (beam, 1))
+    generator = np.random.default_rng(settings.seed)
+    epochs = min(settings.perceptron.epochs, max(_FEWEST_EPOCHS, settings.perceptron.max_words // text.words))
+    for epoch in progress(range(epochs), "training the parser", unit=" epochs"):
+        order, clock = generator.permutation(len(text)), epoch * len(text)
+        if beam == 1:
+            explore = generator.random(len(text)) < _EXPLORATION * (epoch > 0)
+            kernel.train_greedy(words, text.offsets, gold, order, explore, templates, weights, stamps, clock, free)
+        else:
+            heads = np.empty(text.lengths.max(), dtype=np.int64)
+            kernel.train_beam(words, text.offsets, gold, order, templates, weights, stamps, clock, beam, free, guided, heads)
+    hashing.average(weights, stamps, epochs * len(text))
+    return weights

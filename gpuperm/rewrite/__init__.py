@@ -1,0 +1,1 @@
+"""Reordering by POS language model and by typological rules (Aufrant et al. 2016)."""

@@ -1,0 +1,1 @@
+"""Reordering, choosing, weighting and mixing source treebanks."""

@@ -1,0 +1,49 @@
+"""A multiclass averaged perceptron over hashed features, for relation labels and for tags."""
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from .compile import leaf
+
+Weights = Float[np.ndarray, "rows classes"]
+
+
+@leaf
+def classify(
+    features: Int[np.ndarray, "words features"],
+    offsets: Int[np.ndarray, " sentences+1"],
+    sentences: Int[np.ndarray, " chosen"],
+    gold: Int[np.ndarray, " words"],
+    weights: Weights,
+    stamps: Weights,
+    clock: int,
+    scores: Float[np.ndarray, " classes"],
+    predicted: Int[np.ndarray, " words"],
+) -> None:
+    """Label the sentences from left to right, and learn wherever `gold` is not -1.
+
+    The last two features of each word are filled in here, from the two labels before it.
+    """
+    rows, classes = weights.shape
+    for number, sentence in enumerate(sentences):
+        previous = before_that = classes
+        for word in range(offsets[sentence], offsets[sentence + 1]):
+            features[word, -1] = (features[word, 0] + 1 + previous) % rows
+            features[word, -2] = (7919 * previous + before_that) % rows
+            for label in range(classes):
+                scores[label] = 0
+            for feature in range(features.shape[1]):
+                row = weights[features[word, feature]]
+                for label in range(classes):
+                    scores[label] += row[label]
+            best = 0
+            for label in range(classes):
+                if scores[label] > scores[best]:
+                    best = label
+            if gold[word] >= 0 and gold[word] != best:
+                for feature in range(features.shape[1]):
+                    for label, change in ((gold[word], 1.0), (np.int64(best), -1.0)):
+                        weights[features[word, feature], label] += change
+                        stamps[features[word, feature], label] += change * (clock + number)
+            predicted[word] = best
+            previous, before_that = best, previous

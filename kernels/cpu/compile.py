@@ -1,0 +1,7 @@
+"""The compiler options that all CPU kernels share."""
+
+from numba import njit
+
+kernel = njit(cache=True, nogil=True, error_model="numpy")
+# For loops that allocate nothing: without reference counting, passing arrays to them costs nothing.
+leaf = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)

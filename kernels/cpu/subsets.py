@@ -1,0 +1,270 @@
+"""The subset program, in plain products, on eight nodes at a time.
+
+A table has shape (slots, slots, 4), flattened here; slot m is the head and m + 1 the edge. Scores
+are shifted so that no factor exceeds 1. Nothing can then overflow, and a node whose total
+underflows gets NaN for log Z, so that the caller can redo it in logarithms.
+
+The right side is the left side's mirror image, read from the table with the two strides swapped.
+"""
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from .compile import kernel, leaf
+from .lanes import LANES, exp, larger, load, lowest_bit, rows_of_lanes, splat, store
+
+LEFT, ASTRIDE, RIGHT, ADJACENT = range(4)
+_SMALLEST_TOTAL = 1e-250
+Rows = Float[np.ndarray, "rows lanes"]
+Tables = Float[np.ndarray, "nodes entries"]
+
+
+@leaf
+def _factors(tables: Tables, first: int, stop: int, m: int, factor: Rows, totals: Rows) -> None:
+    """Exponentiate the tables of nodes first.. into `factor`. The sum of the shifts goes to totals[1]."""
+    for lane in range(LANES):
+        table = tables[min(first + lane, stop - 1)]
+        for entry in range(len(table)):
+            factor[entry, lane] = table[entry]
+    stride = 4 * (m + 2)
+    shift = splat(0.0)
+    for i in range(m + 2):
+        # An order uses exactly one entry of each adjacency row, and one of each pair's six.
+        top = splat(-np.inf)
+        for j in range(m + 2):
+            if j != i:
+                top = larger(top, load(factor, i * stride + 4 * j + ADJACENT))
+        for j in range(m + 2):
+            at = i * stride + 4 * j + ADJACENT
+            store(factor, at, exp(load(factor, at) - top) if j != i else splat(0.0))
+        shift = shift + top
+        for j in range(i + 1, m + 1):
+            before, after = i * stride + 4 * j, j * stride + 4 * i
+            lowest, highest = (ASTRIDE, ASTRIDE) if j == m else (LEFT, RIGHT)
+            top = splat(-np.inf)
+            for zone in range(lowest, highest + 1):
+                top = larger(top, larger(load(factor, before + zone), load(factor, after + zone)))
+            for zone in range(lowest, highest + 1):
+                store(factor, before + zone, exp(load(factor, before + zone) - top))
+                store(factor, after + zone, exp(load(factor, after + zone) - top))
+            shift = shift + top
+    store(totals, 1, shift)
+
+
+@leaf
+def _forward(factor: Rows, m: int, outer: int, inner: int, zone: int, prefix: Rows, side: Rows) -> None:
+    """prefix[S, i] sums the orders of S that end in i, and side[S] those that then reach the head.
+
+    Where j is not in S, prefix[S, j] keeps the product of j's pair factors with S for the way back.
+    """
+    everyone = (1 << m) - 1
+    for placed in range(everyone + 1):
+        row = placed * m
+        total = splat(0.0) if placed else load(factor, (m + 1) * outer + m * inner + ADJACENT)
+        members = placed
+        while members:
+            i = lowest_bit(members)
+            members &= members - 1
+            total = total + load(prefix, row + i) * load(factor, i * outer + m * inner + ADJACENT)
+        store(side, placed, total)
+        others = everyone ^ placed
+        while others:
+            j = lowest_bit(others)
+            others &= others - 1
+            arriving = splat(0.0) if placed else load(factor, (m + 1) * outer + j * inner + ADJACENT)
+            pairs = splat(1.0)
+            members = placed
+            while members:
+                i = lowest_bit(members)
+                members &= members - 1
+                at = i * outer + j * inner
+                arriving = arriving + load(prefix, row + i) * load(factor, at + ADJACENT)
+                pairs = pairs * load(factor, at + zone)
+            store(prefix, row + j, pairs)
+            store(prefix, (placed | 1 << j) * m + j, arriving * pairs)
+
+
+@leaf
+def _splits(factor: Rows, m: int, left: Rows, right: Rows, cross: Rows, totals: Rows) -> None:
+    """cross[S] is the factor for having exactly S left of the head. Z goes to totals[0]."""
+    everyone, stride = (1 << m) - 1, 4 * (m + 2)
+    total = splat(0.0)
+    for placed in range(everyone + 1):
+        product = splat(1.0)
+        others = (everyone ^ placed) | 1 << m
+        while others:
+            j = lowest_bit(others)
+            others &= others - 1
+            column = load(factor, m * stride + 4 * j + ASTRIDE) if j < m else splat(1.0)
+            members = placed
+            while members:
+                column = column * load(factor, lowest_bit(members) * stride + 4 * j + ASTRIDE)
+                members &= members - 1
+            product = product * column
+        store(cross, placed, product)
+        total = total + product * load(left, placed) * load(right, everyone ^ placed)
+    store(totals, 0, total)
+
+
+@leaf
+def _backward(
+    factor: Rows, m: int, outer: int, inner: int, zone: int, prefix: Rows, outside: Rows, suffix: Rows, counts: Rows
+) -> None:
+    """Add one side's marginals to `counts`. outside[S] is all the rest of the node, over Z."""
+    everyone = (1 << m) - 1
+    for placed in range(everyone, -1, -1):
+        row = placed * m
+        rest = load(outside, placed)
+        members = placed if placed else 1 << (m + 1)
+        while members:
+            i = lowest_bit(members)
+            members &= members - 1
+            at = i * outer + m * inner + ADJACENT
+            closing = rest * load(factor, at)
+            if placed:
+                store(suffix, row + i, closing)
+                closing = closing * load(prefix, row + i)
+            store(counts, at, load(counts, at) + closing)
+        others = everyone ^ placed
+        while others:
+            j = lowest_bit(others)
+            others &= others - 1
+            grown = (placed | 1 << j) * m + j
+            through = load(prefix, grown) * load(suffix, grown)
+            leaving = load(prefix, row + j) * load(suffix, grown)
+            if not placed:
+                store(counts, (m + 1) * outer + j * inner + ADJACENT, through)
+            members = placed
+            while members:
+                i = lowest_bit(members)
+                members &= members - 1
+                at = i * outer + j * inner
+                step = load(factor, at + ADJACENT) * leaving
+                store(suffix, row + i, load(suffix, row + i) + step)
+                store(counts, at + ADJACENT, load(counts, at + ADJACENT) + load(prefix, row + i) * step)
+                store(counts, at + zone, load(counts, at + zone) + through)
+
+
+@leaf
+def _split_marginals(m: int, left: Rows, right: Rows, cross: Rows, totals: Rows, counts: Rows) -> None:
+    """Add the astride marginals, and turn each side's totals into the other side's outside weights."""
+    everyone, stride = (1 << m) - 1, 4 * (m + 2)
+    scale = splat(1.0) / load(totals, 0)
+    for placed in range(everyone + 1):
+        weight = load(cross, placed) * scale
+        on_left, on_right = load(left, placed), load(right, everyone ^ placed)
+        store(left, placed, weight * on_right)
+        store(right, everyone ^ placed, weight * on_left)
+        probability = weight * on_left * on_right
+        members = placed | 1 << m
+        while members:
+            i = lowest_bit(members)
+            members &= members - 1
+            others = (everyone ^ placed) | (1 << m if i < m else 0)
+            while others:
+                at = i * stride + 4 * lowest_bit(others) + ASTRIDE
+                others &= others - 1
+                store(counts, at, load(counts, at) + probability)
+
+
+@kernel
+def _scratch(m: int) -> tuple[Rows, Rows, Rows, Rows, Rows, Rows, Rows]:
+    sets = 1 << m
+    return (
+        rows_of_lanes(4 * (m + 2) ** 2),
+        rows_of_lanes(sets * m),
+        rows_of_lanes(sets * m),
+        rows_of_lanes(sets),
+        rows_of_lanes(sets),
+        rows_of_lanes(sets),
+        rows_of_lanes(2),
+    )
+
+
+@leaf
+def _inside(tables: Tables, first: int, stop: int, m: int, scratch: tuple, log_z: Float[np.ndarray, " nodes"]) -> None:
+    factor, left_prefix, right_prefix, left, right, cross, totals = scratch
+    stride = 4 * (m + 2)
+    _factors(tables, first, stop, m, factor, totals)
+    _forward(factor, m, stride, np.int64(4), np.int64(LEFT), left_prefix, left)
+    _forward(factor, m, np.int64(4), stride, np.int64(RIGHT), right_prefix, right)
+    _splits(factor, m, left, right, cross, totals)
+    for lane in range(min(LANES, stop - first)):
+        total = totals[0, lane]
+        log_z[first + lane] = np.log(total) + totals[1, lane] if total > _SMALLEST_TOTAL else np.nan
+
+
+@kernel
+def moments(tables: Tables, m: int, log_z: Float[np.ndarray, " nodes"], marginals: Tables, start: int, stop: int) -> None:
+    scratch = _scratch(m)
+    factor, left_prefix, right_prefix, left, right, cross, totals = scratch
+    suffix, counts = rows_of_lanes(m << m), rows_of_lanes(len(factor))
+    stride = 4 * (m + 2)
+    for first in range(start, stop, LANES):
+        _inside(tables, first, stop, m, scratch, log_z)
+        for entry in range(len(counts)):
+            store(counts, entry, splat(0.0))
+        _split_marginals(m, left, right, cross, totals, counts)
+        _backward(factor, m, stride, np.int64(4), np.int64(LEFT), left_prefix, left, suffix, counts)
+        _backward(factor, m, np.int64(4), stride, np.int64(RIGHT), right_prefix, right, suffix, counts)
+        for lane in range(min(LANES, stop - first)):
+            for entry in range(len(counts)):
+                marginals[first + lane, entry] = counts[entry, lane]
+
+
+@leaf
+def _pick(cumulative: Float[np.ndarray, " choices"], count: int, uniform: float) -> int:
+    threshold = uniform * cumulative[count - 1]
+    low, high = 0, count - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if cumulative[middle] > threshold else (middle + 1, high)
+    return low
+
+
+@kernel
+def sample(
+    tables: Tables,
+    m: int,
+    draw_offsets: Int[np.ndarray, " nodes+1"],
+    uniforms: Float[np.ndarray, "draws slots"],
+    log_z: Float[np.ndarray, " nodes"],
+    orders: Int[np.ndarray, "draws slots"],
+    start: int,
+    stop: int,
+) -> None:
+    """Draw the set left of the head, then walk from the head out to each edge."""
+    scratch = _scratch(m)
+    factor, left_prefix, right_prefix, left, right, cross, _ = scratch
+    everyone, stride = (1 << m) - 1, 4 * (m + 2)
+    by_set, by_slot = np.empty(everyone + 1), np.empty(m)
+    for first in range(start, stop, LANES):
+        _inside(tables, first, stop, m, scratch, log_z)
+        for lane in range(min(LANES, stop - first)):
+            if np.isnan(log_z[first + lane]):
+                continue
+            total = 0.0
+            for placed in range(everyone + 1):
+                total += cross[placed, lane] * left[placed, lane] * right[everyone ^ placed, lane]
+                by_set[placed] = total
+            for draw in range(draw_offsets[first + lane], draw_offsets[first + lane + 1]):
+                on_left = _pick(by_set, everyone + 1, uniforms[draw, 0])
+                head_place = 0
+                for i in range(m):
+                    head_place += on_left >> i & 1
+                orders[draw, head_place] = m
+                for direction in (-1, 1):
+                    prefix, outer, inner = (left_prefix, stride, 4) if direction < 0 else (right_prefix, 4, stride)
+                    placed = on_left if direction < 0 else everyone ^ on_left
+                    place, neighbour = head_place, m
+                    while placed:
+                        place += direction
+                        total = 0.0
+                        for i in range(m):
+                            if placed >> i & 1:
+                                step = factor[i * outer + neighbour * inner + ADJACENT, lane]
+                                total += prefix[placed * m + i, lane] * step
+                            by_slot[i] = total
+                        neighbour = _pick(by_slot, m, uniforms[draw, place + (direction < 0)])
+                        orders[draw, place] = neighbour
+                        placed ^= 1 << neighbour
