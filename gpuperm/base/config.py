@@ -116,3 +116,8 @@ def load_settings(config: PathLike | None = None, options: Mapping[str, Any] | N
         stored.pop("grid", None)
         checked(Settings, merged(stored), file=config)
     return checked(Settings, merged(stored, options))
+
+
+def settings_files(config: PathLike | None, settings: Settings) -> list[PathLike]:
+    """The files that the settings come from or point to, which no output may replace."""
+    return [path for path in (config, settings.library, settings.tag_map, settings.typology) if path]

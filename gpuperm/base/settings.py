@@ -36,6 +36,7 @@ class OrderSettings(Section):
     exact_tuning: Annotated[int, Field(ge=2, le=16)] = 12
     exact_sampling: Annotated[int, Field(ge=2, le=18)] = 16
     temperature: Weight = 1.0
+    inertia: Annotated[float, Field(ge=1)] = 2.0
     memory_mb: Count = 256
 
 
@@ -62,12 +63,20 @@ class BigramSettings(Section):
 
 
 class BlendSettings(Section):
-    model_config = ConfigDict(extra="allow")
     steps: Natural = 40
     learning_rate: Positive = 0.25
-    words: Count = 12_000
-    bias_l2: Weight = 5e-5
+    words: Count = 8_000
+    rake: bool = True
+    smoothing: Weight = 20.0
+    bias_l2: Weight = 5e-4
+    bias_l2_no_library: Weight = 5e-5
+    bias_words: Weight = 500.0
+    sharpness: Positive = 1.4
+    least_gain: Share = 0.12
+    head_start: Weight = 1.5
+    typology_start: Weight = 3.0
     typology_weight: Weight = 0.1
+    typology_words: Positive = 2000.0
 
 
 class PosLmSettings(Section):
@@ -82,7 +91,7 @@ class RuleSettings(Section):
 
 
 class PerceptronSettings(Section):
-    epochs: Count = 8
+    epochs: Count = 5
     max_words: Count = 2_000_000
 
 
@@ -97,7 +106,6 @@ class NeuralSettings(Section):
 
 
 class LexicalSettings(Section):
-    self_train: bool = True
     clusters: bool = True
     lexicalise: bool = True
     project: bool = True
@@ -122,7 +130,7 @@ class Settings(Section):
     exclude: Names = ()
     parser: Literal["perceptron", "neural"] = "perceptron"
     beam: Annotated[int, Field(ge=1, le=128)] = 1
-    self_train: bool = False
+    self_train: bool = True
     mix: Literal["all", "select", "equal", "weighted", "vote"] = "all"
     augment: Share = 1.0
     mix_sentences: Count = 50_000

@@ -34,6 +34,10 @@ def digest(*parts: object) -> str:
     return state.hexdigest()[:24]
 
 
+def with_prefix(prefix: str, arrays: Arrays) -> Arrays:
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+
+
 @dataclass(frozen=True)
 class Format:
     kind: str

@@ -1,8 +1,9 @@
 """Reading sources and targets from files and folders."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -21,7 +22,12 @@ from gpuperm.corpus.treebank import Document, TaggedText, Treebank, Trees, indic
 
 _SUFFIXES = (".conllu", ".conll", ".conllx", ".conllup")
 _SKIP = "--skip-invalid leaves such sentences out."
-Location = PathLike | Iterable[PathLike]
+Location: TypeAlias = PathLike | Sequence["Location"]
+
+
+def each_of(location: Location) -> list[Location]:
+    """A list stands for several treebanks, and anything else for one."""
+    return [location] if isinstance(location, str | Path) else list(location)
 
 
 def files_of(location: Location, *, tag_files: bool = False) -> list[Path]:
@@ -79,7 +85,7 @@ class Reader:
         _check_count(joined.text.tagset, limits.TAGS, "tags", _name(location))
         return Treebank(_name(location), joined.text, blocks, joined)
 
-    def document(self, location: Location, *, expected: Collection[str] = (), need_tags: bool = True) -> Document:
+    def document(self, location: Location, *, expected: Collection[str] = ()) -> Document:
         """Tagged text. HEAD and DEPREL are never looked at."""
         texts, blocks = [], []
         for path in files_of(location, tag_files=True):
@@ -88,14 +94,17 @@ class Reader:
                 found = scanning.scan(text, file=name, skip_invalid=self.skip_invalid)
             else:
                 found = scan_tag_lines(text, file=name, expected={*expected, *self.tag_map})
-            texts.append(self._text(found, need_tags=need_tags))
+            texts.append(self.scanned(found, need_tags=True))
             blocks += found.blocks
-            _list_faults(found)
         if not blocks:
             raise InputError("holds no sentences.", "Name a file of tagged text.", file=_name(location))
         joined = TaggedText.join(texts)
         _check_count(joined.tagset, limits.TAGS, "tags", _name(location))
         return Document(_name(location), joined, blocks)
+
+    def scanned(self, found: scanning.Scan, *, need_tags: bool) -> TaggedText:
+        _list_faults(found)
+        return self._text(found, need_tags=need_tags)
 
     def _text(self, found: scanning.Scan, *, need_tags: bool) -> TaggedText:
         text = TaggedText.of(found.tags, found.lengths, found.forms)

@@ -81,8 +81,8 @@ def _tag_pair(line: str) -> list[str]:
     return [field[1:-1] if re.fullmatch(r"\".+\"|'.+'", field) else field for field in fields]
 
 
-def check_shared_tags(source_tags: Iterable[str], target: TaggedText, *, file: str) -> None:
-    """Stop if the target is tagged in another tag set. Say so if the two merely differ."""
+def check_shared_tags(source_tags: Iterable[str], target: TaggedText, *, file: str, quiet: bool = False) -> None:
+    """Stop if the target is tagged in another tag set. Unless `quiet`, also note missing universal tags."""
     known = set(source_tags)
     missing = [tag for tag in target.tagset if tag not in known]
     foreign = [tag for tag in missing if tag not in UNIVERSAL or not is_universal(known)]
@@ -94,7 +94,7 @@ def check_shared_tags(source_tags: Iterable[str], target: TaggedText, *, file: s
         )
     if foreign:
         log.warning("%s has tags that the source lacks: %s. --tag-map renames them.", file, listing(foreign))
-    if usual := [tag for tag in missing if tag not in foreign]:
+    if not quiet and (usual := [tag for tag in missing if tag not in foreign]):
         readings = (tag if (new := stand_in(tag, known)) == tag else f"{tag} (read as {new})" for tag in usual)
         log.info("the source has no %s.", listing(readings))
 

@@ -66,10 +66,13 @@ class Parser(ABC):
             trees = relations.as_ud1(trees)
         return Trees(text, trees.heads, trees.relations, trees.relation_names)
 
-    def save(self, folder: PathLike, provenance: Metadata | None = None) -> None:
+    def described_state(self) -> tuple[Arrays, Metadata]:
         arrays, metadata = self.state()
-        described = {"kind": self.kind, "labels": asdict(self.labels), "provenance": provenance or {}}
-        PARSER_FORMAT.save(Path(folder) / PARSER_FILE, arrays, metadata | described)
+        return arrays, metadata | {"kind": self.kind, "labels": asdict(self.labels)}
+
+    def save(self, folder: PathLike, provenance: Metadata) -> None:
+        arrays, metadata = self.described_state()
+        PARSER_FORMAT.save(Path(folder) / PARSER_FILE, arrays, metadata | {"provenance": provenance})
 
 
 def _with_marks(trees: Trees, text: TaggedText, marks: Bool[np.ndarray, " words"]) -> Trees:

@@ -9,29 +9,25 @@ from .compile import kernel
 @kernel
 def eisner(
     scores: Float[np.ndarray, "batch size size"],
-    lengths: Int[np.ndarray, " batch"],
-    complete: Float[np.ndarray, "2 size size"],
     heads: Int[np.ndarray, "batch size"],
     start: int,
     stop: int,
 ) -> None:
     """The best projective trees. A span [h, e] is headed by h and reaches to e, on either side."""
-    size = scores.shape[1]
-    # The second copy of `complete` is its transpose, so that both inner loops read along rows.
-    ahead, behind = complete[0], complete[1]
+    size, length = scores.shape[1], scores.shape[1] - 1
+    # `behind` is the transpose of `ahead`, so that both inner loops read along rows.
+    ahead, behind = np.zeros((size, size), scores.dtype), np.zeros((size, size), scores.dtype)
     pending = np.empty((size, size), scores.dtype)
     joint, middle = np.empty((size, size), np.int64), np.empty((size, size), np.int64)
     stack = np.empty((2 * size + 2, 2), np.int64)
     for item in range(start, stop):
-        length = lengths[item]
-        for word in range(1, length + 1):
-            ahead[word, word] = behind[word, word] = 0
         for width in range(1, length):
             for left in range(1, length + 1 - width):
                 right = left + width
                 best, where = -np.inf, left
                 for split in range(left, right):
-                    if (total := ahead[left, split] + ahead[right, split + 1]) > best:
+                    total = ahead[left, split] + ahead[right, split + 1]
+                    if total > best:
                         best, where = total, split
                 joint[left, right] = where
                 pending[left, right] = best + scores[item, right, left]
@@ -39,13 +35,15 @@ def eisner(
                 for head, end, low in ((left, right, left + 1), (right, left, left)):
                     best, where = -np.inf, low
                     for child in range(low, low + width):
-                        if (total := pending[head, child] + behind[end, child]) > best:
+                        total = pending[head, child] + behind[end, child]
+                        if total > best:
                             best, where = total, child
                     ahead[head, end] = behind[end, head] = best
                     middle[head, end] = where
         best, root = -np.inf, 1
         for word in range(1, length + 1):
-            if (total := scores[item, word, 0] + ahead[word, 1] + ahead[word, length]) > best:
+            total = scores[item, word, 0] + ahead[word, 1] + ahead[word, length]
+            if total > best:
                 best, root = total, word
         heads[item, root] = 0
         stack[0, 0], stack[0, 1], stack[1, 0], stack[1, 1], depth = root, 1, root, length, 2
@@ -90,7 +88,8 @@ def spanning_tree(scores: Float[np.ndarray, "size size"]) -> Int[np.ndarray, " s
         while merged_into[member] < 0:
             merged_into[member] = groups
             for other in range(groups):
-                if (gain := weight[member, other] - cost[member]) > weight[groups, other]:
+                gain = weight[member, other] - cost[member]
+                if gain > weight[groups, other]:
                     weight[groups, other], arcs[groups, other] = gain, arcs[member, other]
                 if weight[other, member] > weight[other, groups]:
                     weight[other, groups], arcs[other, groups] = weight[other, member], arcs[other, member]

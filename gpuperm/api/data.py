@@ -1,0 +1,43 @@
+"""Verbs that need no model."""
+
+from pathlib import Path
+from typing import Any
+
+from gpuperm.base.config import load_settings
+from gpuperm.base.errors import InputError, suggest
+from gpuperm.base.progress import log
+from gpuperm.base.reading import PathLike
+from gpuperm.corpus.download import treebank_folder, wals_folder
+from gpuperm.corpus.reader import Location, Reader
+from gpuperm.corpus.relations import ud_version
+from gpuperm.evaluation.scores import Attachments, Scores, check_same_words
+
+
+def evaluate(
+    gold: Location, system: Location, *, baseline: Location | None = None, config: PathLike | None = None, **options: Any
+) -> Scores:
+    """UAS and LAS in percent, with intervals and breakdowns. With `baseline`, also the gain over it."""
+    reader = Reader(load_settings(config, options))
+    truth = reader.treebank(gold, need_tags=False).trees
+
+    def attachments(location: Location) -> Attachments:
+        parsed = reader.treebank(location, need_tags=False)
+        check_same_words(truth, parsed.trees, file=parsed.name)
+        if {ud_version(truth), ud_version(parsed.trees)} == {1, 2}:
+            log.warning("%s and the gold file use labels of different UD versions, which lowers LAS.", parsed.name)
+        return Attachments.of(truth, parsed.trees)
+
+    found = attachments(system)
+    scores = found.summary() | {"by_relation": found.by_relation(), "by_tag_pair": found.by_tag_pair()}
+    return scores if baseline is None else scores | {"comparison": found.against(attachments(baseline))}
+
+
+def download(kind: str, name: str | None = None, *, release: str | None = None) -> Path:
+    """Fetch `download("ud", "English-EWT")` or `download("wals")` into the cache, and return its folder."""
+    if kind == "wals":
+        return wals_folder(release)
+    if kind != "ud":
+        raise InputError(f"cannot download {kind!r}.", suggest(kind, ["ud", "wals"]))
+    if name is None:
+        raise InputError("which treebank?", "Name it, as in: gpuperm download ud English-EWT")
+    return treebank_folder(name, release)

@@ -1,0 +1,71 @@
+"""Reordering treebanks, ranking them, and libraries of their orders."""
+
+from pathlib import Path
+from typing import Any
+
+from gpuperm.base.config import load_settings, settings_files
+from gpuperm.base.errors import InputError
+from gpuperm.base.reading import PathLike
+from gpuperm.base.writing import check_output, write_text
+from gpuperm.corpus.reader import Location, Reader, each_of, files_of
+from gpuperm.corpus.tags import check_shared_tags
+from gpuperm.corpus.writer import synthetic_text
+from gpuperm.experiment.job import Job
+from gpuperm.order import library as libraries
+from gpuperm.order.model import load_models, save_models
+from gpuperm.sources.mixing import mixed
+from gpuperm.sources.ranking import ranked
+
+
+def permute(
+    source: Location,
+    target: Location | None = None,
+    output: PathLike = "-",
+    *,
+    model: PathLike | None = None,
+    save_model: PathLike | None = None,
+    config: PathLike | None = None,
+    **options: Any,
+) -> None:
+    """Write the trees of `source`, one treebank or a list of them, in the word order of `target`."""
+    settings = load_settings(config, options)
+    inputs = [*files_of(source), *files_of(target or [], tag_files=True), model, *settings_files(config, settings)]
+    check_output(output, inputs=inputs)
+    if save_model is not None:
+        check_output(save_model, inputs=inputs)
+        if Path(save_model).resolve() == Path(output).resolve():
+            raise InputError("is named for both the treebank and the model.", "Give each its own path.", file=output)
+        if model is None and settings.method in ("none", "pos-lm", "wals"):
+            raise InputError(f"--method {settings.method} has no order model to save.", "Leave out --save-model.")
+    job = Job.read(source, target, settings, models=load_models(model) if model else None, allow_empty=True)
+    reorderings = job.reorder()
+    write_text(output, synthetic_text(job.sources, mixed(reorderings, job.target.text, settings)))
+    if save_model is not None:
+        save_models([reordering.model for reordering in reorderings if reordering.model], save_model)
+
+
+def rank(source: Location, target: Location, *, config: PathLike | None = None, **options: Any) -> list[dict[str, Any]]:
+    """The sources from closest to farthest, by their tag trigrams."""
+    reader = Reader(load_settings(config, options))
+    sources = [reader.treebank(location) for location in each_of(source)]
+    tags = {tag for treebank in sources for tag in treebank.text.tagset}
+    document = reader.document(target, expected=tags)
+    check_shared_tags(tags, document.text, file=document.name)
+    return ranked(sources, document.text)
+
+
+def build_library(folder: PathLike, output: PathLike, *, config: PathLike | None = None, **options: Any) -> None:
+    """Fit an order model to every treebank below `folder`, for use as `library=output`."""
+    settings = load_settings(config, options)
+    treebanks = libraries.find_treebanks(Path(folder))
+    check_output(output, inputs=[path for files in treebanks.values() for path in files])
+    library = libraries.excluding(libraries.build_library(treebanks, settings), settings.exclude)
+    if not library:
+        raise InputError("holds no usable treebank.", "Put each treebank's .conllu files in a folder below it.", file=folder)
+    save_models(library, output, libraries.LIBRARY_FORMAT)
+
+
+def list_library(*, config: PathLike | None = None, **options: Any) -> list[dict[str, Any]]:
+    """Each treebank of the library, with its language, size, licence and credit."""
+    settings = load_settings(config, options)
+    return [dict(model.provenance) for model in libraries.excluding(libraries.load_library(settings.library), settings.exclude)]

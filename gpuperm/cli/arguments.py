@@ -1,0 +1,156 @@
+"""The command line. Building it imports nothing heavy, so `--help` answers at once."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from gpuperm.base import VERSION
+from gpuperm.base.errors import InputError, suggest
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "source": {"nargs": "+", "action": "extend", "metavar": "S", "help": "treebanks: CoNLL-U files, folders, or ud:NAME"},
+    "target": {"metavar": "T", "help": "tagged text: CoNLL-U, lines of tags, or lines of word/TAG"},
+    "test": {"metavar": "G", "help": "target trees to score on"},
+    "treebank": {"nargs": "+", "action": "extend", "metavar": "X", "help": "CoNLL-U files, folders, or ud:NAME"},
+    "method": {"metavar": "M", "help": "blend (the default), bigram, pos-lm, wals, oracle, random or none"},
+    "seed": {"type": int, "metavar": "N", "help": "the same seed gives the same output (default 0)"},
+    "copies": {"type": int, "metavar": "K", "help": "write K passes over the source (default 1)"},
+    "device": {"metavar": "D", "help": "auto (the default), cpu or cuda"},
+    "library": {"metavar": "PATH|none", "help": "the order models to blend (default: the built-in ones)"},
+    "exclude": {"metavar": "CODE,CODE", "help": "languages or genera to leave out of the library"},
+    "model": {"metavar": "F", "help": "sample from this order model, and tune none"},
+    "save-model": {"metavar": "F", "help": "store the model here"},
+    "mix": {"metavar": "HOW", "help": "several sources: all (the default), select, equal, weighted or vote"},
+    "augment": {"type": float, "metavar": "G", "help": "the share of sentences taken in their new order (default 1)"},
+    "source-language": {"metavar": "CODE,CODE", "help": "each source's ISO 639 code, WALS code or name"},
+    "target-language": {"metavar": "CODE", "help": "the target's ISO 639 code, WALS code or name"},
+    "wals": {"metavar": "DIR", "help": "WALS's CLDF tables (default: download them)"},
+    "typology": {"metavar": "FILE", "help": "YAML that states or overrides typological features"},
+    "parser": {"metavar": "P", "help": "perceptron (the default) or neural"},
+    "beam": {"type": int, "metavar": "N", "help": "the perceptron's beam size (default 1)"},
+    "self-train": {"action": argparse.BooleanOptionalAction, "help": "retrain on the parser's own parses of the target (on by default)"},
+    "parallel": {"nargs": 2, "action": "append", "metavar": ("SOURCE_TEXT", "TARGET_TEXT"), "help": "a text and its translation; once for each source"},
+    "alignments": {"nargs": "+", "metavar": "FILE", "help": "your own word alignments, in Pharaoh format"},
+    "monolingual": {"nargs": "+", "action": "extend", "metavar": "TEXT", "help": "raw text in any of the languages, for word clusters"},
+    "json": {"action": "store_true", "help": "print JSON"},
+    "config": {"metavar": "FILE", "help": "a YAML file or a preset's name; flags override it"},
+    "set": {"action": "append", "metavar": "KEY=VALUE", "help": "any setting of the config, as in blend.steps=60"},
+    "encoding": {"metavar": "NAME", "help": "the code page of files that are not Unicode, as in cp1252"},
+    "tag-map": {"metavar": "FILE", "help": "lines of OLD NEW that rename tags as files are read"},
+    "skip-invalid": {"action": "store_true", "help": "leave out malformed sentences, and list them"},
+    "quiet": {"action": "store_true", "help": "show only warnings and errors"},
+}  # fmt: skip
+_REORDERING = "method seed copies device library exclude model save-model mix augment source-language target-language wals typology"
+_COMMON = "config set encoding tag-map skip-invalid quiet"
+
+
+class Parser(argparse.ArgumentParser):
+    """Leaves out of the result what was not given, and answers a misspelling with a suggestion."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, argument_default=argparse.SUPPRESS, **options)
+        self.commands: dict[str, Parser] = {}
+
+    def option(self, name: str, **changes: Any) -> None:
+        self.add_argument(f"--{name}", **_OPTIONS.get(name, {}) | changes)
+
+    def options(self, names: str) -> None:
+        for name in names.split():
+            self.option(name)
+
+    def command(self, name: str, summary: str) -> "Parser":
+        if not self.commands:
+            self.group = self.add_subparsers(dest="action" if " " in self.prog else "command", required=True, metavar="COMMAND")
+        self.commands[name] = self.group.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        return self.commands[name]
+
+    def check_spelling(self, arguments: Sequence[str]) -> None:
+        """Before argparse, which would complain of the missing option and not of the misspelt one."""
+        if self.commands and arguments and not arguments[0].startswith("-"):
+            if arguments[0] not in self.commands:
+                raise InputError(f"unknown command {arguments[0]}.", suggest(arguments[0], self.commands))
+            self.commands[arguments[0]].check_spelling(arguments[1:])
+            return
+        for argument in arguments:
+            name = argument.partition("=")[0]
+            if re.match(r"--?[a-zA-Z]", name) and name not in self._option_string_actions:
+                raise InputError(f"unknown option {name}.", suggest(name, self._option_string_actions))
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}.", f"See: {self.prog} --help")
+
+
+def build() -> Parser:
+    root = Parser(prog="gpuperm", description="Reorder a treebank towards a language that has none, and parse that language better.")
+    root.add_argument("--version", action="version", version=f"gpuperm {VERSION}")
+
+    transfer = root.command("transfer", "reorder, train a parser, parse the target and report; with no source, on the demo")
+    transfer.options("source target test")
+    transfer.option("output", metavar="DIR", help="the run's folder; run again to resume (default for the demo: runs/demo)")
+    transfer.options(f"{_REORDERING} parser beam self-train parallel alignments monolingual json")
+
+    permute = root.command("permute", "write a treebank in the target's word order")
+    permute.option("source", required=True)
+    permute.option("target")
+    permute.option("output", required=True, metavar="OUT.conllu", help="a file, gzipped if it ends in .gz, or - for standard output")
+    permute.options(_REORDERING)
+
+    train = root.command("train", "train a delexicalised parser")
+    train.option("treebank", required=True)
+    train.option("output", required=True, metavar="DIR", help="the parser's folder")
+    train.options("parser beam seed device")
+
+    parse = root.command("parse", "parse tagged text")
+    parse.option("model", required=True, metavar="DIR", help="a folder that train or transfer wrote")
+    parse.option("input", required=True, **_OPTIONS["target"])
+    parse.option("output", required=True, metavar="P.conllu", help="a file, or - for standard output")
+    parse.option("device")
+
+    evaluate = root.command("evaluate", "score a parse against gold trees")
+    evaluate.option("gold", required=True, metavar="G", help="the right trees")
+    evaluate.option("system", required=True, metavar="P", help="the parse to score")
+    evaluate.option("baseline", metavar="P", help="another parse, to test the difference from")
+    evaluate.option("by", choices=["relation", "tag-pair"], help="also print this breakdown")
+    evaluate.option("json")
+
+    rank = root.command("rank", "tell which treebank is closest to the target")
+    rank.option("source", required=True)
+    rank.option("target", required=True)
+    rank.option("json")
+
+    grid = root.command("grid", "run sources × targets × methods × seeds × settings")
+    grid.option("config", required=True)
+    grid.option("output", required=True, metavar="DIR", help="the grid's folder; run again to resume")
+    grid.option("data", metavar="DIR", help="where the config's folders are (default: beside it, here, or $GPUPERM_DATA)")
+    grid.option("scheduler", metavar="ADDRESS", help="join this Dask cluster, and start none")
+    grid.option("workers", type=int, metavar="N", help="local workers (default: one a core); 1 runs without Dask")
+    grid.options("device json")
+
+    report = root.command("report", "draw the HTML report of a transfer or grid folder")
+    report.add_argument("folder", metavar="DIR")
+
+    tag = root.command("tag", "tag raw text, with a tagger learned from tagged text")
+    tag.option("train", nargs="+", metavar="TAGGED", help="CoNLL-U or lines of word/TAG to learn from")
+    tag.option("model", help="a stored tagger, in place of --train")
+    tag.option("input", metavar="TEXT", help="a sentence a line, or CoNLL-U")
+    tag.option("output", metavar="OUT.conllu", help="a file, or - for standard output")
+    tag.options("save-model target-language seed")
+
+    library = root.command("library", "build or list a library of order models")
+    building = library.command("build", "fit an order model to each treebank below a folder")
+    building.add_argument("folder", metavar="DIR")
+    building.option("output", default="library.safetensors", metavar="FILE", help="default: library.safetensors")
+    building.options("exclude device")
+    listing = library.command("list", "show what a library holds")
+    listing.add_argument("path", nargs="?", metavar="PATH", help="default: the built-in library")
+    listing.options("library exclude json")
+
+    download = root.command("download", "fetch a UD treebank or WALS into the cache, and print its folder")
+    download.add_argument("kind", choices=["ud", "wals"])
+    download.add_argument("name", nargs="?", metavar="TREEBANK", help="as in English-EWT")
+    download.option("release", metavar="R", help="default: 2.15 for UD, 2020 for WALS")
+
+    for command in (transfer, permute, train, parse, evaluate, rank, grid, report, tag, building, listing, download):
+        command.options(_COMMON.removeprefix("config " if command is grid else ""))
+    return root

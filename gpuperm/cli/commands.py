@@ -1,0 +1,78 @@
+"""Each command: its arguments go to a verb of the Python interface, and its result to standard output."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import gpuperm
+from gpuperm.base.config import load_settings, merged, parse_yaml
+from gpuperm.base.errors import InputError
+from gpuperm.base.progress import log
+from gpuperm.base.writing import check_output
+from gpuperm.cli import tables
+
+Options = dict[str, Any]
+
+
+def execute(options: Options) -> int:
+    """Returns the exit status."""
+    command, as_json = options.pop("command"), options.pop("json", False)
+    options = merged(*map(_assignment, options.pop("set", [])), options)
+
+    def show(result: Any, render: Callable[[Any], str]) -> None:
+        print(json.dumps(result, ensure_ascii=False) if as_json else render(result))
+
+    match command, options.pop("action", None):
+        case "transfer", _:
+            options = options if "source" in options else _with_demo(options)
+            if "output" not in options:
+                raise InputError("the following arguments are required: --output.", "Name a folder for the run.")
+            if (metrics := gpuperm.transfer(**options)) or as_json:
+                show(metrics, tables.transfer)
+            log.info("the report is %s", Path(options["output"], "report.html"))
+        case "evaluate", _:
+            by = options.pop("by", None)
+            show(gpuperm.evaluate(**options), lambda scores: tables.evaluation(scores, by))
+        case "rank", _:
+            show(gpuperm.rank(**options), tables.ranking)
+        case "grid", _:
+            rows = gpuperm.grid(**options)
+            from gpuperm.experiment.grid.summary import summarise
+
+            show(summarise(rows), tables.grid)
+            return int(any(row["error"] for row in rows))
+        case "library", "list":
+            options |= {"library": options.pop("path")} if "path" in options else {}
+            show(gpuperm.list_library(**options), tables.library)
+        case "library", "build":
+            gpuperm.build_library(**options)
+            log.info("use it with --library %s", options["output"])
+        case "report" | "download", _:
+            own = {name: options.pop(name) for name in ("folder", "kind", "name", "release") if name in options}
+            # No setting bears on these two, but a mistake in one is still reported.
+            load_settings(options.pop("config", None), options)
+            print(getattr(gpuperm, command)(**own))
+        case _:
+            getattr(gpuperm, command)(**options)
+    return 0
+
+
+def _assignment(text: str) -> Options:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {text} has no value.", "Write it as in --set blend.steps=60.")
+    parsed = {key.strip(): parse_yaml(value, file=f"--set {key}")}
+    load_settings(None, parsed)
+    return parsed
+
+
+def _with_demo(options: Options) -> Options:
+    from gpuperm.corpus.demo import write_demo
+
+    if options.keys() & {"target", "test", "parallel"}:
+        raise InputError("there is no source.", "Give --source a treebank. With no files at all, this runs the demo.")
+    output = Path(options.get("output", "runs/demo"))
+    check_output(output, folder=True)
+    log.info("running the demo, on two generated toy languages. Its scores say nothing about real ones.")
+    return options | write_demo(output / "demo") | {"output": output}

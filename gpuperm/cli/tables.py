@@ -1,0 +1,74 @@
+"""Results as small text tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Row = Mapping[str, Any]
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]], *, left: int = 1) -> str:
+    """The first `left` columns are aligned left, and the rest right."""
+    cells = [list(header), *([f"{cell:.2f}" if isinstance(cell, float) else "" if cell is None else str(cell) for cell in row] for row in rows)]
+    widths = [max(len(row[column]) for row in cells) for column in range(len(header))]
+    aligned = ([cell.ljust(width) if column < left else cell.rjust(width) for column, (cell, width) in enumerate(zip(row, widths, strict=True))] for row in cells)
+    return "\n".join("  ".join(row).rstrip() for row in aligned)
+
+
+def _signed(value: float | None) -> str:
+    return "" if value is None else f"{value:+.2f}"
+
+
+def _interval(bounds: Sequence[float]) -> str:
+    return f"{bounds[0]:.1f} to {bounds[1]:.1f}"
+
+
+def _p(value: float) -> str:
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def transfer(metrics: Row) -> str:
+    rows = []
+    for name, scores in metrics.items():
+        test = scores.get("against_original", {}).get("uas")
+        gain = [_signed(test["gain"]), _interval(test["interval"]), _p(test["permutation_p"])] if test else [""] * 3
+        if name != "lexical":
+            rows.append([name.replace("_", "-"), scores["uas"], scores["las"], *gain])
+    return table(["parser", "UAS", "LAS", "UAS gain", "95% interval", "p"], rows)
+
+
+def evaluation(scores: Row, by: str | None) -> str:
+    rows = [[name.upper(), scores[name], _interval(scores[f"{name}_interval"]), scores[f"{name}_no_punct"]] for name in ("uas", "las")]
+    parts = [table([f"{scores['words']:,} words", "score", "95% interval", "no punctuation"], rows)]
+    if "comparison" in scores:
+        rows = [
+            [name.upper(), _signed(test["gain"]), _interval(test["interval"]), _p(test["permutation_p"]), _p(test["mcnemar_p"])]
+            for name, test in scores["comparison"].items()
+        ]
+        parts.append(table(["over baseline", "gain", "95% interval", "permutation p", "McNemar p"], rows))
+    if by:
+        groups = sorted(scores[f"by_{by.replace('-', '_')}"].items(), key=lambda item: -item[1]["words"])
+        parts.append(table([by, "words", "UAS", "LAS"], [[name, own["words"], own["uas"], own["las"]] for name, own in groups]))
+    return "\n\n".join(parts)
+
+
+def ranking(rows: Sequence[Row]) -> str:
+    cells = [[row["source"], f"{row['words']:,}", row["kl_cpos3"], row["perplexity"], row["weight"]] for row in rows]
+    return table(["source, closest first", "words", "KLcpos3", "perplexity", "weight"], cells)
+
+
+def grid(summary: Sequence[Row]) -> str:
+    cells = [
+        [row["variant"], row["pairs"], row["uas"], _signed(row["uas_gain"]), _interval(row["interval"]), _p(row["p"])]
+        + [_signed(row[name]) for name in ("las_gain", "same_genus_gain")]
+        + [row["harmed"]]
+        for row in summary
+    ]
+    return table(["variant", "pairs", "UAS", "gain", "95% interval", "p", "LAS gain", "same genus", "lose > 2"], cells)
+
+
+def library(rows: Sequence[Row]) -> str:
+    cells = [
+        [row["treebank"], row["language"], row["genus"], row["licence"] + " (non-commercial)" * row["non_commercial"], row["credit"], f"{row['words']:,}"]
+        for row in rows
+    ]
+    return table(["treebank", "code", "genus", "licence", "credit", "words"], cells, left=5)

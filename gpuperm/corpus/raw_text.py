@@ -1,0 +1,104 @@
+"""Untagged text: a sentence a line, with or without `id<TAB>` in front, or CoNLL-U."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from gpuperm.base import limits
+from gpuperm.base.errors import InputError, require
+from gpuperm.base.progress import log
+from gpuperm.base.reading import PathLike, display_name, read_text
+from gpuperm.corpus import scanning
+from gpuperm.corpus.languages import language
+from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.treebank import Document, TaggedText
+from gpuperm.corpus.writer import document_of
+
+_VERSE = re.compile(r"(\S+) *\t(.*)")
+
+
+class Tokeniser:
+    """Moses's rules, then the splits of a treebank's multiword tokens."""
+
+    def __init__(self, code: str | None, contractions: Mapping[str, Sequence[str]]) -> None:
+        moses = require("sacremoses", extra="lexical")
+        self.moses = moses.MosesTokenizer(lang=language(code).code if code else "en")
+        self.contractions = contractions
+        self.seen: dict[str, list[str]] = {}
+
+    def __call__(self, line: str) -> list[str]:
+        # Moses is slow and a text repeats itself, so each run of non-spaces is tokenised once.
+        if len(self.seen) > 1_000_000:
+            self.seen.clear()
+        words = []
+        for chunk in line.split():
+            if chunk not in self.seen:
+                tokens = self.moses.tokenize(chunk.replace("’", "'"), escape=False) if not chunk.isalpha() else [chunk]
+                self.seen[chunk] = [word for token in tokens for word in self.contractions.get(token.lower(), [token])]
+            words += self.seen[chunk]
+        return words
+
+
+@dataclass(frozen=True)
+class Segments:
+    """A file's sentences. `words` is there if the file is CoNLL-U, and `ids` if every sentence has one."""
+
+    name: str
+    lines: list[str]
+    ids: list[str] | None
+    words: Document | None = None
+
+
+def read_segments(path: PathLike, reader: Reader) -> Segments:
+    text, name = read_text(path, encoding=reader.encoding), display_name(path)
+    if re.search(r"^\d+([-.]\d+)?(\t[^\t\n]*){9}", text[:10_000], re.MULTILINE):
+        found = scanning.scan(text, file=name, skip_invalid=reader.skip_invalid)
+        document = Document(name, tagged := reader.scanned(found, need_tags=False), found.blocks)
+        named = [re.search(r"^#\s*sent_id\s*=\s*(\S+)", block, re.MULTILINE) for block in found.blocks]
+        ids = [match[1] for match in named if match]
+        return Segments(name, [" ".join(words) for words in sentences_of(tagged)], ids if len(ids) == len(named) else None, document)
+    lines = text.rstrip().split("\n") if text.strip() else []
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    if 2 * sum(_VERSE.match(line.strip(" ")) is not None for _, line in filled) <= len(filled):
+        return Segments(name, [line.strip() for line in lines], None)
+    verses: dict[str, str] = {}
+    for number, line in filled:
+        if line.startswith("#"):
+            continue
+        verse = _VERSE.match(line.strip(" ") + "\t")
+        if verse is None or verse[1] in verses:
+            cause = "this line has no id." if verse is None else f"the id {verse[1][:40]} is used twice."
+            raise InputError(cause, "Write each verse once, as id<TAB>text.", file=name, line=number)
+        verses[verse[1]] = verse[2].strip()
+    return Segments(name, list(verses.values()), list(verses))
+
+
+def without_id(line: str) -> str:
+    return verse[2] if (verse := _VERSE.match(line)) else line
+
+
+def sentences_of(text: TaggedText) -> list[list[str]]:
+    forms, offsets = text.forms.tolist(), text.offsets.tolist()
+    return [forms[start:end] for start, end in zip(offsets, offsets[1:], strict=False)]
+
+
+def untagged(sentences: Iterable[Sequence[str]]) -> TaggedText:
+    listed = list(sentences)
+    forms = [word for words in listed for word in words]
+    return TaggedText.of(["_"] * len(forms), [len(words) for words in listed], forms)
+
+
+def read_raw_text(path: PathLike, reader: Reader, code: str | None, contractions: Mapping[str, Sequence[str]]) -> Document:
+    segments = read_segments(path, reader)
+    if segments.words is not None:
+        return segments.words
+    sentences = list(map(Tokeniser(code, contractions), segments.lines))
+    for number, words in enumerate(sentences, 1):
+        if len(words) > limits.SENTENCE_WORDS:
+            cause = f"sentence {number} has more than {limits.SENTENCE_WORDS:,} words."
+            raise InputError(cause, "Write one sentence a line.", file=segments.name)
+    if not any(sentences):
+        raise InputError("holds no sentences.", "Write one sentence a line.", file=segments.name)
+    if segments.ids and not all(sentences):
+        log.warning("%s: %d verses are empty and are left out.", segments.name, sentences.count([]))
+    return document_of(untagged(filter(None, sentences)), segments.name)

@@ -1,0 +1,99 @@
+"""Attachment scores, as the CoNLL 2018 scorer defines them: relation subtypes are ignored."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from gpuperm.base.errors import InputError
+from gpuperm.corpus.relations import as_ud2, ud_version, without_subtypes
+from gpuperm.corpus.treebank import Trees
+from gpuperm.evaluation.significance import bootstrap_interval, mcnemar, paired_permutation
+
+Flags = Bool[np.ndarray, " words"]
+Scores = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Attachments:
+    """Which words of `gold` a system got right."""
+
+    gold: Trees
+    unlabelled: Flags
+    labelled: Flags
+
+    @classmethod
+    def of(cls, gold: Trees, system: Trees) -> "Attachments":
+        gold, system = without_subtypes(gold), without_subtypes(system)
+        heads = gold.heads == system.heads
+        return cls(gold, heads, heads & (system.relations_in(gold.relation_names) == gold.relations))
+
+    @classmethod
+    def across_versions(cls, gold: Trees, system: Trees) -> "Attachments":
+        """Like `of`, but UD 1 labels on one side and UD 2 on the other are compared as UD 2."""
+        if {ud_version(gold), ud_version(system)} == {1, 2}:
+            gold, system = as_ud2(gold), as_ud2(system)
+        return cls.of(gold, system)
+
+    def among(self, words: Flags) -> Scores:
+        count = int(words.sum())
+        uas, las = (100 * int((right & words).sum()) / max(count, 1) for right in (self.unlabelled, self.labelled))
+        return {"uas": uas, "las": las, "words": count}
+
+    def by_sentence(self, right: Flags) -> Int[np.ndarray, " sentences"]:
+        return np.bincount(self.gold.text.sentence_of[right], minlength=len(self.gold))
+
+    def totals(self) -> Scores:
+        text = self.gold.text
+        plain = self.among(~text.tagged("PUNCT"))
+        return self.among(np.ones(text.words, dtype=bool)) | {f"{name}_no_punct": value for name, value in plain.items()}
+
+    def summary(self) -> Scores:
+        lengths = self.gold.text.lengths
+        return self.totals() | {
+            "sentences": len(self.gold),
+            "uas_interval": bootstrap_interval(100 * self.by_sentence(self.unlabelled), lengths),
+            "las_interval": bootstrap_interval(100 * self.by_sentence(self.labelled), lengths),
+        }
+
+    def by_relation(self) -> dict[str, Scores]:
+        return {name: self.among(self.gold.related(name)) for name in self.gold.relation_names}
+
+    def by_tag_pair(self) -> dict[str, Scores]:
+        """Keys read as in `ADJ after NOUN`: the dependent's tag, its side, and its head's tag."""
+        gold, tagset = self.gold, self.gold.text.tagset
+        shape = (len(tagset), 2, len(tagset))
+        codes = np.ravel_multi_index((gold.text.tags, gold.precedes_head, gold.text.tags[gold.parents]), shape)
+        codes[gold.heads == 0] = -1
+        found = {}
+        for code in np.unique(codes[codes >= 0]):
+            tag, before, head = np.unravel_index(code, shape)
+            found[f"{tagset[tag]} {'before' if before else 'after'} {tagset[head]}"] = self.among(codes == code)
+        return found
+
+    def against(self, baseline: "Attachments") -> Scores:
+        """The gain over `baseline`, with its 95% interval and p-values."""
+        found: Scores = {}
+        for name, own, other in (("uas", self.unlabelled, baseline.unlabelled), ("las", self.labelled, baseline.labelled)):
+            gains = self.by_sentence(own) - self.by_sentence(other)
+            found[name] = {
+                "gain": 100 * int(gains.sum()) / len(own),
+                "interval": bootstrap_interval(100 * gains, self.gold.text.lengths),
+                "permutation_p": paired_permutation(gains),
+                "mcnemar_p": mcnemar(own, other),
+            }
+        return found
+
+
+def check_same_words(gold: Trees, system: Trees, *, file: str) -> None:
+    shared = min(len(gold), len(system))
+    differing = np.flatnonzero(gold.text.lengths[:shared] != system.text.lengths[:shared])
+    if not len(differing) and len(gold) == len(system):
+        forms = gold.text.forms, system.text.forms
+        differing = gold.text.sentence_of[(forms[0] != forms[1]) & (forms[0] != "_") & (forms[1] != "_")]
+    remedy = "Score a parse of the gold file itself."
+    if len(differing):
+        raise InputError(f"sentence {differing[0] + 1} does not have the gold file's words.", remedy, file=file)
+    if len(gold) != len(system):
+        raise InputError(f"has {len(system):,} sentences, but the gold file has {len(gold):,}.", remedy, file=file)

@@ -1,0 +1,1 @@
+"""Sources × targets × methods × seeds × settings, on one process or a Dask cluster."""

@@ -1,0 +1,1 @@
+"""Self-contained HTML pages for a transfer run and for a grid."""

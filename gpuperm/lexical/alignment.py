@@ -1,0 +1,67 @@
+"""Word alignments in Pharaoh format, and the dictionaries that they give."""
+
+import re
+import subprocess
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from gpuperm.base.errors import InputError, require
+from gpuperm.base.reading import PathLike, read_text
+
+Links = list[tuple[int, int]]
+Sentences = Sequence[Sequence[str]]
+
+
+def align(source: Sentences, target: Sentences, *, effort: float) -> list[Links]:
+    """The links that eflomal finds in both directions."""
+    aligner = require("eflomal", extra="lexical").Aligner(n_samplers=1, rel_iterations=effort)
+    with tempfile.TemporaryDirectory() as scratch:
+        forward, backward = Path(scratch, "forward"), Path(scratch, "backward")
+        sides = ([" ".join("_".join(word.split()) for word in words) for words in side] for side in (source, target))
+        try:
+            aligner.align(*sides, links_filename_fwd=str(forward), links_filename_rev=str(backward))
+        except subprocess.CalledProcessError as error:
+            raise InputError(f"eflomal stopped with status {error.returncode}.", "Give your own --alignments.") from None
+        directions = (read_links(path, source, target) for path in (forward, backward))
+        return [sorted(set(one) & set(other)) for one, other in zip(*directions, strict=True)]
+
+
+def read_links(path: PathLike, source: Sentences, target: Sentences) -> list[Links]:
+    """A line of `i-j` for each pair of sentences, counting words from 0."""
+    lines = read_text(path).split("\n")
+    while len(lines) > len(source) and not lines[-1].strip():
+        lines.pop()
+    if len(lines) != len(source):
+        cause = f"has {len(lines):,} lines for {len(source):,} sentence pairs."
+        raise InputError(cause, "Give a line for each pair, an empty one if it has no links.", file=path)
+    found = []
+    for number, (line, left, right) in enumerate(zip(lines, source, target, strict=True), 1):
+        links = []
+        for item in line.split():
+            link = re.fullmatch(r"(\d{1,9})-(\d{1,9})", item)
+            if link is None or int(link[1]) >= len(left) or int(link[2]) >= len(right):
+                cause = f"{item[:20]!r} is no link between sentences of {len(left)} and {len(right)} words."
+                raise InputError(cause, "Write SOURCE-TARGET, counting space-separated words from 0.", file=path, line=number)
+            links.append((int(link[1]), int(link[2])))
+        found.append(links)
+    return found
+
+
+def one_to_one(links: Links) -> Links:
+    left, right = Counter(i for i, _ in links), Counter(j for _, j in links)
+    return [(i, j) for i, j in links if left[i] == right[j] == 1]
+
+
+def pharaoh(alignments: Iterable[Links]) -> Iterable[str]:
+    return (" ".join(f"{i}-{j}" for i, j in links) + "\n" for links in alignments)
+
+
+def dictionaries(source: Sentences, target: Sentences, alignments: Sequence[Links]) -> tuple[dict[str, str], dict[str, str]]:
+    """Each lower-case word's most frequent partner, from source to target and back."""
+    counts = Counter(
+        (left[i].lower(), right[j].lower()) for left, right, links in zip(source, target, alignments, strict=True) for i, j in links
+    )
+    rarest_first = sorted(counts, key=counts.__getitem__)
+    return dict(rarest_first), {theirs: ours for ours, theirs in rarest_first}

@@ -1,0 +1,114 @@
+"""Hierarchical word clusters, as bit strings: spectral (Stratos et al. 2015) and Brown (1992)."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import torch
+from jaxtyping import Float, Int
+from scipy import sparse
+from scipy.special import xlogy
+
+from gpuperm.base.reading import PathLike, stream_lines
+from gpuperm.base.settings import LexicalSettings
+from gpuperm.kernels.cpu.clustering import exchange, ward_merges
+from gpuperm.lexical.corpora import Corpus, cooccurrences
+
+Clusters = dict[str, str]
+Counts = Float[np.ndarray, "classes classes"]
+_CONTEXT_SMOOTHING = 0.75
+_EXCHANGE_PASSES = 12
+
+
+def spectral_clusters(corpus: Corpus, settings: LexicalSettings, seed: int) -> Clusters:
+    """Canonical correlation of square-rooted context counts, then Ward's merges of the word vectors."""
+    words, later = cooccurrences(corpus, most_words=settings.vocabulary, steps=range(1, settings.window + 1))
+    counts = sparse.hstack([*later, *(matrix.T for matrix in later)], format="csr")[:-1].astype(np.float32).tocoo()
+    rows, columns = np.sqrt(counts.sum(1)), np.sqrt(counts.sum(0)) ** _CONTEXT_SMOOTHING
+    counts.data = np.sqrt(counts.data / (rows[counts.row] * columns[counts.col]))
+    size = min(settings.cluster_count, len(words))
+    vectors = _left_singular_vectors(counts.tocsr(), size, np.random.default_rng(seed))
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-12
+    merges = ward_merges(np.ascontiguousarray(vectors), size)
+    owner = np.arange(len(words))
+    for kept, absorbed in merges[: len(words) - size][::-1]:
+        owner[absorbed] = owner[kept]
+    paths = _paths(merges[len(words) - size :].tolist())
+    return {word: paths.get(cluster, "0") for word, cluster in zip(words, owner.tolist(), strict=True)}
+
+
+def _left_singular_vectors(matrix: sparse.csr_array, rank: int, generator: np.random.Generator) -> Float[np.ndarray, "rows rank"]:
+    """A basis of the leading subspace, by power iteration. Ward's merges need no more: they ignore rotations."""
+    basis = generator.standard_normal((matrix.shape[0], rank), dtype=np.float32)
+    for _ in range(4):
+        basis = torch.linalg.qr(torch.from_numpy(matrix @ (matrix.T @ basis))).Q.contiguous().numpy()
+    return basis
+
+
+def brown_clusters(corpus: Corpus, settings: LexicalSettings) -> Clusters:
+    """Brown's objective, the likelihood of a class bigram model.
+
+    Words are assigned by exchange (Kneser & Ney 1993), which is far cheaper than merging them one by
+    one. The classes are then merged greedily into a tree, as in Brown's algorithm.
+    """
+    words, (bigrams,) = cooccurrences(corpus, most_words=settings.vocabulary, steps=[1])
+    size = min(settings.cluster_count, len(words))
+    classes = np.append(np.minimum(np.arange(len(words)), size - 1), size)
+    arrays = [part.astype(np.int64) for matrix in (bigrams, bigrams.T.tocsr()) for part in (matrix.indptr, matrix.indices, matrix.data)]
+    counts = exchange(*arrays, classes, size, _EXCHANGE_PASSES)
+    paths = _paths(brown_merges(counts.astype(float), size))
+    return {word: paths.get(cluster, "0") for word, cluster in zip(words, classes.tolist(), strict=False)}
+
+
+def _split_gain(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """How much Σ n log n falls when two counts become one (a negative number)."""
+    return xlogy(first, first) + xlogy(second, second) - xlogy(first + second, first + second)
+
+
+def brown_merges(counts: Counts, size: int) -> list[tuple[int, int]]:
+    """Merge the first `size` classes, always the pair that costs least likelihood. Alters `counts`."""
+    # shared[i, j] is the part of that cost that comes from the neighbours of i and j, class by class.
+    shared = np.zeros_like(counts)
+
+    def account(neighbour: int, sign: int) -> None:
+        for line in (counts[:, neighbour], counts[neighbour]):
+            used = np.flatnonzero(line)
+            shared[np.ix_(used, used)] += sign * _split_gain(line[used, None], line[used])
+
+    for neighbour in range(len(counts)):
+        account(neighbour, 1)
+    alive, merges = np.arange(size), []
+    while len(alive) > 1:
+        first, second = (alive[index] for index in np.triu_indices(len(alive), 1))
+        own, other, there, back = counts[first, first], counts[second, second], counts[first, second], counts[second, first]
+        # Within the merged class four counts become one, where `shared` has joined them two by two, twice.
+        within = _split_gain(own + there, back + other) - _split_gain(own, back) - _split_gain(there, other)
+        margins = sum(_split_gain(totals[first], totals[second]) for totals in (counts.sum(0), counts.sum(1)))
+        best = np.argmin(shared[first, second] + within - margins)
+        kept, absorbed = int(first[best]), int(second[best])
+        account(kept, -1)
+        account(absorbed, -1)
+        for view in (counts, counts.T):
+            view[kept] += view[absorbed]
+            view[absorbed] = 0
+        account(kept, 1)
+        shared[kept] = shared[:, kept] = sum(_split_gain(view[:, used], view[kept, used]).sum(1) for view in (counts, counts.T) for used in [np.flatnonzero(view[kept])])
+        alive = alive[alive != absorbed]
+        merges.append((kept, absorbed))
+    return merges
+
+
+def _paths(merges: Sequence[Sequence[int]] | Int[np.ndarray, "merges 2"]) -> dict[int, str]:
+    paths: dict[int, str] = {}
+    for kept, absorbed in merges[::-1]:
+        above = paths.get(kept, "")
+        paths[kept], paths[absorbed] = above + "0", above + "1"
+    return paths
+
+
+def cluster_lines(clusters: Mapping[str, str]) -> Iterable[str]:
+    """The first two columns of the `paths` file of Liang's brown-cluster."""
+    return (f"{path}\t{word}\n" for word, path in sorted(clusters.items(), key=lambda item: item[1]))
+
+
+def read_clusters(path: PathLike) -> Clusters:
+    return {word: bits for bits, _, word in (line.partition("\t") for line in stream_lines(path))}

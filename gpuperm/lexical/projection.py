@@ -1,0 +1,80 @@
+"""Carrying trees across word alignments, and sorting the partial results by density (Rasooli & Collins 2015)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from gpuperm.base import limits
+from gpuperm.corpus.relations import harmonised
+from gpuperm.corpus.structure import unrooted
+from gpuperm.corpus.treebank import NO_HEAD, TaggedText, Trees
+
+# A link is believed only between words whose tags share one of these groups, or are equal.
+_COMPATIBLE = (
+    ("NOUN", "PROPN", "PRON"), ("VERB", "AUX"), ("ADJ", "VERB"), ("ADJ", "ADV"), ("ADJ", "NOUN"), ("DET", "PRON"),
+    ("DET", "NUM"), ("ADJ", "NUM"), ("ADP", "PART", "SCONJ"), ("ADV", "PART"), ("CCONJ", "SCONJ"),
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """One source's parses of its side, and its links as indices into the flat arrays of the two sides."""
+
+    trees: Trees
+    source_words: Int[np.ndarray, " links"]
+    target_words: Int[np.ndarray, " links"]
+
+
+def project(evidence: Sequence[Evidence], target: TaggedText) -> Trees:
+    """Partial trees. Each word takes the head and label that most sources propose; ties go to the earlier source."""
+    proposals = harmonised([_proposal(source, target) for source in evidence])
+    heads, labels = proposals.heads.reshape(len(evidence), -1), proposals.relations.reshape(len(evidence), -1)
+    same_head = (heads[:, None] == heads) & (heads != NO_HEAD)
+    votes = same_head.sum(1) * (len(evidence) + 1) + (same_head & (labels[:, None] == labels)).sum(1)
+    winner, words = votes.argmax(0), np.arange(target.words)
+    voted = Trees(target, heads[winner, words], labels[winner, words], proposals.relation_names)
+
+    roots = voted.heads == 0
+    extra_roots = roots & (np.bincount(target.sentence_of[roots], minlength=len(target)) > 1)[target.sentence_of]
+    known = np.where(extra_roots | unrooted(voted.parents, limits.SENTENCE_WORDS), NO_HEAD, voted.heads)
+    names = (*voted.relation_names, "_")
+    return replace(voted, heads=known).relabelled(names, np.where(known == NO_HEAD, len(names) - 1, voted.relations))
+
+
+def _proposal(source: Evidence, target: TaggedText) -> Trees:
+    trees = source.trees
+    agree = np.array([[a == b or any(a in group and b in group for group in _COMPATIBLE) for b in target.tagset] for a in trees.text.tagset])
+    believed = agree[trees.text.tags[source.source_words], target.tags[source.target_words]]
+    ours, theirs = source.source_words[believed], source.target_words[believed]
+    partner = np.full(trees.text.words, NO_HEAD)
+    partner[ours] = target.positions[theirs] + 1
+    heads, labels = np.full(target.words, NO_HEAD), np.zeros(target.words, dtype=np.int64)
+    heads[theirs] = np.where(trees.heads[ours] == 0, 0, partner[trees.parents[ours]])
+    labels[theirs] = trees.relations[ours]
+    return Trees(target, heads, labels, trees.relation_names)
+
+
+def densities(partial: Trees) -> Float[np.ndarray, " sentences"]:
+    """The share of each sentence's words that have a head."""
+    return np.bincount(partial.text.sentence_of[partial.heads != NO_HEAD], minlength=len(partial)) / partial.text.lengths
+
+
+def tiers(partial: Trees, thresholds: Sequence[float], most: int) -> list[Int[np.ndarray, " sentences"]]:
+    """For each threshold from the highest, up to `most` sentences that reach it and no higher one, densest first."""
+    density = densities(partial)
+    densest_first, found, ceiling = np.argsort(-density, kind="stable"), [], np.inf
+    for threshold in sorted(thresholds, reverse=True):
+        within: Bool[np.ndarray, " sentences"] = (density >= threshold) & (density < ceiling)
+        found.append(densest_first[within[densest_first]][:most])
+        ceiling = threshold
+    return [sentences for sentences in found if len(sentences)]
+
+
+def completed(partial: Trees, parsed: Trees) -> Trees:
+    """A constrained parse of `partial`, with the projected label wherever it kept the projected head."""
+    both = harmonised([partial, parsed])
+    projected, predicted = both.relations.reshape(2, -1)
+    kept = (partial.heads == parsed.heads) & (parsed.heads > 0)
+    return Trees(parsed.text, parsed.heads, np.where(kept, projected, predicted), both.relation_names)

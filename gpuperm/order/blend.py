@@ -1,0 +1,118 @@
+"""The blend: tuning among the orders that real languages use. docs/method.md gives the reasons."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from torch import Tensor, nn
+
+from gpuperm.base.settings import Settings
+from gpuperm.corpus.treebank import TaggedText, Trees
+from gpuperm.corpus.typology import Typology
+from gpuperm.order.evidence import BigramEvidence, TypologyEvidence
+from gpuperm.order.features import CLASS
+from gpuperm.order.library import Library
+from gpuperm.order.model import OrderModel, weighted_sum
+from gpuperm.order.nodes import NOUN_CLASS, VERB_CLASS, Nodes, Weights
+from gpuperm.order.supervised import fitted_nodes
+from gpuperm.order.tuning import tune
+
+Groups = Sequence[Sequence[OrderModel]]
+"""The weights of each group's models sum to 1. The first of each is the source's own."""
+
+_CLASSES = ("nouns", "verbs", "other heads")
+# Chance alone lets tuning lower the divergence from a text of n words by about this much over n.
+_CHANCE_GAIN = 10.0
+_SMALLEST_GAIN = 0.002
+
+
+class _Mixture(nn.Module):
+    """θ = Σ softmax(w)ₖ θₖ, plus a free bias for each class of head and relation."""
+
+    def __init__(self, groups: Groups, nodes: Nodes, head_start: float) -> None:
+        super().__init__()
+        keys, device = nodes.features.keys, nodes.device
+        self.models = torch.from_numpy(np.array([model.lookup(keys) for group in groups for model in group])).to(device)
+        self.biased = torch.from_numpy(np.flatnonzero(nodes.features.sides_of_relations)).to(device)
+        self.logits = nn.Parameter(head_start * torch.eye(1, len(groups[0]), device=device).repeat(len(groups), 1))
+        self.bias = nn.Parameter(torch.zeros(len(self.biased), device=device))
+
+    def shares(self) -> Float[Tensor, "groups models"]:
+        return self.logits.softmax(1)
+
+    def forward(self) -> Weights:
+        return (self.shares().flatten() @ self.models).index_add(0, self.biased, self.bias)
+
+
+def blend(
+    own: OrderModel,
+    library: Library,
+    source: Trees,
+    text: TaggedText | None,
+    typology: Typology | None,
+    settings: Settings,
+    device: torch.device,
+    logs: Path | None,
+) -> OrderModel:
+    options, words = settings.blend, text.words if text else 0
+    sample = source.select(source.text.sample(options.words, np.random.default_rng(0)))
+    if text is not None and "PUNCT" not in text.tagset:
+        sample = sample.without(sample.text.tagged("PUNCT"))
+    nodes = Nodes(sample, settings.order, most_dependents=settings.order.exact_tuning, device=device)
+    bigrams = BigramEvidence(nodes, text, settings) if text else None
+    features = TypologyEvidence(nodes, typology) if typology else None
+    trust = words / (words + options.typology_words) if features else 1.0
+
+    def misfit(weights: Weights) -> Float[Tensor, ""]:
+        marginals = nodes.marginals(weights)
+        from_text = trust * bigrams(marginals) if bigrams else 0
+        return from_text + ((1 - trust) * options.typology_weight * features(marginals) if features else 0)  # type: ignore[return-value]
+
+    groups = [[own, *library]] if library else _with_mirror_image(own, source, settings, device)
+    mixture = _Mixture(groups, nodes, (0 if library else options.head_start) + options.typology_start * (1 - trust))
+    penalty = (options.bias_l2 if library else options.bias_l2_no_library) * (1 + options.bias_words / words if words else 1)
+
+    def loss(_: int) -> Float[Tensor, ""]:
+        return misfit(mixture()) + penalty * mixture.bias.square().sum()
+
+    tune(mixture, loss, steps=options.steps, learning_rate=options.learning_rate, device=device, logs=logs)
+    with torch.no_grad():
+        before, after = misfit(own.weights_for(nodes)).item(), misfit(mixture()).item()
+        shares, bias = mixture.shares().cpu().numpy(), mixture.bias.cpu().numpy()
+    provenance = {"method": "blend", "misfit_before": before, "misfit_after": after}
+    chance = trust * _CHANCE_GAIN / words if words else 0
+    if options.least_gain and before - after < max(options.least_gain * before, _SMALLEST_GAIN) + chance:
+        note = "no other order fits the target clearly better than the source's own, so it is left as it is"
+        return replace(own, provenance=provenance | {"keeps_order": True, "notes": [note]})
+    biases = OrderModel(nodes.features.keys[nodes.features.sides_of_relations], bias, own.features)
+    tuned = weighted_sum([*(model for group in groups for model in group), biases], options.sharpness * np.append(shares, 1))
+    note = _closest(library, shares[0]) if library else _mirrored(shares)
+    return replace(tuned, provenance=provenance | {"notes": [note]})
+
+
+def _with_mirror_image(own: OrderModel, source: Trees, settings: Settings, device: torch.device) -> Groups:
+    features = fitted_nodes(source, settings.order, device).features
+    classes, weights = features.names(CLASS), own.lookup(features.keys)
+    mirror_keys, signs = features.mirrored()
+    groups = []
+    for chosen in (classes == NOUN_CLASS, classes == VERB_CLASS, (classes != NOUN_CLASS) & (classes != VERB_CLASS)):
+        ascending = np.flatnonzero(chosen)[np.argsort(mirror_keys[chosen])]
+        mirror = OrderModel(mirror_keys[ascending], (weights * signs)[ascending], own.features)
+        groups.append([OrderModel(features.keys[chosen], weights[chosen], own.features), mirror])
+    return groups
+
+
+def _closest(library: Library, shares: Float[np.ndarray, " models"]) -> str:
+    by_language: Counter[str] = Counter()
+    for name, share in zip(["the source's own", *(model.provenance["language_name"] for model in library)], shares, strict=True):
+        by_language[name] += share
+    leading = by_language.most_common(4)
+    return "closest orders: " + ", ".join(f"{name} {share:.2f}" for name, share in leading if share >= min(0.05, leading[0][1]))
+
+
+def _mirrored(shares: Float[np.ndarray, "groups 2"]) -> str:
+    return "weight of the source's mirror image: " + ", ".join(f"{name} {share:.2f}" for name, share in zip(_CLASSES, shares[:, 1], strict=True))

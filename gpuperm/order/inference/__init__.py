@@ -1,0 +1,1 @@
+"""Exact inference over the orders of a node, from score tables alone."""

@@ -1,0 +1,70 @@
+"""The Numba kernels behind the backend interface."""
+
+from functools import partial
+
+import numpy as np
+import torch
+
+from gpuperm.base.devices import in_parallel
+from gpuperm.kernels.cpu import enumeration, subsets
+from gpuperm.kernels.cpu.lanes import LANES
+from gpuperm.order.inference.backend import Draws, Moments, Orders, Tables, Uniforms, dependents_of
+from gpuperm.order.inference.enumeration import Enumeration, all_entries
+from gpuperm.order.inference.subsets import FusedSubsets, Subsets
+
+# About this many steps of a kernel are worth handing to another thread.
+_THREAD_STEPS = 2_000_000
+
+
+def _flat(tables: Tables) -> np.ndarray:
+    return tables.detach().flatten(1).contiguous().numpy()
+
+
+def _subset_grain(dependents: int) -> int:
+    return _THREAD_STEPS // (2**dependents * dependents**2 + 16 * (dependents + 2) ** 2)
+
+
+class CompiledEnumeration(Enumeration):
+    def moments(self, tables: Tables) -> Moments:
+        return self._expectations(tables, tables[:0])
+
+    def covariance(self, tables: Tables, marginals: Tables, direction: Tables) -> Tables:
+        return self._expectations(tables, direction)[1]
+
+    def _expectations(self, tables: Tables, directions: Tables) -> Moments:
+        flat, entries = _flat(tables), all_entries(dependents_of(tables), tables.device).numpy()
+        log_z, result = np.empty(len(flat), flat.dtype), np.zeros_like(flat)
+        work = partial(enumeration.expectations, flat, entries, _flat(directions), log_z, result)
+        in_parallel(work, len(flat), grain=_THREAD_STEPS // (8 * entries.size))
+        return torch.from_numpy(log_z), torch.from_numpy(result).view_as(tables)
+
+
+class CompiledSubsets(FusedSubsets):
+    """Nodes whose weights are too extreme for plain products go to the torch version."""
+
+    def bytes_per_node(self, dependents: int) -> int:
+        return 160 * (dependents + 2) ** 2
+
+    def moments(self, tables: Tables) -> Moments:
+        m, flat = dependents_of(tables), _flat(tables.double())
+        log_z, marginals = np.empty(len(flat)), np.empty_like(flat)
+        in_parallel(partial(subsets.moments, flat, m, log_z, marginals), len(flat), grain=_subset_grain(m), multiple=LANES)
+        for node in np.flatnonzero(np.isnan(log_z)):
+            total, probabilities = Subsets().moments(tables[node : node + 1].double())
+            log_z[node], marginals[node] = total.item(), _flat(probabilities)[0]
+        return torch.from_numpy(log_z), torch.from_numpy(marginals).view(tables.shape)
+
+    def sample(self, tables: Tables, nodes: Draws, uniforms: Uniforms) -> Orders:
+        m, flat = dependents_of(tables), _flat(tables.double())
+        offsets = np.searchsorted(nodes.numpy(), np.arange(len(flat) + 1))
+        log_z, orders = np.empty(len(flat)), np.empty(uniforms.shape, dtype=np.int64)
+        work = partial(subsets.sample, flat, m, offsets, uniforms.double().contiguous().numpy(), log_z, orders)
+        in_parallel(work, len(flat), grain=_subset_grain(m), multiple=LANES)
+        for node in np.flatnonzero(np.isnan(log_z)):
+            own = slice(offsets[node], offsets[node + 1])
+            orders[own] = Subsets().sample(tables[node : node + 1].double(), nodes[own] * 0, uniforms[own]).numpy()
+        return torch.from_numpy(orders)
+
+    def best(self, tables: Tables) -> Orders:
+        chunk = max(1, 2**22 // (2 ** dependents_of(tables) * dependents_of(tables) ** 2))
+        return torch.cat([Subsets().best(part) for part in tables.split(chunk)])

@@ -1,0 +1,101 @@
+"""The distribution over the orders of each node in a batch of nodes of one size."""
+
+from functools import cached_property
+from typing import Any
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from gpuperm.order.inference import cuda
+from gpuperm.order.inference.backend import Backend, Moments, Orders, Tables, Uniforms, dependents_of, scores_of
+from gpuperm.order.inference.compiled import CompiledEnumeration, CompiledSubsets
+from gpuperm.order.inference.enumeration import Enumeration
+from gpuperm.order.inference.subsets import Subsets
+
+# The most dependents at which enumeration is the faster, from `python -m benchmarks backends`. These are
+# constants and not timed at run time, because the same seed has to give the same output.
+COMPILED_ENUMERATION_LIMIT = 2
+TORCH_ENUMERATION_LIMIT = 5
+# Above this, the orders of a size no longer fit one block of the Triton kernel.
+TRITON_ENUMERATION_LIMIT = 4
+
+
+def fastest_backend(dependents: int, device: torch.device) -> Backend:
+    if device.type == "cpu":
+        return CompiledEnumeration() if dependents <= COMPILED_ENUMERATION_LIMIT else CompiledSubsets()
+    if dependents <= TORCH_ENUMERATION_LIMIT:
+        fits = device.type == "cuda" and dependents <= TRITON_ENUMERATION_LIMIT
+        kernel = cuda.ENUMERATION.on(device) if fits else None
+        return cuda.TritonEnumeration(kernel) if kernel else Enumeration()
+    kernel = cuda.SUBSETS.on(device) if device.type == "cuda" else None
+    return cuda.TritonSubsets(kernel) if kernel else Subsets()
+
+
+class OrderDistribution:
+    """Equation 1 of Wang & Eisner (2018). Work is done in chunks that fit `memory_mb`."""
+
+    def __init__(self, tables: Tables, *, backend: Backend | None = None, memory_mb: int = 256) -> None:
+        self.tables = tables
+        self.backend = backend or fastest_backend(dependents_of(tables), tables.device)
+        self.chunk = max(1, memory_mb * 2**20 // self.backend.bytes_per_node(dependents_of(tables)))
+
+    @cached_property
+    def _moments(self) -> Moments:
+        return _Moments.apply(self.tables, self.backend, self.chunk)
+
+    @property
+    def log_partition(self) -> Float[Tensor, " nodes"]:
+        return self._moments[0]
+
+    @property
+    def marginals(self) -> Tables:
+        """The probability that each table entry is used. Differentiable."""
+        return self._moments[1]
+
+    def log_probability(self, nodes: Int[Tensor, " draws"], orders: Orders) -> Float[Tensor, " draws"]:
+        return scores_of(self.tables, nodes, orders) - self.log_partition[nodes]
+
+    @torch.no_grad()
+    def sample(self, nodes: Int[Tensor, " draws"], uniforms: Uniforms) -> Orders:
+        """An order for each of `nodes`, which ascend. Both arguments come on the CPU, so nothing waits on the device."""
+        device, starts = self.tables.device, range(0, len(self.tables), self.chunk)
+        bounds = [*torch.searchsorted(nodes, torch.tensor(starts)).tolist(), len(nodes)]
+        return torch.cat(
+            [
+                self.backend.sample(tables, (nodes[low:high] - start).to(device), uniforms[low:high].to(device))
+                for tables, start, low, high in zip(self.tables.split(self.chunk), starts, bounds, bounds[1:], strict=False)
+            ]
+        )
+
+    @cached_property
+    def best(self) -> Orders:
+        return torch.cat([self.backend.best(tables) for tables in self.tables.detach().split(self.chunk)])
+
+
+def _joined(parts: list[Tensor]) -> Tensor:
+    return parts[0] if len(parts) == 1 else torch.cat(parts)
+
+
+class _Moments(torch.autograd.Function):
+    """Keeps only the tables and marginals for the backward pass, so memory stays within one chunk's."""
+
+    @staticmethod
+    def forward(context: Any, tables: Tables, backend: Backend, chunk: int) -> Moments:
+        parts = [backend.moments(part) for part in tables.split(chunk)]
+        log_z, marginals = (_joined(list(column)) for column in zip(*parts, strict=True))
+        context.save_for_backward(tables, marginals)
+        context.set_materialize_grads(False)
+        context.backend, context.chunk = backend, chunk
+        return log_z.to(tables.dtype), marginals.to(tables.dtype)
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(context: Any, weight: Tensor | None, direction: Tables | None) -> tuple[Tables | None, None, None]:
+        tables, marginals = context.saved_tensors
+        gradient = None if weight is None else marginals.to(tables.dtype) * weight[:, None, None, None]
+        if direction is not None:
+            chunks = zip(*(whole.split(context.chunk) for whole in (tables, marginals, direction)), strict=True)
+            change = _joined([context.backend.covariance(*chunk) for chunk in chunks]).to(tables.dtype)
+            gradient = change if gradient is None else gradient + change
+        return gradient, None, None

@@ -1,0 +1,68 @@
+"""Inference by listing every order of a size as index tensors."""
+
+import itertools
+import math
+from functools import cache
+
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from gpuperm.order.inference.backend import (
+    Backend,
+    Draws,
+    Moments,
+    Orders,
+    Tables,
+    Uniforms,
+    dependents_of,
+    draw,
+    entries_of,
+)
+
+
+@cache
+def all_orders(dependents: int, device: torch.device) -> Orders:
+    return torch.tensor(list(itertools.permutations(range(dependents + 1))), device=device)
+
+
+@cache
+def all_entries(dependents: int, device: torch.device) -> Int[Tensor, "orders terms"]:
+    return entries_of(all_orders(dependents, device))
+
+
+@cache
+def incidence(dependents: int, device: torch.device, dtype: torch.dtype) -> Float[Tensor, "orders entries"]:
+    """1 where an order uses a table entry."""
+    entries = all_entries(dependents, device)
+    return torch.zeros(len(entries), 4 * (dependents + 2) ** 2, device=device, dtype=dtype).scatter(1, entries, 1.0)
+
+
+def incidence_for(tables: Tables) -> Float[Tensor, "orders entries"]:
+    return incidence(dependents_of(tables), tables.device, tables.dtype)
+
+
+def _scores(tables: Tables) -> Float[Tensor, "nodes orders"]:
+    return tables.flatten(1) @ incidence_for(tables).T
+
+
+class Enumeration(Backend):
+    """Plain torch: one matrix product for the scores of all nodes, and one for their marginals."""
+
+    def bytes_per_node(self, dependents: int) -> int:
+        return 40 * math.factorial(dependents + 1) + 64 * (dependents + 2) ** 2
+
+    def moments(self, tables: Tables) -> Moments:
+        scores = _scores(tables)
+        return scores.logsumexp(1), (scores.softmax(1) @ incidence_for(tables)).view_as(tables)
+
+    def covariance(self, tables: Tables, marginals: Tables, direction: Tables) -> Tables:
+        probabilities, values = _scores(tables).softmax(1), _scores(direction)
+        centred = values - (probabilities * values).sum(1, keepdim=True)
+        return ((probabilities * centred) @ incidence_for(tables)).view_as(tables)
+
+    def sample(self, tables: Tables, nodes: Draws, uniforms: Uniforms) -> Orders:
+        return all_orders(dependents_of(tables), tables.device)[draw(_scores(tables), nodes, uniforms[:, 0])]
+
+    def best(self, tables: Tables) -> Orders:
+        return all_orders(dependents_of(tables), tables.device)[_scores(tables).argmax(1)]

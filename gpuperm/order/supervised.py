@@ -1,0 +1,47 @@
+"""Fitting an order model to the orders of a treebank, by maximum likelihood."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpuperm.base.settings import OrderSettings
+from gpuperm.corpus.treebank import Trees
+from gpuperm.order.inference.backend import entries_of
+from gpuperm.order.model import OrderModel
+from gpuperm.order.nodes import Nodes
+
+
+def fitted_nodes(trees: Trees, settings: OrderSettings, device: torch.device) -> Nodes:
+    sample = trees.select(trees.text.sample(settings.fit_words, np.random.default_rng(0)))
+    return Nodes(sample, settings, most_dependents=settings.exact_tuning, device=device)
+
+
+def fit_order_model(trees: Trees, settings: OrderSettings, device: torch.device) -> OrderModel:
+    """L-BFGS on the convex, L2-penalised likelihood of at most `fit_words` words."""
+    nodes = fitted_nodes(trees, settings, device)
+    observed = torch.zeros(nodes.entries, device=device)
+    for bucket in nodes.buckets:
+        entries = entries_of(torch.from_numpy(bucket.source_orders)) + torch.from_numpy(bucket.entry(0, 0, 0))
+        observed += torch.bincount(entries.flatten(), minlength=nodes.entries).to(device)
+    repeats = [torch.from_numpy(np.bincount(bucket.kinds)).float().to(device) for bucket in nodes.buckets]
+
+    # The likelihood is linear in these counts, so they are gathered once.
+    weights = torch.zeros(len(nodes.features), device=device, requires_grad=True)
+    (counts,) = torch.autograd.grad(nodes.scores(weights) @ observed, weights)
+    # Scaling each weight by its feature's frequency evens out the curvature, and cuts the iterations severalfold.
+    scale = (settings.l2 + 0.5 + 0.1 * counts).rsqrt()
+    optimiser = torch.optim.LBFGS([weights], max_iter=settings.fit_iterations, history_size=10, line_search_fn="strong_wolfe")
+
+    def loss() -> Tensor:
+        optimiser.zero_grad()
+        scaled = weights * scale
+        total = (settings.l2 / 2 * scaled.square() - counts * scaled).double().sum()
+        for distribution, repeat in zip(nodes.distributions(nodes.scores(scaled)), repeats, strict=True):
+            total = total + (distribution.log_partition * repeat).double().sum()
+        total.backward()
+        return total
+
+    if nodes.buckets:
+        optimiser.step(loss)
+    fitted = (weights * scale).detach().cpu().numpy()
+    return OrderModel(nodes.features.keys, fitted, settings.features, {"method": "supervised"})

@@ -1,0 +1,65 @@
+"""The best projective tree with one root, for a batch of arc scores[dependent, head]. Index 0 is the root."""
+
+from types import ModuleType
+
+import numpy as np
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from gpuperm.base.accelerated import CheckedKernel
+from gpuperm.base.devices import in_parallel
+from gpuperm.kernels.cpu.decoding import eisner
+
+Arcs = Float[Tensor, "batch size size"]
+Heads = Int[Tensor, "batch words"]
+
+
+def best_trees(scores: Arcs) -> Heads:
+    """All sentences of the batch have size - 1 words."""
+    if scores.device.type == "cpu":
+        return compiled_eisner(scores)
+    kernel = KERNEL.on(scores.device) if scores.device.type == "cuda" else None
+    return kernel.eisner(scores) if kernel else torch_eisner(scores)
+
+
+def compiled_eisner(scores: Arcs) -> Heads:
+    arcs = scores.detach().float().contiguous().numpy()
+    heads = np.zeros(arcs.shape[:2], dtype=np.int64)
+    in_parallel(lambda start, stop: eisner(arcs, heads, start, stop), len(arcs), grain=10**6 // arcs.shape[1] ** 3)
+    return torch.from_numpy(heads[:, 1:])
+
+
+def torch_eisner(scores: Arcs) -> Heads:
+    """Eisner's algorithm a span width at a time. The best tree is the gradient of the best score."""
+    with torch.inference_mode(False), torch.enable_grad():
+        scores = scores.detach().clone().requires_grad_()
+        arcs, words = scores[:, 1:, 1:], scores.shape[1] - 1
+        # Entry [width] of each list holds the spans of that width by their first word. A rightward span is
+        # headed by its first word and a leftward one by its last; a pending one has an arc between its ends.
+        empty = arcs.new_zeros(len(arcs), words)
+        rightward, leftward, pending_right, pending_left = [empty], [empty], [empty], [empty]
+        for width in range(1, words):
+
+            def best(left: list[Tensor], right: list[Tensor], splits: range, gap: int = 0, width: int = width) -> Tensor:
+                count = words - width
+                parts = [left[at][:, :count] + right[width - at - gap][:, at + gap : at + gap + count] for at in splits]
+                return torch.stack(parts).max(0).values
+
+            joint = best(rightward, leftward, range(width), gap=1)
+            pending_right.append(joint + arcs.diagonal(-width, 1, 2))
+            pending_left.append(joint + arcs.diagonal(width, 1, 2))
+            rightward.append(best(pending_right, rightward, range(1, width + 1)))
+            leftward.append(best(leftward, pending_left, range(width)))
+        rooted = torch.stack([leftward[word][:, 0] + rightward[words - 1 - word][:, word] for word in range(words)], 1)
+        (used,) = torch.autograd.grad((rooted + scores[:, 1:, 0]).max(1).values.sum(), scores)
+    return used[:, 1:].argmax(2)
+
+
+def _compare(kernel: ModuleType, device: torch.device) -> list[tuple[Tensor, Tensor]]:
+    generator = torch.Generator().manual_seed(0)
+    batches = [torch.randn(2, size, size, generator=generator).to(device) for size in (2, 9, 20)]
+    return [(kernel.eisner(scores), torch_eisner(scores)) for scores in batches]
+
+
+KERNEL = CheckedKernel("decoding", _compare)
