@@ -26,7 +26,7 @@ Groups = Sequence[Sequence[OrderModel]]
 
 _CLASSES = ("nouns", "verbs", "other heads")
 # Chance alone lets tuning lower the divergence from a text of n words by about this much over n.
-_CHANCE_GAIN = 10.0
+_CHANCE_GAIN = 3.0
 _SMALLEST_GAIN = 0.002
 
 

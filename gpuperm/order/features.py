@@ -19,7 +19,7 @@ from gpuperm.order.inference.backend import ADJACENT, ASTRIDE, LEFT, RIGHT
 ANY, HEAD, EDGE = "<any>", "<head>", "<edge>"
 TEMPLATE, CLASS, FIRST_TAG, FIRST_RELATION, SECOND_TAG, SECOND_RELATION = range(6)
 # Templates 0 to 3 are the table's own zones and adjacency.
-SIBLING, BEFORE_HEAD, NO_FEATURE = 4, 5, 6
+SIBLING, BEFORE_HEAD = 4, 5
 _MULTIPLIER = np.int64(0x2545F4914F6CDD1D)
 Keys = Int[np.ndarray, " features"]
 
@@ -32,7 +32,7 @@ class Features:
     columns: Int[np.ndarray, "features 6"]
     """Each feature's template, then its class and labels as indices into `symbols`."""
     of_entry: Int[np.ndarray, "cells 4 terms"]
-    """The features that each entry sums."""
+    """The features that each entry sums. One past the last stands for none."""
 
     @classmethod
     def of(cls, cells: Int[np.ndarray, "cells 5"], symbols: Sequence[str], *, backoff: bool) -> "Features":
@@ -54,15 +54,14 @@ class Features:
         columns[..., TEMPLATE] = np.arange(6)[:, None]
         columns[:, :BEFORE_HEAD, :, 1:], columns[:, BEFORE_HEAD, :, 1:] = views[:, None], alone
         fires = np.stack([siblings] * 3 + [np.ones_like(siblings), siblings, before_head], axis=1)
-        columns[~fires] = [NO_FEATURE, *[any_] * 5]
-        flat = columns.reshape(-1, 6)
-        keys, index = np.unique(_keys(flat, symbols), return_inverse=True)
+        firing = columns[fires].reshape(-1, 6)
+        keys, found = np.unique(_keys(firing, symbols), return_inverse=True)
         distinct = np.empty((len(keys), 6), dtype=np.int64)
-        distinct[index] = flat
-        index = index.reshape(columns.shape[:3])
+        distinct[found] = firing
+        index = np.full(columns.shape[:3], len(keys))
+        index[fires] = found.reshape(-1, views.shape[1])
 
-        nothing = np.searchsorted(keys, _keys(np.array([[NO_FEATURE, *[any_] * 5]]), symbols))
-        unzoned = np.stack([index[:, SIBLING]] * 3 + [np.full_like(index[:, 0], nothing[0])], axis=1)
+        unzoned = np.stack([index[:, SIBLING]] * 3 + [np.full_like(index[:, 0], len(keys))], axis=1)
         unzoned[before_head, ASTRIDE] = index[before_head, BEFORE_HEAD]
         return cls(symbols, keys, distinct, np.concatenate([index[:, :4], unzoned], axis=2))
 
@@ -81,7 +80,7 @@ class Features:
         """The keys whose weights, times these signs, score each order as its reverse was scored."""
         one_sided = self.columns[:, TEMPLATE] == BEFORE_HEAD
         swapped = self.columns[:, [TEMPLATE, CLASS, SECOND_TAG, SECOND_RELATION, FIRST_TAG, FIRST_RELATION]]
-        swapped[:, TEMPLATE] = np.array([RIGHT, ASTRIDE, LEFT, ADJACENT, SIBLING, BEFORE_HEAD, NO_FEATURE])[swapped[:, TEMPLATE]]
+        swapped[:, TEMPLATE] = np.array([RIGHT, ASTRIDE, LEFT, ADJACENT, SIBLING, BEFORE_HEAD])[swapped[:, TEMPLATE]]
         return np.where(one_sided, self.keys, _keys(swapped, self.symbols)), np.where(one_sided, -1, 1).astype(np.float32)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
@@ -111,7 +112,8 @@ class Nodes:
 
     def scores(self, weights: Weights) -> Float[Tensor, " entries"]:
         """All tables end to end, without the constraints."""
-        by_cell = weights.index_select(0, self._of_entry.flatten()).view(self._of_entry.shape).sum(-1)
+        padded = torch.nn.functional.pad(weights, (0, 1))
+        by_cell = padded.index_select(0, self._of_entry.flatten()).view(self._of_entry.shape).sum(-1)
         return _Spread.apply(by_cell, self._cell_of).flatten()
 
     def tables(self, scores: Float[Tensor, " entries"]) -> list[Tables]:
@@ -133,14 +135,13 @@ class _Spread(torch.autograd.Function):
     """`by_cell[cell_of]`. Torch's own backward pass adds such short rows one call at a time on a CPU."""
 
     @staticmethod
-    def forward(context: torch.autograd.function.FunctionCtx, by_cell: Float[Tensor, "cells 4"], cell_of: Int[Tensor, " pairs"]) -> Tensor:
-        context.shape, context.cell_of = by_cell.shape, cell_of  # type: ignore[attr-defined]
+    def forward(context: Any, by_cell: Float[Tensor, "cells 4"], cell_of: Int[Tensor, " pairs"]) -> Tensor:
+        context.shape, context.cell_of = by_cell.shape, cell_of
         return by_cell.index_select(0, cell_of)
 
     @staticmethod
-    def backward(context: torch.autograd.function.FunctionCtx, gradient: Float[Tensor, "pairs 4"]) -> tuple[Tensor, None]:  # type: ignore[override]
-        total = gradient.new_zeros(context.shape)  # type: ignore[attr-defined]
-        return total.T.index_add_(1, context.cell_of, gradient.T).T, None  # type: ignore[attr-defined]
+    def backward(context: Any, gradient: Float[Tensor, "pairs 4"]) -> tuple[Tensor, None]:  # type: ignore[override]
+        return gradient.new_zeros(context.shape).T.index_add_(1, context.cell_of, gradient.T).T, None
 
 
 def _bucket(

@@ -8,7 +8,7 @@ row of `neighbours` is (left member, right member, entry).
 import numpy as np
 from jaxtyping import Float, Int
 
-from .compile import leaf
+from .compile import summing
 
 Ends = Float[np.ndarray, "2 units tags"]
 ByUnit = Float[np.ndarray, "units tags"]
@@ -17,7 +17,7 @@ Edges = Int[np.ndarray, "edges 4"]
 Neighbours = Int[np.ndarray, "neighbours 3"]
 
 
-@leaf
+@summing
 def forward(marginals: Entries, edges: Edges, neighbours: Neighbours, ends: Ends, following: ByUnit) -> None:
     """Fill `ends`, and `following`: the distribution of the tag that comes right after each unit."""
     tags = ends.shape[2]
@@ -39,7 +39,7 @@ def forward(marginals: Entries, edges: Edges, neighbours: Neighbours, ends: Ends
                 following[left, tag] += probability * ends[0, right, tag]
 
 
-@leaf
+@summing
 def _spread(probability: float, member: int, values: ByUnit, incoming: ByUnit, row: int, gradients: ByUnit) -> float:
     """The backward pass of `out[row] += probability * values[member]`; returns the probability's gradient."""
     tags = values.shape[1]
@@ -52,7 +52,7 @@ def _spread(probability: float, member: int, values: ByUnit, incoming: ByUnit, r
     return total
 
 
-@leaf
+@summing
 def backward(
     marginals: Entries,
     edges: Edges,

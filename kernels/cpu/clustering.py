@@ -2,15 +2,14 @@
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
 
-from .compile import kernel
+from .compile import kernel, summing
 
 Indices = Int[np.ndarray, " items"]
 _TABLE = 1 << 16
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@summing
 def _distance(centres: Float[np.ndarray, "slots dimensions"], first: int, second: int) -> float:
     total = np.float32(0)
     for dimension in range(centres.shape[1]):

@@ -61,7 +61,8 @@ def _is_projective(heads: Words, deepest_first: Words, positions: Words, spans: 
     for word in deepest_first:
         if spans[word, 1] - spans[word, 0] + 1 != spans[word, 2]:
             return False
-        if (head := heads[word]) >= 0:
+        head = heads[word]
+        if head >= 0:
             spans[head, 0], spans[head, 1] = min(spans[head, 0], spans[word, 0]), max(spans[head, 1], spans[word, 1])
             spans[head, 2] += spans[word, 2]
     return True

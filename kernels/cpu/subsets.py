@@ -16,6 +16,7 @@ from .lanes import LANES, exp, larger, load, lowest_bit, rows_of_lanes, splat, s
 LEFT, ASTRIDE, RIGHT, ADJACENT = range(4)
 _SMALLEST_TOTAL = 1e-250
 Rows = Float[np.ndarray, "rows lanes"]
+Sets = Int[np.ndarray, " sets"]
 Tables = Float[np.ndarray, "nodes entries"]
 
 
@@ -52,14 +53,43 @@ def _factors(tables: Tables, first: int, stop: int, m: int, factor: Rows, totals
 
 
 @leaf
-def _forward(factor: Rows, m: int, outer: int, inner: int, zone: int, prefix: Rows, side: Rows) -> None:
+def _blockers(factor: Rows, m: int, outer: int, inner: int, zone: int, blockers: Sets) -> None:
+    """blockers[S] holds the slots that, in every lane, have to be nearer the edge than some member of S.
+
+    A set that lacks one of its blockers begins no allowed order, and is skipped. Large nodes are
+    mostly lists, whose constraints rule out most sets.
+    """
+    blockers[0] = 0
+    for i in range(m):
+        own = 0
+        for j in range(m + 1):
+            at, blocks = i * outer + j * inner, i != j
+            for lane in range(LANES):
+                blocks = blocks and factor[at + ASTRIDE, lane] == 0 and (j == m or factor[at + zone, lane] == 0)
+            own |= np.int64(blocks) << j
+        for others in range(1 << i):
+            blockers[others | 1 << i] = blockers[others] | own
+
+
+@leaf
+def _forward(factor: Rows, m: int, outer: int, inner: int, zone: int, blockers: Sets, prefix: Rows, side: Rows) -> None:
     """prefix[S, i] sums the orders of S that end in i, and side[S] those that then reach the head.
 
     Where j is not in S, prefix[S, j] keeps the product of j's pair factors with S for the way back.
     """
     everyone = (1 << m) - 1
+    _blockers(factor, m, outer, inner, zone, blockers)
     for placed in range(everyone + 1):
+        if blockers[placed] & ~placed:
+            store(side, placed, splat(0.0))
+            continue
         row = placed * m
+        members = placed
+        while members:
+            i = lowest_bit(members)
+            members &= members - 1
+            if blockers[placed ^ 1 << i] & ~(placed ^ 1 << i):
+                store(prefix, row + i, splat(0.0))
         total = splat(0.0) if placed else load(factor, (m + 1) * outer + m * inner + ADJACENT)
         members = placed
         while members:
@@ -85,11 +115,14 @@ def _forward(factor: Rows, m: int, outer: int, inner: int, zone: int, prefix: Ro
 
 
 @leaf
-def _splits(factor: Rows, m: int, left: Rows, right: Rows, cross: Rows, totals: Rows) -> None:
+def _splits(factor: Rows, m: int, blockers: Sets, left: Rows, right: Rows, cross: Rows, totals: Rows) -> None:
     """cross[S] is the factor for having exactly S left of the head. Z goes to totals[0]."""
     everyone, stride = (1 << m) - 1, 4 * (m + 2)
     total = splat(0.0)
     for placed in range(everyone + 1):
+        if blockers[placed] & ~placed:
+            store(cross, placed, splat(0.0))
+            continue
         product = splat(1.0)
         others = (everyone ^ placed) | 1 << m
         while others:
@@ -108,11 +141,13 @@ def _splits(factor: Rows, m: int, left: Rows, right: Rows, cross: Rows, totals: 
 
 @leaf
 def _backward(
-    factor: Rows, m: int, outer: int, inner: int, zone: int, prefix: Rows, outside: Rows, suffix: Rows, counts: Rows
+    factor: Rows, m: int, outer: int, inner: int, zone: int, blockers: Sets, prefix: Rows, outside: Rows, suffix: Rows, counts: Rows
 ) -> None:
     """Add one side's marginals to `counts`. outside[S] is all the rest of the node, over Z."""
     everyone = (1 << m) - 1
     for placed in range(everyone, -1, -1):
+        if blockers[placed] & ~placed:
+            continue
         row = placed * m
         rest = load(outside, placed)
         members = placed if placed else 1 << (m + 1)
@@ -129,6 +164,8 @@ def _backward(
         while others:
             j = lowest_bit(others)
             others &= others - 1
+            if blockers[placed | 1 << j] & ~(placed | 1 << j):
+                continue
             grown = (placed | 1 << j) * m + j
             through = load(prefix, grown) * load(suffix, grown)
             leaving = load(prefix, row + j) * load(suffix, grown)
@@ -146,7 +183,7 @@ def _backward(
 
 
 @leaf
-def _split_marginals(m: int, left: Rows, right: Rows, cross: Rows, totals: Rows, counts: Rows) -> None:
+def _split_marginals(m: int, blockers: Sets, left: Rows, right: Rows, cross: Rows, totals: Rows, counts: Rows) -> None:
     """Add the astride marginals, and turn each side's totals into the other side's outside weights."""
     everyone, stride = (1 << m) - 1, 4 * (m + 2)
     scale = splat(1.0) / load(totals, 0)
@@ -155,6 +192,8 @@ def _split_marginals(m: int, left: Rows, right: Rows, cross: Rows, totals: Rows,
         on_left, on_right = load(left, placed), load(right, everyone ^ placed)
         store(left, placed, weight * on_right)
         store(right, everyone ^ placed, weight * on_left)
+        if blockers[placed] & ~placed:
+            continue
         probability = weight * on_left * on_right
         members = placed | 1 << m
         while members:
@@ -168,7 +207,7 @@ def _split_marginals(m: int, left: Rows, right: Rows, cross: Rows, totals: Rows,
 
 
 @kernel
-def _scratch(m: int) -> tuple[Rows, Rows, Rows, Rows, Rows, Rows, Rows]:
+def _scratch(m: int) -> tuple[Rows, Rows, Rows, Rows, Rows, Rows, Rows, Sets, Sets]:
     sets = 1 << m
     return (
         rows_of_lanes(4 * (m + 2) ** 2),
@@ -178,17 +217,19 @@ def _scratch(m: int) -> tuple[Rows, Rows, Rows, Rows, Rows, Rows, Rows]:
         rows_of_lanes(sets),
         rows_of_lanes(sets),
         rows_of_lanes(2),
+        np.empty(sets, np.int64),
+        np.empty(sets, np.int64),
     )
 
 
 @leaf
 def _inside(tables: Tables, first: int, stop: int, m: int, scratch: tuple, log_z: Float[np.ndarray, " nodes"]) -> None:
-    factor, left_prefix, right_prefix, left, right, cross, totals = scratch
+    factor, left_prefix, right_prefix, left, right, cross, totals, left_blockers, right_blockers = scratch
     stride = 4 * (m + 2)
     _factors(tables, first, stop, m, factor, totals)
-    _forward(factor, m, stride, np.int64(4), np.int64(LEFT), left_prefix, left)
-    _forward(factor, m, np.int64(4), stride, np.int64(RIGHT), right_prefix, right)
-    _splits(factor, m, left, right, cross, totals)
+    _forward(factor, m, stride, np.int64(4), np.int64(LEFT), left_blockers, left_prefix, left)
+    _forward(factor, m, np.int64(4), stride, np.int64(RIGHT), right_blockers, right_prefix, right)
+    _splits(factor, m, left_blockers, left, right, cross, totals)
     for lane in range(min(LANES, stop - first)):
         total = totals[0, lane]
         log_z[first + lane] = np.log(total) + totals[1, lane] if total > _SMALLEST_TOTAL else np.nan
@@ -197,16 +238,16 @@ def _inside(tables: Tables, first: int, stop: int, m: int, scratch: tuple, log_z
 @kernel
 def moments(tables: Tables, m: int, log_z: Float[np.ndarray, " nodes"], marginals: Tables, start: int, stop: int) -> None:
     scratch = _scratch(m)
-    factor, left_prefix, right_prefix, left, right, cross, totals = scratch
+    factor, left_prefix, right_prefix, left, right, cross, totals, left_blockers, right_blockers = scratch
     suffix, counts = rows_of_lanes(m << m), rows_of_lanes(len(factor))
     stride = 4 * (m + 2)
     for first in range(start, stop, LANES):
         _inside(tables, first, stop, m, scratch, log_z)
         for entry in range(len(counts)):
             store(counts, entry, splat(0.0))
-        _split_marginals(m, left, right, cross, totals, counts)
-        _backward(factor, m, stride, np.int64(4), np.int64(LEFT), left_prefix, left, suffix, counts)
-        _backward(factor, m, np.int64(4), stride, np.int64(RIGHT), right_prefix, right, suffix, counts)
+        _split_marginals(m, left_blockers, left, right, cross, totals, counts)
+        _backward(factor, m, stride, np.int64(4), np.int64(LEFT), left_blockers, left_prefix, left, suffix, counts)
+        _backward(factor, m, np.int64(4), stride, np.int64(RIGHT), right_blockers, right_prefix, right, suffix, counts)
         for lane in range(min(LANES, stop - first)):
             for entry in range(len(counts)):
                 marginals[first + lane, entry] = counts[entry, lane]
@@ -235,13 +276,13 @@ def sample(
 ) -> None:
     """Draw the set left of the head, then walk from the head out to each edge."""
     scratch = _scratch(m)
-    factor, left_prefix, right_prefix, left, right, cross, _ = scratch
+    factor, left_prefix, right_prefix, left, right, cross = scratch[:6]
     everyone, stride = (1 << m) - 1, 4 * (m + 2)
     by_set, by_slot = np.empty(everyone + 1), np.empty(m)
     for first in range(start, stop, LANES):
         _inside(tables, first, stop, m, scratch, log_z)
         for lane in range(min(LANES, stop - first)):
-            if np.isnan(log_z[first + lane]):
+            if np.isnan(log_z[first + lane]) or not len(orders):
                 continue
             total = 0.0
             for placed in range(everyone + 1):

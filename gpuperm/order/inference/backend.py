@@ -35,6 +35,10 @@ class Backend(ABC):
     def moments(self, tables: Tables) -> Moments:
         """log Z, and the probability that each table entry is used."""
 
+    def log_partition(self, tables: Tables) -> Float[Tensor, " nodes"]:
+        """For when nothing else is wanted."""
+        return self.moments(tables)[0]
+
     @abstractmethod
     def covariance(self, tables: Tables, marginals: Tables, direction: Tables) -> Tables:
         """The Hessian of log Z times `direction`, which is the backward pass of the marginals."""

@@ -4,6 +4,8 @@ from functools import partial
 
 import numpy as np
 import torch
+from jaxtyping import Float
+from torch import Tensor
 
 from gpuperm.base.devices import in_parallel
 from gpuperm.kernels.cpu import enumeration, subsets
@@ -54,16 +56,23 @@ class CompiledSubsets(FusedSubsets):
             log_z[node], marginals[node] = total.item(), _flat(probabilities)[0]
         return torch.from_numpy(log_z), torch.from_numpy(marginals).view(tables.shape)
 
+    def log_partition(self, tables: Tables) -> Float[Tensor, " nodes"]:
+        return self._inside(tables, torch.zeros(0, dtype=torch.long), torch.zeros(0, dependents_of(tables) + 1))[0]
+
     def sample(self, tables: Tables, nodes: Draws, uniforms: Uniforms) -> Orders:
+        return self._inside(tables, nodes, uniforms)[1]
+
+    def _inside(self, tables: Tables, nodes: Draws, uniforms: Uniforms) -> tuple[Float[Tensor, " nodes"], Orders]:
         m, flat = dependents_of(tables), _flat(tables.double())
         offsets = np.searchsorted(nodes.numpy(), np.arange(len(flat) + 1))
         log_z, orders = np.empty(len(flat)), np.empty(uniforms.shape, dtype=np.int64)
         work = partial(subsets.sample, flat, m, offsets, uniforms.double().contiguous().numpy(), log_z, orders)
         in_parallel(work, len(flat), grain=_subset_grain(m), multiple=LANES)
         for node in np.flatnonzero(np.isnan(log_z)):
-            own = slice(offsets[node], offsets[node + 1])
-            orders[own] = Subsets().sample(tables[node : node + 1].double(), nodes[own] * 0, uniforms[own]).numpy()
-        return torch.from_numpy(orders)
+            own, table = slice(offsets[node], offsets[node + 1]), tables[node : node + 1].double()
+            log_z[node] = Subsets().log_partition(table).item()
+            orders[own] = Subsets().sample(table, nodes[own] * 0, uniforms[own]).numpy()
+        return torch.from_numpy(log_z), torch.from_numpy(orders)
 
     def best(self, tables: Tables) -> Orders:
         chunk = max(1, 2**22 // (2 ** dependents_of(tables) * dependents_of(tables) ** 2))

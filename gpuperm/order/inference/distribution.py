@@ -44,9 +44,11 @@ class OrderDistribution:
     def _moments(self) -> Moments:
         return _Moments.apply(self.tables, self.backend, self.chunk)
 
-    @property
+    @cached_property
     def log_partition(self) -> Float[Tensor, " nodes"]:
-        return self._moments[0]
+        if self.tables.requires_grad:
+            return self._moments[0]
+        return _joined([self.backend.log_partition(part) for part in self.tables.split(self.chunk)]).to(self.tables.dtype)
 
     @property
     def marginals(self) -> Tables:

@@ -108,10 +108,6 @@ def _by_left_set(tables: Tables, reduce: Reduce) -> tuple[Float[Tensor, "nodes s
     return crossing(tables) + left + right.flip(1), prefix
 
 
-def _log_partition(tables: Tables) -> Float[Tensor, " nodes"]:
-    return _by_left_set(tables, torch.logsumexp)[0].logsumexp(1)
-
-
 def _walk_out(tables: Tables, prefix: Tensor, nodes: Draws, on_left: Int[Tensor, " draws"], choose: Choose) -> Orders:
     """Place the dependents from the head out to each edge."""
     m = dependents_of(tables)
@@ -134,16 +130,19 @@ class Subsets(Backend):
     def bytes_per_node(self, dependents: int) -> int:
         return 48 * 2**dependents * (dependents + 2) ** 2
 
+    def log_partition(self, tables: Tables) -> Float[Tensor, " nodes"]:
+        return _by_left_set(tables, torch.logsumexp)[0].logsumexp(1)
+
     def moments(self, tables: Tables) -> Moments:
         with torch.enable_grad():
             tables = tables.detach().requires_grad_()
-            log_z = _log_partition(tables)
+            log_z = self.log_partition(tables)
             return log_z.detach(), torch.autograd.grad(log_z.sum(), tables)[0]
 
     def covariance(self, tables: Tables, marginals: Tables, direction: Tables) -> Tables:
         with torch.enable_grad():
             tables = tables.detach().requires_grad_()
-            (gradient,) = torch.autograd.grad(_log_partition(tables).sum(), tables, create_graph=True)
+            (gradient,) = torch.autograd.grad(self.log_partition(tables).sum(), tables, create_graph=True)
             return torch.autograd.grad(gradient, tables, direction)[0]
 
     def sample(self, tables: Tables, nodes: Draws, uniforms: Uniforms) -> Orders:

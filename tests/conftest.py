@@ -1,0 +1,44 @@
+import os
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+from gpuperm.cli.main import main
+from gpuperm.corpus.demo import write_demo
+
+hypothesis.settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
+hypothesis.settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _offline(monkeypatch, tmp_path):
+    """No test can reach a real host or the user's cache."""
+    monkeypatch.setenv("GPUPERM_MIRROR", (tmp_path / "no-mirror").as_uri())
+    monkeypatch.setenv("GPUPERM_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not os.environ.get("GPUPERM_DATA"):
+        pytest.skip("needs real treebanks: set GPUPERM_DATA (see docs/results.md)")
+    return Path(os.environ["GPUPERM_DATA"])
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    return write_demo(tmp_path_factory.mktemp("demo"))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process and checks its status. Returns standard output and standard error."""
+
+    def run(*arguments, status=0):
+        capsys.readouterr()
+        found = main([str(argument) for argument in arguments])
+        output = capsys.readouterr()
+        assert found == status, output.err
+        return output
+
+    return run

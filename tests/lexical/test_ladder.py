@@ -1,0 +1,55 @@
+import json
+
+import pytest
+
+from gpuperm.corpus.demo import demo_sentences
+from gpuperm.corpus.reader import Reader
+from tests.builders import validator_errors
+
+RUNGS = ["baseline", "clusters", "lexicalised", "projected"]
+
+
+def lines(count, seed, *, target):
+    return [block.split("\n")[1].removeprefix("# text = ") + "\n" for block in demo_sentences(count, target=target, seed=seed)]
+
+
+@pytest.fixture
+def run(demo, tmp_path, cli):
+    # Seed 2 is the test file's: those sentences have to be kept out of training.
+    for name, target in (("ours", False), ("theirs", True)):
+        (tmp_path / name).write_text("".join(lines(400, 7, target=target) + lines(5, 2, target=target)))
+    (tmp_path / "more").write_text("".join(lines(50, 8, target=True)))
+    data = ["--source", demo["source"], "--target", demo["target"], "--test", demo["test"], "--output", tmp_path / "run"]
+    preset = ["--config", "rasooli-collins-2017", "--beam", 1, "--set", "lexical.cluster_count=12"]
+    return lambda *more, **options: cli("transfer", *data, *preset, *more, **options)
+
+
+def test_the_whole_ladder_then_a_rerun_from_its_cache(run, demo, tmp_path):
+    arguments = "--parallel", tmp_path / "ours", tmp_path / "theirs", "--monolingual", tmp_path / "more"
+    assert "more reads like the language of " + str(tmp_path / "theirs") in run(*arguments).err
+    metrics, place = json.loads((tmp_path / "run/metrics.json").read_text()), tmp_path / "run/lexical"
+    assert list(metrics) == ["original", "synthetic", *RUNGS, "lexical"]
+    assert metrics["lexical"]["uas"] == metrics["projected"]["uas"] > metrics["baseline"]["uas"] + 10
+    assert not set(lines(5, 2, target=True)) & set((place / "source-1.target.txt").read_text().splitlines(keepends=True))
+    assert len(Reader().treebank(place / "projected.conllu").trees) > 100
+    assert validator_errors(tmp_path / "run/target.parsed.conllu") == ""
+
+    said = run(*arguments, "--set", "lexical.project=false").err
+    assert "alignment: kept" in said and "cross-lingual clusters: kept" in said
+    assert "projected" not in json.loads((tmp_path / "run/metrics.json").read_text())
+
+
+def test_own_alignments_are_checked_and_used(run, tmp_path):
+    stages = [f"--set=lexical.{name}=false" for name in ("clusters", "project")]
+    arguments = "--parallel", tmp_path / "ours", tmp_path / "theirs", "--alignments", tmp_path / "links", *stages
+    (tmp_path / "links").write_text("0-0\n0-99\n" + "\n" * 403)
+    assert "links, line 2: '0-99' is no link" in run(*arguments, status=2).err
+    (tmp_path / "links").write_text("0-0\n" + "\n" * 404)
+    run(*arguments)
+    first = [lines(1, 7, target=target)[0].split()[0] for target in (False, True)]
+    assert (tmp_path / "run/lexical/source-1.dictionary.tsv").read_text().split() == first
+
+
+def test_swapped_languages_are_refused_before_any_output(run, tmp_path):
+    assert "look swapped" in run("--parallel", tmp_path / "theirs", tmp_path / "ours", status=2).err
+    assert not (tmp_path / "run").exists()

@@ -1,0 +1,103 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.special import xlogy
+
+from gpuperm import InputError
+from gpuperm.base.settings import LexicalSettings
+from gpuperm.corpus.raw_text import Tokeniser, sentences_of
+from gpuperm.corpus.reader import Reader
+from gpuperm.kernels.cpu.clustering import exchange, ward_merges
+from gpuperm.lexical import alignment, clusters, projection
+from gpuperm.lexical.corpora import code_switched
+from gpuperm.lexical.parallel import read_parallel
+from tests.builders import trees_of
+
+
+def likelihood(counts, classes):
+    member = np.eye(len(counts))[classes]
+    joint = member.T @ counts @ member
+    return sum(sign * xlogy(table, table).sum() for sign, table in ((1, joint), (-1, joint.sum(0)), (-1, joint.sum(1))))
+
+
+@given(st.integers(0, 999))
+def test_exchange_ends_where_no_single_move_helps(seed):
+    counts, classes = np.random.default_rng(seed).poisson(1.5, (9, 9)), np.array([0, 1, 2, 2, 2, 2, 2, 2, 3])
+    arrays = [part.astype(np.int64) for matrix in map(sparse.csr_array, (counts, counts.T)) for part in (matrix.indptr, matrix.indices, matrix.data)]
+    joint = exchange(*arrays, classes, 3, 50)
+    assert (joint == np.eye(4)[classes].T @ counts @ np.eye(4)[classes]).all()
+    for word, other in itertools.product(range(8), range(3)):
+        assert likelihood(counts, np.where(np.arange(9) == word, other, classes)) <= likelihood(counts, classes) + 1e-6
+
+
+@given(st.integers(0, 999))
+def test_each_brown_merge_is_the_cheapest(seed):
+    counts, classes = np.random.default_rng(seed).poisson(2, (7, 7)).astype(float), np.arange(7)
+    for kept, absorbed in clusters.brown_merges(counts.copy(), 6):
+        best = max(likelihood(counts, np.where(classes == b, a, classes)) for a, b in itertools.combinations(set(classes[:6]), 2))
+        classes = np.where(classes == absorbed, kept, classes)
+        assert likelihood(counts, classes) == pytest.approx(best)
+
+
+@given(st.integers(0, 999), st.integers(1, 9))
+def test_each_ward_merge_is_the_cheapest(seed, size):
+    vectors = np.random.default_rng(seed).normal(size=(9, 3)).astype(np.float32)
+    groups = {word: [word] for word in range(size)}
+
+    def cost(first, second):
+        a, b = vectors[groups[first]], vectors[groups[second]]
+        return len(a) * len(b) / (len(a) + len(b)) * ((a.mean(0) - b.mean(0)) ** 2).sum()
+
+    for arriving, (kept, absorbed) in enumerate(ward_merges(vectors, size), size):
+        groups |= {arriving: [arriving]} if arriving < 9 else {}
+        assert cost(kept, absorbed) == pytest.approx(min(itertools.starmap(cost, itertools.combinations(groups, 2))), rel=1e-4)
+        groups[kept] += groups.pop(absorbed)
+
+
+def test_clusters_gather_words_of_one_class(demo):
+    sentences, settings = sentences_of(Reader().document(demo["source"]).text), LexicalSettings(cluster_count=8)
+    for found in (clusters.brown_clusters(lambda: sentences, settings), clusters.spectral_clusters(lambda: sentences, settings, 0)):
+        assert found["ferry"] == found["goat"] != found["carries"] == found["sells"]
+
+
+def test_code_switching_keeps_to_its_rate():
+    corpus = code_switched([lambda: [["a", "?"] * 2000]], [[{"a": "x"}, {"a": "y"}]], 0.3, seed=0)
+    (words,) = corpus()
+    assert [words] == list(corpus()) and words.count("?") == 2000
+    assert (words.count("x"), words.count("y")) == pytest.approx((300, 300), abs=50)
+
+
+def test_dictionaries_take_the_commonest_partner():
+    source, target = [["The"], ["the"], ["the"], ["a"]], [["le"], ["la"], ["La"], ["un"]]
+    assert alignment.dictionaries(source, target, [[(0, 0)]] * 3 + [[]]) == ({"the": "la"}, {"le": "the", "la": "the"})
+
+
+def test_projection_votes_and_distrusts_unlike_tags():
+    target = trees_of("n/NOUN/0/x a/ADJ/0/x v/VERB/0/x p/ADP/0/x").text
+    usual = projection.Evidence(trees_of("a/ADJ/2/amod n/NOUN/3/nsubj v/VERB/0/root x/NOUN/3/obj"), np.arange(4), np.array([1, 0, 2, 3]))
+    odd = projection.Evidence(trees_of("a/ADJ/2/advmod v/VERB/0/root"), np.arange(2), np.array([1, 2]))
+    partial = projection.project([odd, usual, usual], target)
+    assert partial.heads.tolist() == [3, 1, 0, -1]
+    assert [partial.relation_names[label] for label in partial.relations] == ["nsubj", "amod", "root", "_"]
+    assert [len(projection.tiers(partial, [threshold], 9)) for threshold in (0.8, 0.7)] == [0, 1]
+
+
+def test_verses_match_by_id_and_lines_by_number(tmp_path, caplog):
+    caplog.set_level("INFO", "gpuperm")
+    left, right = tmp_path / "left", tmp_path / "right"
+    left.write_text("v1\tone\nv2\ttwo\nv3\tthree\n")
+    right.write_text("v3\tdrei\nv1\teins\n")
+    assert read_parallel(left, right, Reader()).pairs == [(0, 1), (2, 0)] and "skipped 1 " in caplog.text
+    left.write_text("one\ntwo\nthree\n")
+    right.write_text("eins\nzwei\n")
+    with pytest.raises(InputError, match=r"has 3 lines, but .* has 2"):
+        read_parallel(left, right, Reader())
+
+
+def test_the_tokeniser_splits_marks_and_contractions():
+    assert Tokeniser("fr", {"du": ["de", "le"]})("L’eau du puits, vite.") == ["L'", "eau", "de", "le", "puits", ",", "vite", "."]
+    assert Tokeniser("hi", {})("सृष्टि की।") == ["सृष्टि", "की", "।"]

@@ -1,0 +1,76 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from torch.overrides import TorchFunctionMode
+from torch.utils._pytree import tree_leaves
+
+from gpuperm.base.accelerated import CheckedKernel
+from gpuperm.base.settings import NeuralSettings, Settings
+from gpuperm.corpus.typology import Typology
+from gpuperm.order.evidence import BigramEvidence, TypologyEvidence
+from gpuperm.order.nodes import Nodes
+from gpuperm.order.sampling import coupled_sample
+from gpuperm.parsing.biaffine import Biaffine
+from tests.builders import CPU, trees_of
+
+META = torch.device("meta")
+
+
+class OneDevice(TorchFunctionMode):
+    """Meta tensors hold no values, so any wait for the device fails. This also fails any mixing of devices."""
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        devices = {leaf.device.type for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, torch.Tensor) and leaf.dim()}
+        assert len(devices) < 2, function
+        return function(*args, **kwargs or {})
+
+
+def test_the_guard_sees_a_leak_and_a_wait():
+    with OneDevice(), pytest.raises(AssertionError):
+        torch.ones(2, device=META)[torch.tensor([0])]
+    with OneDevice(), pytest.raises(RuntimeError):
+        torch.ones(1, device=META).item()
+
+
+def test_tuning_and_sampling_stay_on_their_device():
+    trees = trees_of("a/ADJ/2/amod n/NOUN/0/root", "v/VERB/0/root " + "n/NOUN/1/obj " * 6)
+    nodes = Nodes(trees, Settings().order, most_dependents=12, device=META)
+    weights = torch.zeros(len(nodes.features), device=META, requires_grad=True)
+    with OneDevice():
+        marginals = nodes.marginals(weights)
+        loss = BigramEvidence(nodes, trees.text, Settings())(marginals) + TypologyEvidence(nodes, Typology("", {"object": "before"}))(marginals)
+        loss.backward()
+        for bucket, distribution in zip(nodes.buckets, nodes.distributions(nodes.scores(weights.detach())), strict=True):
+            kinds, source = torch.from_numpy(bucket.kinds), torch.from_numpy(bucket.source_orders).to(META)
+            assert coupled_sample(distribution, distribution, kinds, source, np.random.default_rng(0), 1.0).device == META
+            assert distribution.best.device == META
+    assert weights.grad.device == META
+
+
+def test_the_neural_parser_stays_on_its_device():
+    network, tags = Biaffine(3, 2, NeuralSettings(hidden=4)).to(META), torch.zeros(2, 4, dtype=torch.long, device=META)
+    with OneDevice():
+        network.loss(tags, tags, tags).backward()
+        assert network.parse(tags)[0].device == META
+
+
+@pytest.mark.parametrize("mode", ["interpret", "compile"])
+def test_triton_kernels(mode, tmp_path):
+    pytest.importorskip("triton")
+    environment = os.environ | {"TRITON_INTERPRET": str(int(mode == "interpret")), "TRITON_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-m", "tests.order.triton_checks", mode]
+    result = subprocess.run(command, env=environment, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr[-3000:]
+
+
+@pytest.mark.parametrize("compare", [lambda *_: [(torch.zeros(1), torch.ones(1))], lambda *_: 1 / 0], ids=["disagrees", "fails"])
+def test_a_kernel_that_fails_its_check_gives_way_to_torch(compare, caplog):
+    pytest.importorskip("triton")
+    kernel = CheckedKernel("decoding", compare)
+    assert kernel.on(CPU) is None and kernel.on(CPU) is None
+    assert caplog.text.count("using plain torch") == 1
