@@ -18,7 +18,10 @@ INPUTS = FIXTURES / "inputs"
 def sentence(words, name="s"):
     """CoNLL-U from (form, tag, head, relation) tuples, or from a string of form/tag/head/relation."""
     words = [word.rsplit("/", 3) for word in words.split()] if isinstance(words, str) else words
-    rows = (f"{id_}\t{form}\t_\t{tag}\t_\t_\t{head}\t{relation}\t_\t_\n" for id_, (form, tag, head, relation) in enumerate(words, 1))
+    rows = (
+        f"{id_}\t{form}\t_\t{tag}\t_\t_\t{head}\t{relation}\t_\t_\n"
+        for id_, (form, tag, head, relation) in enumerate(words, 1)
+    )
     return f"# sent_id = {name}\n# text = {' '.join(word[0] for word in words)}\n{''.join(rows)}\n"
 
 
@@ -37,7 +40,9 @@ def trees_of(*sentences):
 def tree_words(draw, longest=7, relations=("nsubj", "obj", "amod", "conj", "punct")):
     """Any tree, projective or not."""
     order = draw(st.permutations(range(draw(st.integers(1, longest)))))
-    heads = {order[0]: 0} | {word: draw(st.sampled_from(order[:place])) + 1 for place, word in enumerate(order) if place}
+    heads = {order[0]: 0} | {
+        word: draw(st.sampled_from(order[:place])) + 1 for place, word in enumerate(order) if place
+    }
     words = []
     for word in range(len(order)):
         relation = draw(st.sampled_from(relations)) if heads[word] else "root"

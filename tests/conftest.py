@@ -7,6 +7,10 @@ import pytest
 from gpuperm.cli.main import main
 from gpuperm.corpus.demo import write_demo
 
+if "PYTEST_XDIST_WORKER" in os.environ:
+    # The workers already fill the cores. Set before torch loads, this also reaches child processes.
+    os.environ["OMP_NUM_THREADS"] = "1"
+
 hypothesis.settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 hypothesis.settings.load_profile("quick")
 

@@ -34,7 +34,10 @@ def feature_names(head_class, labels, backoff):
     """Appendix A, for the (tag, relation) labels of one order."""
     views = [lambda tag, relation: (tag, relation)]
     if backoff:
-        views += [lambda _, relation: (ANY, relation), lambda tag, relation: (tag, relation if relation in (HEAD, EDGE) else ANY)]
+        views += [
+            lambda _, relation: (ANY, relation),
+            lambda tag, relation: (tag, relation if relation in (HEAD, EDGE) else ANY),
+        ]
     at = [relation for _, relation in labels].index(HEAD)
     for view in views:
         seen = [view(*label) for label in labels]
@@ -49,7 +52,10 @@ def feature_names(head_class, labels, backoff):
 
 
 def feature_index(features):
-    return {(row[0], *(features.symbols[symbol] for symbol in row[1:])): index for index, row in enumerate(features.columns.tolist())}
+    return {
+        (row[0], *(features.symbols[symbol] for symbol in row[1:])): index
+        for index, row in enumerate(features.columns.tolist())
+    }
 
 
 def expected_bigrams(trees, weights, index, *, paper):
@@ -68,12 +74,23 @@ def expected_bigrams(trees, weights, index, *, paper):
         if len(members) == 1:
             return ends[word]
         tag = text.tagset[tags[word]]
-        head_class = "<noun>" if tag in ("NOUN", "PROPN", "PRON") else "<verb>" if tag == "VERB" or (tag == "AUX" and not paper) else tag
-        label = {m: (text.tagset[tags[m]], HEAD if m == word else trees.relation_names[trees.relations[m]]) for m in members}
+        head_class = (
+            "<noun>"
+            if tag in ("NOUN", "PROPN", "PRON")
+            else "<verb>"
+            if tag == "VERB" or (tag == "AUX" and not paper)
+            else tag
+        )
+        label = {
+            m: (text.tagset[tags[m]], HEAD if m == word else trees.relation_names[trees.relations[m]]) for m in members
+        }
         orders, probabilities = [members], weights.new_ones(1)
         if not paper or head_class.startswith("<"):
             orders = list(itertools.permutations(members))
-            fired = ([index[name] for name in feature_names(head_class, [label[m] for m in order], not paper)] for order in orders)
+            fired = (
+                [index[name] for name in feature_names(head_class, [label[m] for m in order], not paper)]
+                for order in orders
+            )
             scores = torch.stack([weights[features].sum() for features in fired])
             probabilities, log_z = scores.softmax(0), log_z + scores.logsumexp(0)
         having = defaultdict(list)

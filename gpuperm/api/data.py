@@ -14,7 +14,12 @@ from gpuperm.evaluation.scores import Attachments, Scores, check_same_words
 
 
 def evaluate(
-    gold: Location, system: Location, *, baseline: Location | None = None, config: PathLike | None = None, **options: Any
+    gold: Location,
+    system: Location,
+    *,
+    baseline: Location | None = None,
+    config: PathLike | None = None,
+    **options: Any,
 ) -> Scores:
     """UAS and LAS in percent, with intervals and breakdowns. With `baseline`, also the gain over it."""
     reader = Reader(load_settings(config, options))

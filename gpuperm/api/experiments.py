@@ -39,10 +39,10 @@ def transfer(
     `parallel` is a (source text, target text) pair, or one such pair for each source.
     """
     settings = load_settings(config, options)
-    pairs = [parallel] if parallel and isinstance(parallel[0], str | Path) else list(parallel)
-    if any(len(pair) != 2 for pair in pairs):  # type: ignore[arg-type]
+    pairs: list[Any] = [parallel] if parallel and isinstance(parallel[0], str | Path) else list(parallel)
+    if any(len(pair) != 2 for pair in pairs):
         raise InputError("parallel text comes in pairs.", "Give the source's text, then the target's.")
-    texts = files_of([*pairs, *alignments, *monolingual])  # type: ignore[list-item]
+    texts = files_of([*pairs, *alignments, *monolingual])
     inputs = [*files_of(source), *files_of([target or [], test or []], tag_files=True), *texts, model]
     inputs += [*settings_files(config, settings), *(part for part in each_of(source) if isinstance(part, str | Path))]
     folder = RunFolder(Path(output))
@@ -50,7 +50,7 @@ def transfer(
     if save_model is not None:
         check_output(save_model, inputs=inputs)
     job = Job.read(source, target, settings, models=load_models(model) if model else None, test=test)
-    lexical = LexicalInputs.read(job, pairs, alignments, monolingual)  # type: ignore[arg-type]
+    lexical = LexicalInputs.read(job, pairs, alignments, monolingual)
     metrics = run_transfer(job, lexical, folder, save_model)
     write_report(folder.path)
     return metrics

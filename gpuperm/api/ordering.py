@@ -61,11 +61,16 @@ def build_library(folder: PathLike, output: PathLike, *, config: PathLike | None
     check_output(output, inputs=[path for files in treebanks.values() for path in files])
     library = libraries.excluding(libraries.build_library(treebanks, settings), settings.exclude)
     if not library:
-        raise InputError("holds no usable treebank.", "Put each treebank's .conllu files in a folder below it.", file=folder)
+        raise InputError(
+            "holds no usable treebank.", "Put each treebank's .conllu files in a folder below it.", file=folder
+        )
     save_models(library, output, libraries.LIBRARY_FORMAT)
 
 
 def list_library(*, config: PathLike | None = None, **options: Any) -> list[dict[str, Any]]:
     """Each treebank of the library, with its language, size, licence and credit."""
     settings = load_settings(config, options)
-    return [dict(model.provenance) for model in libraries.excluding(libraries.load_library(settings.library), settings.exclude)]
+    return [
+        dict(model.provenance)
+        for model in libraries.excluding(libraries.load_library(settings.library), settings.exclude)
+    ]

@@ -27,16 +27,22 @@ def train(treebank: Location, output: PathLike, *, config: PathLike | None = Non
     for other in treebanks[1:]:
         check_shared_tags(treebanks[0].text.tagset, other.text, file=other.name)
     folder = Path(output)
-    parser = train_parser(harmonised([part.trees for part in treebanks]), settings, folder=folder, logs=folder / "tensorboard")
+    parser = train_parser(
+        harmonised([part.trees for part in treebanks]), settings, folder=folder, logs=folder / "tensorboard"
+    )
     parser.save(folder, {"treebanks": [Path(part.name).name for part in treebanks], "seed": settings.seed})
     return folder
 
 
-def parse(model: PathLike, input: Location, output: PathLike, *, config: PathLike | None = None, **options: Any) -> None:
+def parse(
+    model: PathLike, input: Location, output: PathLike, *, config: PathLike | None = None, **options: Any
+) -> None:
     """Write `input` as CoNLL-U with the trees that the parser in `model` finds."""
     settings = load_settings(config, options)
     choose_device(settings.device)
-    check_output(output, inputs=[*files_of(input, tag_files=True), parser_file(model), *settings_files(config, settings)])
+    check_output(
+        output, inputs=[*files_of(input, tag_files=True), parser_file(model), *settings_files(config, settings)]
+    )
     parser = load_parser(model, device=settings.device)
     document = Reader(settings).document(input, expected=parser.labels.tags)
     check_shared_tags(parser.labels.tags, document.text, file=document.name)
@@ -59,7 +65,10 @@ def tag(
         raise InputError("the tagger needs one of --train and --model.", "Give tagged text, or a saved tagger.")
     if (input is None) != (output is None) or (input is None and save_model is None):
         raise InputError("nothing to do.", "Give --input and --output, or --save-model.")
-    inputs = [*files_of([path for path in (input, train, model) if path], tag_files=True), *settings_files(config, settings)]
+    inputs = [
+        *files_of([path for path in (input, train, model) if path], tag_files=True),
+        *settings_files(config, settings),
+    ]
     for path in filter(None, (output, save_model)):
         check_output(path, inputs=inputs)
     reader = Reader(settings)

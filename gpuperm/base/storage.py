@@ -78,9 +78,7 @@ class Format:
 
     def _check(self, path: PathLike, metadata: Metadata) -> None:
         if metadata["format"] != self.kind:
-            raise InputError(
-                f"is a gpuperm {metadata['format']} file.", f"Name a gpuperm {self.kind} file.", file=path
-            )
+            raise InputError(f"is a gpuperm {metadata['format']} file.", f"Name a gpuperm {self.kind} file.", file=path)
         if metadata["format_version"] > self.version:
             raise InputError(
                 f"has format version {metadata['format_version']}; this gpuperm reads up to {self.version}.",

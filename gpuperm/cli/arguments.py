@@ -9,7 +9,12 @@ from gpuperm.base import VERSION
 from gpuperm.base.errors import InputError, suggest
 
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "source": {"nargs": "+", "action": "extend", "metavar": "S", "help": "treebanks: CoNLL-U files, folders, or ud:NAME"},
+    "source": {
+        "nargs": "+",
+        "action": "extend",
+        "metavar": "S",
+        "help": "treebanks: CoNLL-U files, folders, or ud:NAME",
+    },
     "target": {"metavar": "T", "help": "tagged text: CoNLL-U, lines of tags, or lines of word/TAG"},
     "test": {"metavar": "G", "help": "target trees to score on"},
     "treebank": {"nargs": "+", "action": "extend", "metavar": "X", "help": "CoNLL-U files, folders, or ud:NAME"},
@@ -29,10 +34,23 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "typology": {"metavar": "FILE", "help": "YAML that states or overrides typological features"},
     "parser": {"metavar": "P", "help": "perceptron (the default) or neural"},
     "beam": {"type": int, "metavar": "N", "help": "the perceptron's beam size (default 1)"},
-    "self-train": {"action": argparse.BooleanOptionalAction, "help": "retrain on the parser's own parses of the target (on by default)"},
-    "parallel": {"nargs": 2, "action": "append", "metavar": ("SOURCE_TEXT", "TARGET_TEXT"), "help": "a text and its translation; once for each source"},
+    "self-train": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "retrain on the parser's own parses of the target (on by default)",
+    },
+    "parallel": {
+        "nargs": 2,
+        "action": "append",
+        "metavar": ("SOURCE_TEXT", "TARGET_TEXT"),
+        "help": "a text and its translation; once for each source",
+    },
     "alignments": {"nargs": "+", "metavar": "FILE", "help": "your own word alignments, in Pharaoh format"},
-    "monolingual": {"nargs": "+", "action": "extend", "metavar": "TEXT", "help": "raw text in any of the languages, for word clusters"},
+    "monolingual": {
+        "nargs": "+",
+        "action": "extend",
+        "metavar": "TEXT",
+        "help": "raw text in any of the languages, for word clusters",
+    },
     "json": {"action": "store_true", "help": "print JSON"},
     "config": {"metavar": "FILE", "help": "a YAML file or a preset's name; flags override it"},
     "set": {"action": "append", "metavar": "KEY=VALUE", "help": "any setting of the config, as in blend.steps=60"},
@@ -40,8 +58,9 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "tag-map": {"metavar": "FILE", "help": "lines of OLD NEW that rename tags as files are read"},
     "skip-invalid": {"action": "store_true", "help": "leave out malformed sentences, and list them"},
     "quiet": {"action": "store_true", "help": "show only warnings and errors"},
-}  # fmt: skip
-_REORDERING = "method seed copies device library exclude model save-model mix augment source-language target-language wals typology"
+}
+_REORDERING = "method seed copies device library exclude model save-model mix augment"
+_REORDERING += " source-language target-language wals typology"
 _COMMON = "config set encoding tag-map skip-invalid quiet"
 
 
@@ -61,8 +80,12 @@ class Parser(argparse.ArgumentParser):
 
     def command(self, name: str, summary: str) -> "Parser":
         if not self.commands:
-            self.group = self.add_subparsers(dest="action" if " " in self.prog else "command", required=True, metavar="COMMAND")
-        self.commands[name] = self.group.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+            self.group = self.add_subparsers(
+                dest="action" if " " in self.prog else "command", required=True, metavar="COMMAND"
+            )
+        self.commands[name] = self.group.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
         return self.commands[name]
 
     def check_spelling(self, arguments: Sequence[str]) -> None:
@@ -82,18 +105,30 @@ class Parser(argparse.ArgumentParser):
 
 
 def build() -> Parser:
-    root = Parser(prog="gpuperm", description="Reorder a treebank towards a language that has none, and parse that language better.")
+    root = Parser(
+        prog="gpuperm",
+        description="Reorder a treebank towards a language that has none, and parse that language better.",
+    )
     root.add_argument("--version", action="version", version=f"gpuperm {VERSION}")
 
-    transfer = root.command("transfer", "reorder, train a parser, parse the target and report; with no source, on the demo")
+    transfer = root.command(
+        "transfer", "reorder, train a parser, parse the target and report; with no source, on the demo"
+    )
     transfer.options("source target test")
-    transfer.option("output", metavar="DIR", help="the run's folder; run again to resume (default for the demo: runs/demo)")
+    transfer.option(
+        "output", metavar="DIR", help="the run's folder; run again to resume (default for the demo: runs/demo)"
+    )
     transfer.options(f"{_REORDERING} parser beam self-train parallel alignments monolingual json")
 
     permute = root.command("permute", "write a treebank in the target's word order")
     permute.option("source", required=True)
     permute.option("target")
-    permute.option("output", required=True, metavar="OUT.conllu", help="a file, gzipped if it ends in .gz, or - for standard output")
+    permute.option(
+        "output",
+        required=True,
+        metavar="OUT.conllu",
+        help="a file, gzipped if it ends in .gz, or - for standard output",
+    )
     permute.options(_REORDERING)
 
     train = root.command("train", "train a delexicalised parser")
@@ -122,7 +157,9 @@ def build() -> Parser:
     grid = root.command("grid", "run sources × targets × methods × seeds × settings")
     grid.option("config", required=True)
     grid.option("output", required=True, metavar="DIR", help="the grid's folder; run again to resume")
-    grid.option("data", metavar="DIR", help="where the config's folders are (default: beside it, here, or $GPUPERM_DATA)")
+    grid.option(
+        "data", metavar="DIR", help="where the config's folders are (default: beside it, here, or $GPUPERM_DATA)"
+    )
     grid.option("scheduler", metavar="ADDRESS", help="join this Dask cluster, and start none")
     grid.option("workers", type=int, metavar="N", help="local workers (default: one a core); 1 runs without Dask")
     grid.options("device json")

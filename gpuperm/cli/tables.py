@@ -8,9 +8,21 @@ Row = Mapping[str, Any]
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]], *, left: int = 1) -> str:
     """The first `left` columns are aligned left, and the rest right."""
-    cells = [list(header), *([f"{cell:.2f}" if isinstance(cell, float) else "" if cell is None else str(cell) for cell in row] for row in rows)]
+    cells = [
+        list(header),
+        *(
+            [f"{cell:.2f}" if isinstance(cell, float) else "" if cell is None else str(cell) for cell in row]
+            for row in rows
+        ),
+    ]
     widths = [max(len(row[column]) for row in cells) for column in range(len(header))]
-    aligned = ([cell.ljust(width) if column < left else cell.rjust(width) for column, (cell, width) in enumerate(zip(row, widths, strict=True))] for row in cells)
+    aligned = (
+        [
+            cell.ljust(width) if column < left else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        for row in cells
+    )
     return "\n".join("  ".join(row).rstrip() for row in aligned)
 
 
@@ -37,17 +49,28 @@ def transfer(metrics: Row) -> str:
 
 
 def evaluation(scores: Row, by: str | None) -> str:
-    rows = [[name.upper(), scores[name], _interval(scores[f"{name}_interval"]), scores[f"{name}_no_punct"]] for name in ("uas", "las")]
+    rows = [
+        [name.upper(), scores[name], _interval(scores[f"{name}_interval"]), scores[f"{name}_no_punct"]]
+        for name in ("uas", "las")
+    ]
     parts = [table([f"{scores['words']:,} words", "score", "95% interval", "no punctuation"], rows)]
     if "comparison" in scores:
         rows = [
-            [name.upper(), _signed(test["gain"]), _interval(test["interval"]), _p(test["permutation_p"]), _p(test["mcnemar_p"])]
+            [
+                name.upper(),
+                _signed(test["gain"]),
+                _interval(test["interval"]),
+                _p(test["permutation_p"]),
+                _p(test["mcnemar_p"]),
+            ]
             for name, test in scores["comparison"].items()
         ]
         parts.append(table(["over baseline", "gain", "95% interval", "permutation p", "McNemar p"], rows))
     if by:
         groups = sorted(scores[f"by_{by.replace('-', '_')}"].items(), key=lambda item: -item[1]["words"])
-        parts.append(table([by, "words", "UAS", "LAS"], [[name, own["words"], own["uas"], own["las"]] for name, own in groups]))
+        parts.append(
+            table([by, "words", "UAS", "LAS"], [[name, own["words"], own["uas"], own["las"]] for name, own in groups])
+        )
     return "\n\n".join(parts)
 
 
@@ -68,7 +91,14 @@ def grid(summary: Sequence[Row]) -> str:
 
 def library(rows: Sequence[Row]) -> str:
     cells = [
-        [row["treebank"], row["language"], row["genus"], row["licence"] + " (non-commercial)" * row["non_commercial"], row["credit"], f"{row['words']:,}"]
+        [
+            row["treebank"],
+            row["language"],
+            row["genus"],
+            row["licence"] + " (non-commercial)" * row["non_commercial"],
+            row["credit"],
+            f"{row['words']:,}",
+        ]
         for row in rows
     ]
     return table(["treebank", "code", "genus", "licence", "credit", "words"], cells, left=5)

@@ -23,9 +23,16 @@ _WORDS = {
 }
 _SYLLABLES = [consonant + vowel for consonant in "ktmnrs" for vowel in "aiuo"]
 _DEPENDENTS = {
-    "clause": [("nsubj", "nominal", 0.95), ("aux", "AUX", 0.3), ("obj", "nominal", 0.7), ("obl", "oblique", 0.5), ("advmod", "ADV", 0.25), ("advcl", "subclause", 0.2)],
+    "clause": [
+        ("nsubj", "nominal", 0.95),
+        ("aux", "AUX", 0.3),
+        ("obj", "nominal", 0.7),
+        ("obl", "oblique", 0.5),
+        ("advmod", "ADV", 0.25),
+        ("advcl", "subclause", 0.2),
+    ],
     "nominal": [("det", "DET", 0.8), ("amod", "ADJ", 0.4), ("nmod", "oblique", 0.2)],
-}  # fmt: skip
+}
 _SOURCE_ORDER = ["mark", "case", "det", "amod", "nsubj", "aux", "", "nmod", "obj", "obl", "advmod", "advcl", "punct"]
 _TARGET_ORDER = ["advcl", "nmod", "det", "amod", "nsubj", "obl", "obj", "advmod", "", "aux", "case", "mark", "punct"]
 _DEEPEST = 3
@@ -53,7 +60,9 @@ def _grow(kind: str, relation: str, depth: int, chance: random.Random) -> _Word:
 
 
 def _ordered(word: _Word, head: _Word | None, order: list[str]) -> Iterator[tuple[_Word, _Word | None]]:
-    for member in sorted([word, *word.dependents], key=lambda member: order.index("" if member is word else member.relation)):
+    for member in sorted(
+        [word, *word.dependents], key=lambda member: order.index("" if member is word else member.relation)
+    ):
         yield from [(word, head)] if member is word else _ordered(member, word, order)
 
 
@@ -70,7 +79,10 @@ def demo_sentences(count: int, *, target: bool, seed: int) -> Iterator[str]:
         placed = list(_ordered(root, None, _TARGET_ORDER if target else _SOURCE_ORDER))
         ids = {None: 0} | {word: place for place, (word, _) in enumerate(placed, 1)}
         forms = [_invented(word.form) if target else word.form for word, _ in placed]
-        rows = (f"{ids[word]}\t{form}\t_\t{word.tag}\t_\t_\t{ids[head]}\t{word.relation}\t_\t_\n" for (word, head), form in zip(placed, forms, strict=True))
+        rows = (
+            f"{ids[word]}\t{form}\t_\t{word.tag}\t_\t_\t{ids[head]}\t{word.relation}\t_\t_\n"
+            for (word, head), form in zip(placed, forms, strict=True)
+        )
         yield f"# sent_id = demo-{seed}-{number}\n# text = {' '.join(forms)}\n{''.join(rows)}\n"
 
 

@@ -11,6 +11,7 @@ import urllib.error
 import urllib.request
 import zlib
 from pathlib import Path, PurePosixPath
+from typing import IO, cast
 
 import platformdirs
 
@@ -106,8 +107,8 @@ def _extract(archive: Path, folder: Path, wanted: str, url: str) -> None:
             if member.isfile() and "\\" not in inner and (is_data or re.fullmatch(r"(LICENSE|README)(\.\w+)?", inner)):
                 if member.size > limits.FILE_BYTES:
                     raise InputError(f"{inner} is larger than {limits.FILE_BYTES // 2**20} MiB.", file=url)
-                with packed.extractfile(member) as source, (folder / PurePosixPath(inner).name).open("wb") as copy:  # type: ignore[union-attr]
-                    shutil.copyfileobj(source, copy)
+                with (folder / PurePosixPath(inner).name).open("wb") as copy:
+                    shutil.copyfileobj(cast(IO[bytes], packed.extractfile(member)), copy)
                 found |= is_data
     if not found:
         raise InputError("this release holds no data files.", "Try another release.", file=url)

@@ -1,5 +1,6 @@
 """Untagged text: a sentence a line, with or without `id<TAB>` in front, or CoNLL-U."""
 
+import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -56,7 +57,9 @@ def read_segments(path: PathLike, reader: Reader) -> Segments:
         document = Document(name, tagged := reader.scanned(found, need_tags=False), found.blocks)
         named = [re.search(r"^#\s*sent_id\s*=\s*(\S+)", block, re.MULTILINE) for block in found.blocks]
         ids = [match[1] for match in named if match]
-        return Segments(name, [" ".join(words) for words in sentences_of(tagged)], ids if len(ids) == len(named) else None, document)
+        return Segments(
+            name, [" ".join(words) for words in sentences_of(tagged)], ids if len(ids) == len(named) else None, document
+        )
     lines = text.rstrip().split("\n") if text.strip() else []
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
     if 2 * sum(_VERSE.match(line.strip(" ")) is not None for _, line in filled) <= len(filled):
@@ -79,7 +82,7 @@ def without_id(line: str) -> str:
 
 def sentences_of(text: TaggedText) -> list[list[str]]:
     forms, offsets = text.forms.tolist(), text.offsets.tolist()
-    return [forms[start:end] for start, end in zip(offsets, offsets[1:], strict=False)]
+    return [forms[start:end] for start, end in itertools.pairwise(offsets)]
 
 
 def untagged(sentences: Iterable[Sequence[str]]) -> TaggedText:
@@ -88,7 +91,9 @@ def untagged(sentences: Iterable[Sequence[str]]) -> TaggedText:
     return TaggedText.of(["_"] * len(forms), [len(words) for words in listed], forms)
 
 
-def read_raw_text(path: PathLike, reader: Reader, code: str | None, contractions: Mapping[str, Sequence[str]]) -> Document:
+def read_raw_text(
+    path: PathLike, reader: Reader, code: str | None, contractions: Mapping[str, Sequence[str]]
+) -> Document:
     segments = read_segments(path, reader)
     if segments.words is not None:
         return segments.words

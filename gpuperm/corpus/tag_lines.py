@@ -43,12 +43,10 @@ def _is_comment(tokens: list[str]) -> bool:
 
 def _refuse_words(sentences: list[tuple[int, list[str]]], expected: Collection[str], file: str) -> None:
     distinct = {token for _, tokens in sentences for token in tokens}
-    if sum(len(tokens) == 2 and not is_universal(tokens[:1]) and is_universal(tokens[1:]) for _, tokens in sentences) > (
-        len(sentences) / 2
-    ):
-        raise InputError(
-            "this has one word a line.", "Write one sentence a line, as word/TAG word/TAG.", file=file
-        )
+    if sum(
+        len(tokens) == 2 and not is_universal(tokens[:1]) and is_universal(tokens[1:]) for _, tokens in sentences
+    ) > (len(sentences) / 2):
+        raise InputError("this has one word a line.", "Write one sentence a line, as word/TAG word/TAG.", file=file)
     known = {tag.upper() for tag in expected}
     tag_like = sum(token.upper() in known or (token.isascii() and token == token.upper()) for token in distinct)
     if distinct and not is_universal(distinct) and 2 * tag_like <= len(distinct):

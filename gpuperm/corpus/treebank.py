@@ -39,7 +39,7 @@ def renamed(
 ) -> tuple[Int[np.ndarray, " items"], tuple[str, ...]]:
     """Ids and names after every old name is replaced. Equal names merge and unused ones go."""
     used = np.flatnonzero(np.bincount(ids, minlength=len(new_names)))
-    names = tuple(sorted({new_names[index] for index in used}))
+    names = tuple(sorted({new_names[index] for index in used.tolist()}))
     return indices_in(new_names, names)[ids], names
 
 

@@ -42,7 +42,10 @@ class Typology:
         return Typology(self.name, self.values | dict(stated), self.from_genus - stated.keys())
 
     def __str__(self) -> str:
-        facts = [f"{name.replace('_', ' ')} {value}{' (its genus)' * (name in self.from_genus)}" for name, value in self.values.items()]
+        facts = [
+            f"{name.replace('_', ' ')} {value}{' (its genus)' * (name in self.from_genus)}"
+            for name, value in self.values.items()
+        ]
         return f"{self.name}: {', '.join(facts) or 'nothing is known'}"
 
 
@@ -65,7 +68,9 @@ def instances(trees: Trees) -> dict[str, Bool[np.ndarray, " words"]]:
 def measured(trees: Trees, name: str) -> Typology:
     """As in WALS, an order is dominant when it is more than twice as frequent as the other."""
     rates = {kind: trees.precedes_head[words].mean() for kind, words in instances(trees).items() if words.any()}
-    return Typology(name, {kind: BEFORE if rate > 2 / 3 else AFTER if rate < 1 / 3 else BOTH for kind, rate in rates.items()})
+    return Typology(
+        name, {kind: BEFORE if rate > 2 / 3 else AFTER if rate < 1 / 3 else BOTH for kind, rate in rates.items()}
+    )
 
 
 def read_statements(path: PathLike | None, *, encoding: str | None = None) -> tuple[dict[str, str], dict[str, str]]:
@@ -75,7 +80,9 @@ def read_statements(path: PathLike | None, *, encoding: str | None = None) -> tu
     content = read_mapping(path, encoding=encoding)
     source, target = content.pop("source", {}), content.pop("target", {})
     if not isinstance(source, dict) or not isinstance(target, dict):
-        raise InputError("source and target hold properties.", 'Indent lines such as "adjective: after" below them.', file=path)
+        raise InputError(
+            "source and target hold properties.", 'Indent lines such as "adjective: after" below them.', file=path
+        )
     return _statements(source, path), _statements(content | target, path)
 
 
@@ -86,7 +93,9 @@ def _statements(stated: Mapping[object, object], path: PathLike) -> dict[str, st
         name = by_feature.get(str(key).lower(), str(key).lower().replace("-", "_").replace(" ", "_"))
         if name not in PROPERTIES:
             raise InputError(f"unknown property {key}.", suggest(name, PROPERTIES), file=path)
-        meanings = {"true": PRESENT, "false": ABSENT} | {str(code): value for code, value in PROPERTIES[name][1].items()}
+        meanings = {"true": PRESENT, "false": ABSENT} | {
+            str(code): value for code, value in PROPERTIES[name][1].items()
+        }
         found[name] = meanings.get(str(given).lower(), str(given).lower())
         if found[name] not in (valid := set(PROPERTIES[name][1].values())):
             raise InputError(f"{key} cannot be {str(given)[:40]!r}.", suggest(found[name], valid), file=path)

@@ -18,7 +18,9 @@ Row = dict[str, str]
 class Atlas:
     def __init__(self, folder: PathLike, *, encoding: str | None = None) -> None:
         folder = Path(folder, "cldf") if Path(folder, "cldf").is_dir() else Path(folder)
-        self.languages = [row for _, row in _rows(folder, "languages", ("ID", "Name", "ISO639P3code", "Genus"), encoding)]
+        self.languages = [
+            row for _, row in _rows(folder, "languages", ("ID", "Name", "ISO639P3code", "Genus"), encoding)
+        ]
         self.values: defaultdict[str, dict[str, str]] = defaultdict(dict)
         wanted = {feature: (name, meanings) for name, (feature, meanings) in PROPERTIES.items()}
         for line, row in _rows(folder, "values", ("Language_ID", "Parameter_ID", "Value"), encoding):
@@ -34,7 +36,11 @@ class Atlas:
         """A language's values. Those that WALS lacks are the majority's in its genus."""
         row = self._find(query)
         own = self.values[row["ID"].lower()]
-        kin = [self.values[other["ID"].lower()] for other in self.languages if row["Genus"] and other["Genus"] == row["Genus"]]
+        kin = [
+            self.values[other["ID"].lower()]
+            for other in self.languages
+            if row["Genus"] and other["Genus"] == row["Genus"]
+        ]
         values = {}
         for name in PROPERTIES:
             votes = Counter(sorted(relative[name] for relative in kin if name in relative))
@@ -47,7 +53,11 @@ class Atlas:
         text = query.strip().lower()
         listed = language(text)
         by_code = [row for row in self.languages if row["ID"].lower() == text.removeprefix("wals:")]
-        by_iso = [row for row in self.languages if listed.iso in f"{row['ISO639P3code']} {row.get('ISO_codes', '')}".lower().split()]
+        by_iso = [
+            row
+            for row in self.languages
+            if listed.iso in f"{row['ISO639P3code']} {row.get('ISO_codes', '')}".lower().split()
+        ]
         if by_iso and len(text) <= 3:
             # Dialects share a code; the standard language is the best described.
             return max(by_iso, key=lambda row: (row["Name"] == listed.name, len(self.values[row["ID"].lower()])))
@@ -70,20 +80,30 @@ def _rows(folder: Path, table: str, columns: tuple[str, ...], encoding: str | No
     """Rows with their line numbers, whichever separator a spreadsheet saved them with."""
     path = next((path for suffix in ("csv", "csv.gz", "tsv") if (path := folder / f"{table}.{suffix}").is_file()), None)
     if path is None:
-        raise InputError(f"holds no {table}.csv.", "Name the folder of WALS's CLDF tables, or run: gpuperm download wals", file=folder)
+        raise InputError(
+            f"holds no {table}.csv.",
+            "Name the folder of WALS's CLDF tables, or run: gpuperm download wals",
+            file=folder,
+        )
     text = read_text(path, encoding=encoding)
     header = re.search(rf"^.*\b{columns[1]}\b.*$", text, re.MULTILINE | re.IGNORECASE)
     skipped = text.count("\n", 0, header.start()) if header else 0
     spelling = {name.lower(): name for name in (*columns, "ISO_codes")}
     separator = max(",;\t|", key=header[0].count) if header else ","
-    reader = csv.reader(io.StringIO(text[header.start() if header else 0 :]), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(
+        io.StringIO(text[header.start() if header else 0 :]), delimiter=separator, skipinitialspace=True
+    )
     try:
         names = [spelling.get(name.strip().lower(), "") for name in next(reader, [])]
         if missing := [column for column in columns if column not in names]:
-            raise InputError(f"lacks the columns {listing(missing)}.", "Use the CLDF release of WALS.", file=path, line=skipped + 1)
+            raise InputError(
+                f"lacks the columns {listing(missing)}.", "Use the CLDF release of WALS.", file=path, line=skipped + 1
+            )
         for fields in reader:
             row = dict.fromkeys(columns, "") | {name: field.strip() for name, field in zip(names, fields, strict=False)}
             if row[columns[0]] and row[columns[0]] != columns[0]:
                 yield skipped + reader.line_num, row
     except csv.Error as error:
-        raise InputError(f"not valid CSV: {error}.", "Copy the table again.", file=path, line=skipped + reader.line_num) from None
+        raise InputError(
+            f"not valid CSV: {error}.", "Copy the table again.", file=path, line=skipped + reader.line_num
+        ) from None

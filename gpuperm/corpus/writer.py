@@ -1,5 +1,6 @@
 """Writing synthetic treebanks, parses and tags as CoNLL-U."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -133,8 +134,10 @@ def tagged_text(document: Document, text: TaggedText) -> Iterator[str]:
 def document_of(text: TaggedText, name: str = "") -> Document:
     """Bare CoNLL-U lines for text that came with none."""
     forms, tags, offsets = text.forms.tolist(), _written_tags(text), text.offsets.tolist()
-    spans = enumerate(zip(offsets, offsets[1:], strict=False), 1)
-    return Document(name, text, [plain_block(forms[start:end], tags[start:end], number) for number, (start, end) in spans])
+    spans = enumerate(itertools.pairwise(offsets), 1)
+    return Document(
+        name, text, [plain_block(forms[start:end], tags[start:end], number) for number, (start, end) in spans]
+    )
 
 
 def _written_tags(text: TaggedText) -> list[str]:

@@ -47,7 +47,9 @@ class Attachments:
     def totals(self) -> Scores:
         text = self.gold.text
         plain = self.among(~text.tagged("PUNCT"))
-        return self.among(np.ones(text.words, dtype=bool)) | {f"{name}_no_punct": value for name, value in plain.items()}
+        return self.among(np.ones(text.words, dtype=bool)) | {
+            f"{name}_no_punct": value for name, value in plain.items()
+        }
 
     def summary(self) -> Scores:
         lengths = self.gold.text.lengths
@@ -75,7 +77,10 @@ class Attachments:
     def against(self, baseline: "Attachments") -> Scores:
         """The gain over `baseline`, with its 95% interval and p-values."""
         found: Scores = {}
-        for name, own, other in (("uas", self.unlabelled, baseline.unlabelled), ("las", self.labelled, baseline.labelled)):
+        for name, own, other in (
+            ("uas", self.unlabelled, baseline.unlabelled),
+            ("las", self.labelled, baseline.labelled),
+        ):
             gains = self.by_sentence(own) - self.by_sentence(other)
             found[name] = {
                 "gain": 100 * int(gains.sum()) / len(own),

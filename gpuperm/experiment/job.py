@@ -47,11 +47,16 @@ class Job:
         if [str(path) for path in files_of([source, target or [], test or []], tag_files=True)].count("-") > 1:
             raise InputError("standard input is named twice.", "Give a file for one of them.")
         if models is not None and len(models) not in (1, len(locations)):
-            raise InputError(f"the model file holds {len(models)} models for {len(locations)} sources.", "Give the sources it was made for.")
+            raise InputError(
+                f"the model file holds {len(models)} models for {len(locations)} sources.",
+                "Give the sources it was made for.",
+            )
         choose_device(settings.device)
         source_languages(len(locations), settings)
         tuning = models is None
-        typology = target_typology(settings) if tuning and uses_typology(settings, has_text=target is not None) else None
+        typology = (
+            target_typology(settings) if tuning and uses_typology(settings, has_text=target is not None) else None
+        )
         check_requirements(settings, has_text=target is not None, has_typology=typology is not None, tuning=tuning)
         if tuning and settings.method == "blend":
             load_library(settings.library)
@@ -66,7 +71,9 @@ class Job:
             if len(other.text) and len(sources[0].text):
                 check_shared_tags(sources[0].text.tagset, other.text, file=other.name, quiet=True)
         for other_side in filter(None, (document, gold) if tags else ()):
-            check_shared_tags(tags, other_side.text, file=other_side.name, quiet=other_side is gold and document is not None)
+            check_shared_tags(
+                tags, other_side.text, file=other_side.name, quiet=other_side is gold and document is not None
+            )
         if document and {1, 2} <= {document.text.ud_version, *(ud_version(treebank.trees) for treebank in sources)}:
             log.info("these files mix UD 1 and UD 2; CONJ is read as CCONJ, and relations are mapped.")
         known = Target(document.text if document else None, typology)
@@ -78,7 +85,9 @@ class Job:
         if models is None and self.oracle_trees is not None:
             models = [supervised_model(self.oracle_trees, self.settings)]
         reorderings, several = [], len(self.sources) > 1
-        for number, (source, language) in enumerate(zip(self.sources, source_languages(len(self.sources), self.settings), strict=True)):
+        for number, (source, language) in enumerate(
+            zip(self.sources, source_languages(len(self.sources), self.settings), strict=True)
+        ):
             model = models[number % len(models)] if models else None
             own_logs = logs / f"source-{number + 1}" if logs and several else logs
             reordering = reorder(source, self.target, self.settings, model=model, language=language, logs=own_logs)
@@ -91,7 +100,9 @@ class Job:
 
 def uses_typology(settings: Settings, *, has_text: bool) -> bool:
     """Given text, the blend consults WALS only when pointed at it, so that naming a language starts no download."""
-    return settings.method == "wals" or (settings.method == "blend" and bool(settings.wals or settings.typology or not has_text))
+    return settings.method == "wals" or (
+        settings.method == "blend" and bool(settings.wals or settings.typology or not has_text)
+    )
 
 
 def check_requirements(settings: Settings, *, has_text: bool, has_typology: bool, tuning: bool) -> None:
@@ -109,4 +120,6 @@ def check_requirements(settings: Settings, *, has_text: bool, has_typology: bool
         if needs_text and not has_text:
             raise InputError(f"{name} needs text in the target language.", "Give --target.")
     if tuning and method == "blend" and settings.order.features == "paper":
-        raise InputError("--method blend needs the full features.", "Set order.features to full, or use --method bigram.")
+        raise InputError(
+            "--method blend needs the full features.", "Set order.features to full, or use --method bigram."
+        )

@@ -61,4 +61,6 @@ def parser_key(settings: Settings) -> str:
 def baseline_of(settings: Settings) -> Settings:
     """The same run on the sources as they are."""
     unfiltered = type(settings.filter)()
-    return settings.model_copy(update={"method": "none", "filter": unfiltered, "copies": 1, "augment": 1.0, "self_train": False})
+    return settings.model_copy(
+        update={"method": "none", "filter": unfiltered, "copies": 1, "augment": 1.0, "self_train": False}
+    )

@@ -48,14 +48,20 @@ def run_transfer(job: Job, lexical: LexicalInputs | None, folder: RunFolder, sav
     if lexical is not None:
         parsers |= climb(job, lexical, reorderings, folder)
     elif settings.self_train and text is not None:
-        parsers["self_trained"] = _train("self_trained", with_own_parses(trees, parsers["synthetic"], text), settings, folder)
+        parsers["self_trained"] = _train(
+            "self_trained", with_own_parses(trees, parsers["synthetic"], text), settings, folder
+        )
 
     final = list(parsers)[-1]
-    parsers[final].save(folder.path / "parser", {"stage": final, "sources": [Path(source.name).name for source in job.sources]})
+    parsers[final].save(
+        folder.path / "parser", {"stage": final, "sources": [Path(source.name).name for source in job.sources]}
+    )
     if job.document is None:
         (folder.path / names.PARSED_TARGET).unlink(missing_ok=True)
     else:
-        write_text(folder.path / names.PARSED_TARGET, parsed_text(job.document, parsers[final].parse(job.document.text)))
+        write_text(
+            folder.path / names.PARSED_TARGET, parsed_text(job.document, parsers[final].parse(job.document.text))
+        )
     metrics = _score(job, parsers, folder)
     if metrics and lexical is not None:
         metrics["lexical"] = metrics[final]
@@ -81,7 +87,9 @@ def _reorder(job: Job, folder: RunFolder) -> list[Reordering]:
         made.extend(job.reorder(logs=logs))
         save_models([part.model for part in made if part.model], path)
 
-    data = [part.digest for part in (*(source.trees for source in job.sources), job.target.text, job.oracle_trees) if part]
+    data = [
+        part.digest for part in (*(source.trees for source in job.sources), job.target.text, job.oracle_trees) if part
+    ]
     key = digest(data, keys.reordering_key(job.settings), *(model.weights for model in job.models or []))
     folder.stage("order model", key, [path], make)
     return made or job.reorder(models=load_models(path))
@@ -117,7 +125,10 @@ def _score(job: Job, parsers: dict[str, Parser], folder: RunFolder) -> Scores:
         parsed = parser.parse(job.test.text)
         write_text(folder.path / "test" / f"{name}.parsed.conllu", parsed_text(job.test, parsed))
         attachments = Attachments.across_versions(job.test.trees, parsed)
-        metrics[name] = attachments.summary() | {"by_relation": attachments.by_relation(), "by_tag_pair": attachments.by_tag_pair()}
+        metrics[name] = attachments.summary() | {
+            "by_relation": attachments.by_relation(),
+            "by_tag_pair": attachments.by_tag_pair(),
+        }
         if found:
             metrics[name]["against_original"] = attachments.against(found["original"])
             metrics[name]["against_previous"] = attachments.against(list(found.values())[-1])

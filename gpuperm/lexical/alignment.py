@@ -23,7 +23,9 @@ def align(source: Sentences, target: Sentences, *, effort: float) -> list[Links]
         try:
             aligner.align(*sides, links_filename_fwd=str(forward), links_filename_rev=str(backward))
         except subprocess.CalledProcessError as error:
-            raise InputError(f"eflomal stopped with status {error.returncode}.", "Give your own --alignments.") from None
+            raise InputError(
+                f"eflomal stopped with status {error.returncode}.", "Give your own --alignments."
+            ) from None
         directions = (read_links(path, source, target) for path in (forward, backward))
         return [sorted(set(one) & set(other)) for one, other in zip(*directions, strict=True)]
 
@@ -43,7 +45,9 @@ def read_links(path: PathLike, source: Sentences, target: Sentences) -> list[Lin
             link = re.fullmatch(r"(\d{1,9})-(\d{1,9})", item)
             if link is None or int(link[1]) >= len(left) or int(link[2]) >= len(right):
                 cause = f"{item[:20]!r} is no link between sentences of {len(left)} and {len(right)} words."
-                raise InputError(cause, "Write SOURCE-TARGET, counting space-separated words from 0.", file=path, line=number)
+                raise InputError(
+                    cause, "Write SOURCE-TARGET, counting space-separated words from 0.", file=path, line=number
+                )
             links.append((int(link[1]), int(link[2])))
         found.append(links)
     return found
@@ -58,10 +62,14 @@ def pharaoh(alignments: Iterable[Links]) -> Iterable[str]:
     return (" ".join(f"{i}-{j}" for i, j in links) + "\n" for links in alignments)
 
 
-def dictionaries(source: Sentences, target: Sentences, alignments: Sequence[Links]) -> tuple[dict[str, str], dict[str, str]]:
+def dictionaries(
+    source: Sentences, target: Sentences, alignments: Sequence[Links]
+) -> tuple[dict[str, str], dict[str, str]]:
     """Each lower-case word's most frequent partner, from source to target and back."""
     counts = Counter(
-        (left[i].lower(), right[j].lower()) for left, right, links in zip(source, target, alignments, strict=True) for i, j in links
+        (left[i].lower(), right[j].lower())
+        for left, right, links in zip(source, target, alignments, strict=True)
+        for i, j in links
     )
     rarest_first = sorted(counts, key=counts.__getitem__)
     return dict(rarest_first), {theirs: ours for ours, theirs in rarest_first}

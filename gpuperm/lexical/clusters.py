@@ -36,7 +36,9 @@ def spectral_clusters(corpus: Corpus, settings: LexicalSettings, seed: int) -> C
     return {word: paths.get(cluster, "0") for word, cluster in zip(words, owner.tolist(), strict=True)}
 
 
-def _left_singular_vectors(matrix: sparse.csr_array, rank: int, generator: np.random.Generator) -> Float[np.ndarray, "rows rank"]:
+def _left_singular_vectors(
+    matrix: sparse.csr_array, rank: int, generator: np.random.Generator
+) -> Float[np.ndarray, "rows rank"]:
     """A basis of the leading subspace, by power iteration. Ward's merges need no more: they ignore rotations."""
     basis = generator.standard_normal((matrix.shape[0], rank), dtype=np.float32)
     for _ in range(4):
@@ -53,7 +55,11 @@ def brown_clusters(corpus: Corpus, settings: LexicalSettings) -> Clusters:
     words, (bigrams,) = cooccurrences(corpus, most_words=settings.vocabulary, steps=[1])
     size = min(settings.cluster_count, len(words))
     classes = np.append(np.minimum(np.arange(len(words)), size - 1), size)
-    arrays = [part.astype(np.int64) for matrix in (bigrams, bigrams.T.tocsr()) for part in (matrix.indptr, matrix.indices, matrix.data)]
+    arrays = [
+        part.astype(np.int64)
+        for matrix in (bigrams, bigrams.T.tocsr())
+        for part in (matrix.indptr, matrix.indices, matrix.data)
+    ]
     counts = exchange(*arrays, classes, size, _EXCHANGE_PASSES)
     paths = _paths(brown_merges(counts.astype(float), size))
     return {word: paths.get(cluster, "0") for word, cluster in zip(words, classes.tolist(), strict=False)}
@@ -79,7 +85,12 @@ def brown_merges(counts: Counts, size: int) -> list[tuple[int, int]]:
     alive, merges = np.arange(size), []
     while len(alive) > 1:
         first, second = (alive[index] for index in np.triu_indices(len(alive), 1))
-        own, other, there, back = counts[first, first], counts[second, second], counts[first, second], counts[second, first]
+        own, other, there, back = (
+            counts[first, first],
+            counts[second, second],
+            counts[first, second],
+            counts[second, first],
+        )
         # Within the merged class four counts become one, where `shared` has joined them two by two, twice.
         within = _split_gain(own + there, back + other) - _split_gain(own, back) - _split_gain(there, other)
         margins = sum(_split_gain(totals[first], totals[second]) for totals in (counts.sum(0), counts.sum(1)))
@@ -91,7 +102,11 @@ def brown_merges(counts: Counts, size: int) -> list[tuple[int, int]]:
             view[kept] += view[absorbed]
             view[absorbed] = 0
         account(kept, 1)
-        shared[kept] = shared[:, kept] = sum(_split_gain(view[:, used], view[kept, used]).sum(1) for view in (counts, counts.T) for used in [np.flatnonzero(view[kept])])
+        shared[kept] = shared[:, kept] = sum(
+            _split_gain(view[:, used], view[kept, used]).sum(1)
+            for view in (counts, counts.T)
+            for used in [np.flatnonzero(view[kept])]
+        )
         alive = alive[alive != absorbed]
         merges.append((kept, absorbed))
     return merges

@@ -12,15 +12,20 @@ Corpus = Callable[[], Iterable[Sequence[str]]]
 _CHUNK_SENTENCES = 20_000
 
 
-def code_switched(corpora: Sequence[Corpus], translations: Sequence[Sequence[Mapping[str, str]]], rate: float, seed: int) -> Corpus:
-    """Figure 1 of Rasooli & Collins (2017). translations[i] holds language i's dictionaries into each other language."""
+def code_switched(
+    corpora: Sequence[Corpus], translations: Sequence[Sequence[Mapping[str, str]]], rate: float, seed: int
+) -> Corpus:
+    """Figure 1 of Rasooli & Collins (2017). translations[i] holds language i's dictionaries into the others."""
 
     def stream() -> Iterator[list[str]]:
         generator = np.random.default_rng(seed)
         for corpus, others in zip(corpora, translations, strict=True):
             for words in corpus():
                 draws = generator.random(len(words)).tolist()
-                yield [others[int(draw / rate * len(others))].get(word, word) if draw < rate else word for word, draw in zip(words, draws, strict=True)]
+                yield [
+                    others[int(draw / rate * len(others))].get(word, word) if draw < rate else word
+                    for word, draw in zip(words, draws, strict=True)
+                ]
 
     return stream
 
@@ -35,8 +40,12 @@ def cooccurrences(corpus: Corpus, *, most_words: int, steps: Sequence[int]) -> t
     totals = [sparse.csr_array((other + 1, other + 1), dtype=np.int64) for _ in steps]
     sentences, gap = iter(corpus()), [other] * max(steps)
     while chunk := list(itertools.islice(sentences, _CHUNK_SENTENCES)):
-        ids = np.array([*gap, *(number for line in chunk for number in [*(index.get(word, other) for word in line), *gap])])
+        ids = np.array(
+            [*gap, *(number for line in chunk for number in [*(index.get(word, other) for word in line), *gap])]
+        )
         for at, step in enumerate(steps):
-            pairs = sparse.coo_array((np.ones(len(ids) - step, dtype=np.int64), (ids[:-step], ids[step:])), totals[at].shape)
+            pairs = sparse.coo_array(
+                (np.ones(len(ids) - step, dtype=np.int64), (ids[:-step], ids[step:])), totals[at].shape
+            )
             totals[at] = totals[at] + pairs.tocsr()
     return words, totals

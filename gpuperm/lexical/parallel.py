@@ -33,9 +33,18 @@ def read_parallel(source_path: PathLike, target_path: PathLike, reader: Reader) 
     # Two CoNLL-U files may each number their sentences in their own way, and are then matched by order.
     if both_verses or 2 * len(pairs) > len(source.lines):
         if not pairs:
-            raise InputError(f"{source.name} and {target.name} have no verse id in common.", "Number the verses the same way in both.")
+            raise InputError(
+                f"{source.name} and {target.name} have no verse id in common.",
+                "Number the verses the same way in both.",
+            )
         if missing := len(source.lines) + len(target.lines) - 2 * len(pairs):
-            log.info("%s and %s share %s verses; skipped %s that only one has.", source.name, target.name, f"{len(pairs):,}", f"{missing:,}")
+            log.info(
+                "%s and %s share %s verses; skipped %s that only one has.",
+                source.name,
+                target.name,
+                f"{len(pairs):,}",
+                f"{missing:,}",
+            )
         return Parallel(source, target, pairs)
     if len(source.lines) != len(target.lines):
         raise InputError(

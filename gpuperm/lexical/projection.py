@@ -45,7 +45,12 @@ def project(evidence: Sequence[Evidence], target: TaggedText) -> Trees:
 
 def _proposal(source: Evidence, target: TaggedText) -> Trees:
     trees = source.trees
-    agree = np.array([[a == b or any(a in group and b in group for group in _COMPATIBLE) for b in target.tagset] for a in trees.text.tagset])
+    agree = np.array(
+        [
+            [a == b or any(a in group and b in group for group in _COMPATIBLE) for b in target.tagset]
+            for a in trees.text.tagset
+        ]
+    )
     believed = agree[trees.text.tags[source.source_words], target.tags[source.target_words]]
     ours, theirs = source.source_words[believed], source.target_words[believed]
     partner = np.full(trees.text.words, NO_HEAD)
@@ -58,7 +63,9 @@ def _proposal(source: Evidence, target: TaggedText) -> Trees:
 
 def densities(partial: Trees) -> Float[np.ndarray, " sentences"]:
     """The share of each sentence's words that have a head."""
-    return np.bincount(partial.text.sentence_of[partial.heads != NO_HEAD], minlength=len(partial)) / partial.text.lengths
+    return (
+        np.bincount(partial.text.sentence_of[partial.heads != NO_HEAD], minlength=len(partial)) / partial.text.lengths
+    )
 
 
 def tiers(partial: Trees, thresholds: Sequence[float], most: int) -> list[Int[np.ndarray, " sentences"]]:
@@ -75,6 +82,6 @@ def tiers(partial: Trees, thresholds: Sequence[float], most: int) -> list[Int[np
 def completed(partial: Trees, parsed: Trees) -> Trees:
     """A constrained parse of `partial`, with the projected label wherever it kept the projected head."""
     both = harmonised([partial, parsed])
-    projected, predicted = both.relations.reshape(2, -1)
+    projected, predicted = np.split(both.relations, 2)
     kept = (partial.heads == parsed.heads) & (parsed.heads > 0)
     return Trees(parsed.text, parsed.heads, np.where(kept, projected, predicted), both.relation_names)

@@ -100,7 +100,7 @@ class _Compiled(torch.autograd.Function):
         return ends[1].T @ following
 
     @staticmethod
-    def backward(context: Any, gradient: Counts) -> tuple[Marginals, None]:  # type: ignore[override]
+    def backward(context: Any, gradient: Counts) -> tuple[Marginals, None]:
         ends, following = context.saved_tensors
         ends_gradient = torch.stack([torch.zeros_like(following), following @ gradient.T])
         result = np.zeros_like(context.inputs[0])

@@ -63,18 +63,22 @@ def blend(
     if text is not None and "PUNCT" not in text.tagset:
         sample = sample.without(sample.text.tagged("PUNCT"))
     nodes = Nodes(sample, settings.order, most_dependents=settings.order.exact_tuning, device=device)
-    bigrams = BigramEvidence(nodes, text, settings) if text else None
-    features = TypologyEvidence(nodes, typology) if typology else None
-    trust = words / (words + options.typology_words) if features else 1.0
+    trust = words / (words + options.typology_words) if typology else 1.0
+    terms: list[tuple[float, BigramEvidence | TypologyEvidence]] = []
+    if text:
+        terms.append((trust, BigramEvidence(nodes, text, settings)))
+    if typology:
+        terms.append(((1 - trust) * options.typology_weight, TypologyEvidence(nodes, typology)))
 
     def misfit(weights: Weights) -> Float[Tensor, ""]:
         marginals = nodes.marginals(weights)
-        from_text = trust * bigrams(marginals) if bigrams else 0
-        return from_text + ((1 - trust) * options.typology_weight * features(marginals) if features else 0)  # type: ignore[return-value]
+        return torch.stack([weight * evidence(marginals) for weight, evidence in terms]).sum()
 
     groups = [[own, *library]] if library else _with_mirror_image(own, source, settings, device)
     mixture = _Mixture(groups, nodes, (0 if library else options.head_start) + options.typology_start * (1 - trust))
-    penalty = (options.bias_l2 if library else options.bias_l2_no_library) * (1 + options.bias_words / words if words else 1)
+    penalty = (options.bias_l2 if library else options.bias_l2_no_library) * (
+        1 + options.bias_words / words if words else 1
+    )
 
     def loss(_: int) -> Float[Tensor, ""]:
         return misfit(mixture()) + penalty * mixture.bias.square().sum()
@@ -89,7 +93,9 @@ def blend(
         note = "no other order fits the target clearly better than the source's own, so it is left as it is"
         return replace(own, provenance=provenance | {"keeps_order": True, "notes": [note]})
     biases = OrderModel(nodes.features.keys[nodes.features.sides_of_relations], bias, own.features)
-    tuned = weighted_sum([*(model for group in groups for model in group), biases], options.sharpness * np.append(shares, 1))
+    tuned = weighted_sum(
+        [*(model for group in groups for model in group), biases], options.sharpness * np.append(shares, 1)
+    )
     note = _closest(library, shares[0]) if library else _mirrored(shares)
     return replace(tuned, provenance=provenance | {"notes": [note]})
 
@@ -108,11 +114,17 @@ def _with_mirror_image(own: OrderModel, source: Trees, settings: Settings, devic
 
 def _closest(library: Library, shares: Float[np.ndarray, " models"]) -> str:
     by_language: Counter[str] = Counter()
-    for name, share in zip(["the source's own", *(model.provenance["language_name"] for model in library)], shares, strict=True):
+    for name, share in zip(
+        ["the source's own", *(model.provenance["language_name"] for model in library)], shares, strict=True
+    ):
         by_language[name] += share
     leading = by_language.most_common(4)
-    return "closest orders: " + ", ".join(f"{name} {share:.2f}" for name, share in leading if share >= min(0.05, leading[0][1]))
+    return "closest orders: " + ", ".join(
+        f"{name} {share:.2f}" for name, share in leading if share >= min(0.05, leading[0][1])
+    )
 
 
 def _mirrored(shares: Float[np.ndarray, "groups 2"]) -> str:
-    return "weight of the source's mirror image: " + ", ".join(f"{name} {share:.2f}" for name, share in zip(_CLASSES, shares[:, 1], strict=True))
+    return "weight of the source's mirror image: " + ", ".join(
+        f"{name} {share:.2f}" for name, share in zip(_CLASSES, shares[:, 1], strict=True)
+    )

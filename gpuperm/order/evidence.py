@@ -32,7 +32,9 @@ class BigramEvidence:
         ours = _nouns_merged([stand_in(tag, target.tagset) for tag in source.tagset])
         target = target.retagged(_nouns_merged(target.tagset))
         shared = sorted(set(ours) & set(target.tagset))
-        self.merge = torch.tensor([[float(tag == other) for other in [*shared, ""]] for tag in [*ours, ""]], device=nodes.device)
+        self.merge = torch.tensor(
+            [[float(tag == other) for other in [*shared, ""]] for tag in [*ours, ""]], device=nodes.device
+        )
         frequencies = self.merge.T @ count_bigrams(source, source.tagset).to(nodes.device) @ self.merge
         orderless = frequencies.sum(1, keepdim=True) * frequencies.sum(0) / frequencies.sum().clamp(min=1) ** 2
         seen = count_bigrams(target, shared).to(nodes.device) + settings.blend.smoothing * orderless

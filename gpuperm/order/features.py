@@ -81,7 +81,9 @@ class Features:
         one_sided = self.columns[:, TEMPLATE] == BEFORE_HEAD
         swapped = self.columns[:, [TEMPLATE, CLASS, SECOND_TAG, SECOND_RELATION, FIRST_TAG, FIRST_RELATION]]
         swapped[:, TEMPLATE] = np.array([RIGHT, ASTRIDE, LEFT, ADJACENT, SIBLING, BEFORE_HEAD])[swapped[:, TEMPLATE]]
-        return np.where(one_sided, self.keys, _keys(swapped, self.symbols)), np.where(one_sided, -1, 1).astype(np.float32)
+        return np.where(one_sided, self.keys, _keys(swapped, self.symbols)), np.where(one_sided, -1, 1).astype(
+            np.float32
+        )
 
 
 def _keys(columns: Int[np.ndarray, "features 6"], symbols: Sequence[str]) -> Keys:

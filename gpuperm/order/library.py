@@ -76,7 +76,9 @@ def build_library(treebanks: dict[str, list[Path]], settings: Settings) -> Libra
             "words": trees.text.words,
             "licence": licence,
             "non_commercial": "-NC" in licence,
-            "credit": f"the contributors of github.com/UniversalDependencies/{folder}" if folder.startswith("UD_") else "",
+            "credit": f"the contributors of github.com/UniversalDependencies/{folder}"
+            if folder.startswith("UD_")
+            else "",
         }
         library.append(replace(fit_order_model(trees, order, device).pruned(_SMALLEST_WEIGHT), provenance=provenance))
     return library
@@ -86,7 +88,8 @@ def _licence(folder: Path) -> str:
     """The first licence that the folder's licence file names."""
     text = " ".join(" ".join(path.read_text(errors="replace").split()) for path in sorted(folder.glob("LICEN[SC]E*")))
     found = re.search(
-        r"(?P<gpl>GNU GENERAL PUBLIC)|(?:\bBY|Attribution)(?P<terms>(?:- ?(?:NC|NonCommercial|SA|ShareAlike))*)[ /](?P<version>\d\.\d)",
+        r"(?P<gpl>GNU GENERAL PUBLIC)|"
+        r"(?:\bBY|Attribution)(?P<terms>(?:- ?(?:NC|NonCommercial|SA|ShareAlike))*)[ /](?P<version>\d\.\d)",
         text,
         re.IGNORECASE,
     )

@@ -51,7 +51,14 @@ def match_bigrams(
     for run in range(options.restarts + 1):
         initial = generator.standard_normal(len(keys), dtype=np.float32) if run else start.lookup(keys)
         weights[0].data.copy_(torch.from_numpy(initial))
-        tune(weights, loss, steps=options.steps, learning_rate=options.learning_rate, device=device, logs=None if run else logs)
+        tune(
+            weights,
+            loss,
+            steps=options.steps,
+            learning_rate=options.learning_rate,
+            device=device,
+            logs=None if run else logs,
+        )
         with torch.no_grad():
             runs.append((sum(loss(batch).item() for batch in range(count)) / count, weights[0].cpu().numpy().copy()))
     reached, best = min(runs, key=lambda result: result[0])

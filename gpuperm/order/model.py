@@ -64,6 +64,9 @@ def load_models(path: PathLike, kind: Format = MODEL_FORMAT) -> list[OrderModel]
 
 def weighted_sum(models: Sequence[OrderModel], shares: Float[np.ndarray, " models"]) -> OrderModel:
     keys, index = np.unique(np.concatenate([model.keys for model in models]), return_inverse=True)
-    weights = np.bincount(index, np.concatenate([share * model.weights.astype(float) for model, share in zip(models, shares, strict=True)]))
+    weights = np.bincount(
+        index,
+        np.concatenate([share * model.weights.astype(float) for model, share in zip(models, shares, strict=True)]),
+    )
     notable = np.abs(weights) >= 1e-3
     return OrderModel(keys[notable], weights[notable].astype(np.float32), models[0].features)

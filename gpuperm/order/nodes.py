@@ -117,7 +117,9 @@ class Nodes:
         return _Spread.apply(by_cell, self._cell_of).flatten()
 
     def tables(self, scores: Float[Tensor, " entries"]) -> list[Tables]:
-        parts = (scores + self._mask.flatten()).split([bucket.entries for bucket in self.buckets]) if self.buckets else []
+        parts = (
+            (scores + self._mask.flatten()).split([bucket.entries for bucket in self.buckets]) if self.buckets else []
+        )
         return [part.view(-1, bucket.slots, bucket.slots, 4) for part, bucket in zip(parts, self.buckets, strict=True)]
 
     def distributions(self, scores: Float[Tensor, " entries"]) -> list[OrderDistribution]:
@@ -140,7 +142,7 @@ class _Spread(torch.autograd.Function):
         return by_cell.index_select(0, cell_of)
 
     @staticmethod
-    def backward(context: Any, gradient: Float[Tensor, "pairs 4"]) -> tuple[Tensor, None]:  # type: ignore[override]
+    def backward(context: Any, gradient: Float[Tensor, "pairs 4"]) -> tuple[Tensor, None]:
         return gradient.new_zeros(context.shape).T.index_add_(1, context.cell_of, gradient.T).T, None
 
 
@@ -161,8 +163,12 @@ def _bucket(
         for plane, pairs in enumerate(constraints.forbidden(members)):
             forbidden[:, plane] = pairs[each, by_label[:, :, None], by_label[:, None, :]]
     members = np.take_along_axis(members, by_label, axis=1)
-    signature = np.hstack([labels[members].astype(">i4").view(np.uint8), np.packbits(forbidden.reshape(len(nodes), -1), axis=1)])
-    _, example, kinds = np.unique(signature.view(f"V{signature.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    signature = np.hstack(
+        [labels[members].astype(">i4").view(np.uint8), np.packbits(forbidden.reshape(len(nodes), -1), axis=1)]
+    )
+    _, example, kinds = np.unique(
+        signature.view(f"V{signature.shape[1]}").ravel(), return_index=True, return_inverse=True
+    )
     mask = np.zeros((len(example), places + 1, places + 1, 4), dtype=bool)
     mask[:, :-1, :-1, :ADJACENT] = forbidden[example, 0, :, :, None]
     mask[:, :-1, :-1, ADJACENT] = forbidden[example, 1]

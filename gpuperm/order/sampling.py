@@ -22,7 +22,7 @@ class Sampler:
     def __init__(
         self, trees: Trees, model: OrderModel, origin: OrderModel | None, settings: OrderSettings, device: torch.device
     ) -> None:
-        self.trees, self.model, self.origin, self.settings, self.device = trees, model, origin, settings, device
+        self.trees, self.model, self.origin, self.settings, self.device = (trees, model, origin, settings, device)
         self.pieces = np.array_split(np.arange(len(trees)), min(len(trees), -(-trees.text.words // _PIECE_WORDS)))
         self._only = self._prepare(trees) if len(self.pieces) == 1 else None
 
@@ -56,12 +56,17 @@ class Sampler:
 
 
 def coupled_sample(
-    new: OrderDistribution, old: OrderDistribution, kinds: Tensor, source: Orders, generator: np.random.Generator, inertia: float
+    new: OrderDistribution,
+    old: OrderDistribution,
+    kinds: Tensor,
+    source: Orders,
+    generator: np.random.Generator,
+    inertia: float,
 ) -> Orders:
     """A maximal coupling: were `source` drawn from `old`, the result would be drawn from `new`.
 
-    A node keeps its order with probability inertia · new/old, and 1 makes that exact. Otherwise it takes an order at which `new`
-    exceeds `old`, by importance resampling among a few candidates.
+    A node keeps its order with probability inertia · new/old, and 1 makes that exact. Otherwise it
+    takes an order at which `new` exceeds `old`, by importance resampling among a few candidates.
     """
     device, (count, places) = source.device, source.shape
 

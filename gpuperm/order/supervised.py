@@ -30,7 +30,9 @@ def fit_order_model(trees: Trees, settings: OrderSettings, device: torch.device)
     (counts,) = torch.autograd.grad(nodes.scores(weights) @ observed, weights)
     # Scaling each weight by its feature's frequency evens out the curvature, and cuts the iterations severalfold.
     scale = (settings.l2 + 0.5 + 0.1 * counts).rsqrt()
-    optimiser = torch.optim.LBFGS([weights], max_iter=settings.fit_iterations, history_size=10, line_search_fn="strong_wolfe")
+    optimiser = torch.optim.LBFGS(
+        [weights], max_iter=settings.fit_iterations, history_size=10, line_search_fn="strong_wolfe"
+    )
 
     def loss() -> Tensor:
         optimiser.zero_grad()

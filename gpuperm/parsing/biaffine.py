@@ -41,7 +41,9 @@ class Biaffine(nn.Module):
         distance = self.distance[(place[:, None] - place).clamp(-_FARTHEST, _FARTHEST) + _FARTHEST]
         return self.arc(dependent) @ head.mT + distance * (place > 0), as_dependent, as_head
 
-    def label_scores(self, as_dependent: States, as_head: States, heads: Heads) -> Float[Tensor, "batch words relations"]:
+    def label_scores(
+        self, as_dependent: States, as_head: States, heads: Heads
+    ) -> Float[Tensor, "batch words relations"]:
         own, above = as_dependent[:, 1:], as_head.take_along_dim(heads[..., None], 1)
         return self.label(torch.cat([own, above, own * above], -1))
 

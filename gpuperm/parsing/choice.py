@@ -43,7 +43,8 @@ def _restore(arrays: Arrays, metadata: Metadata, device: str) -> Parser:
         return PerceptronParser.restore(labels, arrays, metadata)
     if metadata["kind"] == "committee":
         members = [
-            _restore(with_prefix(f"{number}/", arrays), member, device) for number, member in enumerate(metadata["members"])
+            _restore(with_prefix(f"{number}/", arrays), member, device)
+            for number, member in enumerate(metadata["members"])
         ]
         return Committee(members, metadata["weights"])
     from gpuperm.parsing.neural import NeuralParser

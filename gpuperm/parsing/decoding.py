@@ -41,7 +41,9 @@ def torch_eisner(scores: Arcs) -> Heads:
         rightward, leftward, pending_right, pending_left = [empty], [empty], [empty], [empty]
         for width in range(1, words):
 
-            def best(left: list[Tensor], right: list[Tensor], splits: range, gap: int = 0, width: int = width) -> Tensor:
+            def best(
+                left: list[Tensor], right: list[Tensor], splits: range, gap: int = 0, width: int = width
+            ) -> Tensor:
                 count = words - width
                 parts = [left[at][:, :count] + right[width - at - gap][:, at + gap : at + gap + count] for at in splits]
                 return torch.stack(parts).max(0).values

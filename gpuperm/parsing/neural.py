@@ -53,7 +53,10 @@ class NeuralParser(Parser):
 
         def tensors(part: Trees, words: int) -> list[Batch]:
             columns = labels.tag_ids(part.text), part.heads, labels.relation_ids(part)
-            return [tuple(torch.from_numpy(column[rows]).to(device) for column in columns) for rows in batches(part.text, words)]
+            return [
+                tuple(torch.from_numpy(column[rows]).to(device) for column in columns)
+                for rows in batches(part.text, words)
+            ]
 
         learning = tensors(trees.select(order[held:]), options.batch_words)
         learning *= -(-_FEWEST_STEPS_AN_EPOCH // len(learning))
@@ -76,7 +79,9 @@ class NeuralParser(Parser):
         tags, device = self.labels.tag_ids(text), self.network.distance.device
         heads, relations = np.empty((2, text.words), dtype=np.int64)
         for rows in batches(text, 8 * self.settings.batch_words):
-            heads[rows], relations[rows] = torch.stack(self.network.parse(torch.from_numpy(tags[rows]).to(device))).cpu().numpy()
+            heads[rows], relations[rows] = (
+                torch.stack(self.network.parse(torch.from_numpy(tags[rows]).to(device))).cpu().numpy()
+            )
         return self.labels.trees(text, heads, relations)
 
     def state(self) -> tuple[Arrays, Metadata]:
@@ -105,7 +110,13 @@ class _Lesson(pl.LightningModule):
     """
 
     def __init__(
-        self, network: Biaffine, learning: list[Batch], held_out: list[Batch], settings: Settings, checkpoint: Path | None, key: str
+        self,
+        network: Biaffine,
+        learning: list[Batch],
+        held_out: list[Batch],
+        settings: Settings,
+        checkpoint: Path | None,
+        key: str,
     ) -> None:
         super().__init__()
         self.network, self.learning, self.held_out = network, learning, held_out

@@ -115,6 +115,8 @@ def _train_transitions(
             kernel.train_greedy(words, text.offsets, gold, order, explore, templates, weights, stamps, clock, free)
         else:
             heads = np.empty(text.lengths.max(), dtype=np.int64)
-            kernel.train_beam(words, text.offsets, gold, order, templates, weights, stamps, clock, beam, free, guided, heads)
+            kernel.train_beam(
+                words, text.offsets, gold, order, templates, weights, stamps, clock, beam, free, guided, heads
+            )
     hashing.average(weights, stamps, epochs * len(text))
     return weights

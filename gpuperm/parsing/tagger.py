@@ -32,7 +32,9 @@ class Tagger:
     def train(cls, document: Document, *, seed: int = 0) -> "Tagger":
         text = document.text
         if not text.has_forms:
-            raise InputError("has tags but no words.", "A tagger learns from CoNLL-U or word/TAG lines.", file=document.name)
+            raise InputError(
+                "has tags but no words.", "A tagger learns from CoNLL-U or word/TAG lines.", file=document.name
+            )
         weights = train_classifier(_templates(text), text, text.tags, rows=2**19, epochs=_EPOCHS, seed=seed)
         return cls(text.tagset, weights, text.ud_version, _contractions(document))
 
@@ -47,11 +49,15 @@ class Tagger:
     @classmethod
     def load(cls, path: PathLike) -> "Tagger":
         with TAGGER_FORMAT.open(path) as (arrays, metadata):
-            return cls(metadata["tags"], hashing.unpack("tags", arrays), metadata["ud_version"], metadata["contractions"])
+            return cls(
+                metadata["tags"], hashing.unpack("tags", arrays), metadata["ud_version"], metadata["contractions"]
+            )
 
 
 def _shape(form: str) -> str:
-    classes = "".join("A" if char.isupper() else "9" if char.isdigit() else "a" if char.isalpha() else "." for char in form)
+    classes = "".join(
+        "A" if char.isupper() else "9" if char.isdigit() else "a" if char.isalpha() else "." for char in form
+    )
     return re.sub(r"(.)\1+", r"\1", classes)[:4]
 
 
@@ -66,8 +72,24 @@ def _templates(text: TaggedText) -> Templates:
     prefixes = [hashing.string_ids(form.lower()[:length] for form in forms)[ids] for length in (1, 2, 3)]
     before, after = neighbour(word, text, -1), neighbour(word, text, 1)
     context = [neighbour(column, text, step) for column in (suffixes[1], suffixes[2], shape) for step in (-1, 1)]
-    alone = [word, shape, before, after, neighbour(word, text, -2), neighbour(word, text, 2), *suffixes, *prefixes, *context]
-    return [*((column,) for column in alone), (shape, text.positions == 0), (word, before), (word, after), (shape, suffixes[1])]
+    alone = [
+        word,
+        shape,
+        before,
+        after,
+        neighbour(word, text, -2),
+        neighbour(word, text, 2),
+        *suffixes,
+        *prefixes,
+        *context,
+    ]
+    return [
+        *((column,) for column in alone),
+        (shape, text.positions == 0),
+        (word, before),
+        (word, after),
+        (shape, suffixes[1]),
+    ]
 
 
 def _contractions(document: Document) -> dict[str, list[str]]:
@@ -80,4 +102,6 @@ def _contractions(document: Document) -> dict[str, list[str]]:
                 parts = rows[index + 1 : index + 2 + int(last) - int(first)]
                 splits[row[FORM].lower()][tuple(part[FORM].lower() for part in parts)] += 1
     whole = Counter(form.lower() for form in document.text.forms.tolist())
-    return {token: list(counts.most_common(1)[0][0]) for token, counts in splits.items() if counts.total() > whole[token]}
+    return {
+        token: list(counts.most_common(1)[0][0]) for token, counts in splits.items() if counts.total() > whole[token]
+    }

@@ -48,10 +48,10 @@ def _listed(text: str) -> list[str]:
 
 def _with_clusters(kind: str) -> list[str]:
     """Whole clusters stand in for the words at s0 and b0, and their prefixes for the tags."""
-    found = [
-        template.replace("0.w", f"0.{kind}") for template in _listed(_WORDS) if "0.w" in template
-    ]
-    for template, (on_stack, in_buffer) in itertools.product(_listed(_TAGS_FOR_CLUSTERS), ("44", "46", "64", "66")):
+    found = [template.replace("0.w", f"0.{kind}") for template in _listed(_WORDS) if "0.w" in template]
+    for template, (on_stack, in_buffer) in itertools.product(
+        _listed(_TAGS_FOR_CLUSTERS), itertools.product((4, 6), repeat=2)
+    ):
         found.append(template.replace("s0.t", f"s0.{kind}{on_stack}").replace("b0.t", f"b0.{kind}{in_buffer}"))
     return list(dict.fromkeys(found))
 
@@ -100,5 +100,11 @@ def label_templates(trees: Trees, words: Int[np.ndarray, "words attributes"], le
         used = (lexicon.words, lexicon.cross_lingual, lexicon.monolingual)
         for attribute in itertools.compress("wcm", used):
             word = words[:, ATTRIBUTES.index(attribute)]
-            templates += [(word, tag), (word, arc), (of(word, parents), arc), (of(word, first), arc), (of(word, last), arc)]
+            templates += [
+                (word, tag),
+                (word, arc),
+                (of(word, parents), arc),
+                (of(word, first), arc),
+                (of(word, last), arc),
+            ]
     return templates

@@ -31,7 +31,7 @@ def reorder_by_language_model(trees: Trees, model: TrigramModel, settings: PosLm
     text = trees.text
     deepest_first = np.lexsort((-path_sums(trees.parents, np.ones_like(trees.parents)), text.sentence_of)) - text.starts
     positions = text.positions.copy()
-    arguments = text.tags_in(model.tagset), trees.heads - 1, deepest_first, text.offsets, model.log_probabilities
+    arguments = (text.tags_in(model.tagset), trees.heads - 1, deepest_first, text.offsets, model.log_probabilities)
     work = partial(reorder, *arguments, lattice_blocks(settings.window), settings.candidates, positions)
     in_parallel(work, len(text), grain=100)
     return positions

@@ -16,7 +16,13 @@ from gpuperm.order.constraints import chained
 from gpuperm.order.phrases import Phrases
 
 # In the order in which the rules apply: by the dependent's tag.
-_TAGS = {"adjective": ("ADJ",), "adposition": ("ADP",), "demonstrative": ("DET",), "genitive": ("NOUN", "PROPN"), "numeral": ("NUM",)}
+_TAGS = {
+    "adjective": ("ADJ",),
+    "adposition": ("ADP",),
+    "demonstrative": ("DET",),
+    "genitive": ("NOUN", "PROPN"),
+    "numeral": ("NUM",),
+}
 _ARTICLES = {"definite_article": "Definite=Def", "indefinite_article": "Definite=Ind"}
 Flags = Bool[np.ndarray, " words"]
 
@@ -41,7 +47,9 @@ def switches(source: Typology, target: Typology) -> list[Switch]:
     return found
 
 
-def reorder_by_rules(treebank: Treebank, source: Typology, target: Typology, settings: Settings) -> tuple[Positions, list[str]]:
+def reorder_by_rules(
+    treebank: Treebank, source: Typology, target: Typology, settings: Settings
+) -> tuple[Positions, list[str]]:
     """New positions, and what was done in words."""
     trees, notes = treebank.trees, list[str]()
     removed = np.zeros(trees.text.words, dtype=bool)
@@ -59,7 +67,11 @@ def reorder_by_rules(treebank: Treebank, source: Typology, target: Typology, set
     positions = np.full(trees.text.words, REMOVED)
     positions[~removed] = _switched(kept, rules, subjects, fixed, settings)
     for rule, words in zip(rules, subjects, strict=True):
-        outcome = f"now {rule.before / rule.seen:.0%}, was {kept.precedes_head[words].mean():.0%}" if rule.seen else "the source has none"
+        outcome = (
+            f"now {rule.before / rule.seen:.0%}, was {kept.precedes_head[words].mean():.0%}"
+            if rule.seen
+            else "the source has none"
+        )
         notes.append(f"rule: put the {rule.name} before its noun {rule.rate:.0%} of the time; {outcome}")
     return positions, notes or ["no rule applies: the two languages agree on every feature"]
 
@@ -75,11 +87,13 @@ def _switched(trees: Trees, rules: list[Switch], subjects: list[Flags], fixed: F
     """Each choice depends on the rate so far, so this walks the treebank from start to end."""
     phrases = Phrases.of(trees, most_dependents=trees.text.words, bound=fixed)
     arranged, barrier = list(range(len(phrases.unit))), fixed[phrases.word].tolist()
-    node, starts, heads = phrases.phrase.tolist(), phrases.offsets.tolist(), np.flatnonzero(phrases.is_head).tolist()
+    node, starts, heads = (phrases.phrase.tolist(), phrases.offsets.tolist(), np.flatnonzero(phrases.is_head).tolist())
     member_of = np.empty(trees.text.words, dtype=np.int64)
     member_of[phrases.word[~phrases.is_head]] = np.flatnonzero(~phrases.is_head)
     tasks = sorted(
-        (trees.text.sentence_of[word], number, word) for number, words in enumerate(subjects) for word in np.flatnonzero(words)
+        (trees.text.sentence_of[word], number, word)
+        for number, words in enumerate(subjects)
+        for word in np.flatnonzero(words)
     )
     for _, group in itertools.groupby(tasks, key=lambda task: task[0]):
         sentence = [(rules[number], int(member_of[word])) for _, number, word in group]

@@ -20,7 +20,11 @@ def _trigrams(text: TaggedText, tagset: Sequence[str]) -> Int[np.ndarray, "3 wor
 
 def count_trigrams(text: TaggedText, tagset: Sequence[str]) -> Table:
     shape = (len(tagset) + 1,) * 3
-    return np.bincount(np.ravel_multi_index(tuple(_trigrams(text, tagset)), shape), minlength=shape[0] ** 3).reshape(shape).astype(float)
+    return (
+        np.bincount(np.ravel_multi_index(tuple(_trigrams(text, tagset)), shape), minlength=shape[0] ** 3)
+        .reshape(shape)
+        .astype(float)
+    )
 
 
 class TrigramModel:

@@ -30,7 +30,9 @@ def what_moved(part: Pass) -> list[str]:
     trees = as_ud2(part.source.trees)
     before, after = precedence_rates(trees), precedence_rates(trees.reordered(part.positions))
     changes = {name: abs(after[name][1] - before[name][1]) for name in after}
-    notable = sorted((name for name in after if changes[name] >= _NOTABLE_CHANGE), key=lambda name: -changes[name] * after[name][0])
+    notable = sorted(
+        (name for name in after if changes[name] >= _NOTABLE_CHANGE), key=lambda name: -changes[name] * after[name][0]
+    )
     notes = []
     for name in notable[:_MOST_CHANGES]:
         dependents, head = _WORDING.get(name, (f"{name} dependents", "their head"))

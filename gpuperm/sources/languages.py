@@ -18,7 +18,9 @@ _SELECTING = ("subject", "object", "adposition", "genitive", "adjective", "demon
 
 def _atlas(settings: Settings) -> Atlas:
     folder = Path(settings.wals) if settings.wals else wals_folder()
-    return _read_atlas(folder, settings.encoding, tuple(path.stat().st_mtime_ns for path in sorted(folder.rglob("*.csv"))))
+    return _read_atlas(
+        folder, settings.encoding, tuple(path.stat().st_mtime_ns for path in sorted(folder.rglob("*.csv")))
+    )
 
 
 @cache
@@ -49,12 +51,14 @@ def source_typology(source: Treebank, language: str | None, settings: Settings) 
 def source_languages(count: int, settings: Settings) -> list[str | None]:
     named = settings.source_language
     if len(named) not in (0, 1, count):
-        raise InputError(f"--source-language names {len(named)} languages for {count} sources.", "Name one for each, as in en,de.")
+        raise InputError(
+            f"--source-language names {len(named)} languages for {count} sources.", "Name one for each, as in en,de."
+        )
     return list(named) if len(named) == count else [named[0] if named else None] * count
 
 
 def sharing_properties(sources: Sequence[Treebank], settings: Settings) -> list[int]:
-    """The sources that share enough of six word-order properties with the target; failing that, those that share most."""
+    """The sources that share enough of six word-order properties with the target, or else those that share most."""
     target = target_typology(settings)
     assert target is not None
     shared = [

@@ -98,7 +98,9 @@ def reorder(
     return Reordering(source, sentences, draw, model, notes)
 
 
-def _rewritten(source: Treebank, target: Target, settings: Settings, language: str | None) -> tuple[Positions, list[str]]:
+def _rewritten(
+    source: Treebank, target: Target, settings: Settings, language: str | None
+) -> tuple[Positions, list[str]]:
     if settings.method == "pos-lm":
         return reorder_by_language_model(source.trees, _language_model(source, target), settings.pos_lm), []
     assert target.typology is not None
@@ -110,7 +112,9 @@ def _rewritten(source: Treebank, target: Target, settings: Settings, language: s
 def _tuned(trees: Trees, own: OrderModel | None, target: Target, settings: Settings, logs: Path | None) -> OrderModel:
     if own is None:
         assert settings.method == "random"
-        return OrderModel(np.zeros(0, np.int64), np.zeros(0, np.float32), settings.order.features, provenance={"method": "random"})
+        return OrderModel(
+            np.zeros(0, np.int64), np.zeros(0, np.float32), settings.order.features, provenance={"method": "random"}
+        )
     # Imported here, so that the methods that tune nothing do not wait for Lightning.
     from gpuperm.order.blend import blend
     from gpuperm.order.matching import match_bigrams
@@ -152,5 +156,10 @@ def _for_output(source: Treebank, target: Target, settings: Settings) -> Sentenc
         perplexities = _language_model(source, target).perplexities(source.text)[sentences]
         sentences = np.sort(sentences[np.argsort(perplexities, kind="stable")[: max(1, round(share * len(sentences)))]])
     if len(sentences) < len(source.trees):
-        log.warning("the configuration's filters keep %s of the %s sentences of %s.", f"{len(sentences):,}", f"{len(source.trees):,}", source.name)
+        log.warning(
+            "the configuration's filters keep %s of the %s sentences of %s.",
+            f"{len(sentences):,}",
+            f"{len(source.trees):,}",
+            source.name,
+        )
     return sentences

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float, Int
 
-from .compile import leaf
+from .compile import as_int, leaf
 
 Weights = Float[np.ndarray, "rows classes"]
 
@@ -42,7 +42,7 @@ def classify(
                     best = label
             if gold[word] >= 0 and gold[word] != best:
                 for feature in range(features.shape[1]):
-                    for label, change in ((gold[word], 1.0), (np.int64(best), -1.0)):
+                    for label, change in ((gold[word], 1.0), (as_int(best), -1.0)):
                         weights[features[word, feature], label] += change
                         stamps[features[word, feature], label] += change * (clock + number)
             predicted[word] = best

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float, Int
 
-from .compile import kernel, summing
+from .compile import as_int, kernel, summing
 
 Indices = Int[np.ndarray, " items"]
 _TABLE = 1 << 16
@@ -15,7 +15,7 @@ def _distance(centres: Float[np.ndarray, "slots dimensions"], first: int, second
     for dimension in range(centres.shape[1]):
         gap = centres[first, dimension] - centres[second, dimension]
         total += gap * gap
-    return total
+    return float(total)
 
 
 @kernel
@@ -53,7 +53,7 @@ def ward_merges(vectors: Float[np.ndarray, "words dimensions"], clusters: int) -
         for slot in range(slots):
             if sizes[slot] and slot != changed:
                 weight = sizes[slot] * sizes[changed] / (sizes[slot] + sizes[changed])
-                costs[slot, changed] = costs[changed, slot] = weight * _distance(centres, slot, np.int64(changed))
+                costs[slot, changed] = costs[changed, slot] = weight * _distance(centres, slot, as_int(changed))
         for slot in range(slots):
             if slot == changed or nearest[slot] == changed or not sizes[nearest[slot]]:
                 nearest[slot] = np.argmin(costs[slot])
@@ -83,7 +83,10 @@ def exchange(
     counts, totals = np.zeros((2, size + 1, size + 1), np.int64), np.zeros((2, size + 1), np.int64)
     for word in range(len(classes)):
         for entry in range(next_starts[word], next_starts[word + 1]):
-            for side, first, second in ((0, classes[word], classes[next_words[entry]]), (1, classes[next_words[entry]], classes[word])):
+            for side, first, second in (
+                (0, classes[word], classes[next_words[entry]]),
+                (1, classes[next_words[entry]], classes[word]),
+            ):
                 counts[side, first, second] += next_counts[entry]
                 totals[side, first] += next_counts[entry]
     sides = ((next_starts, next_words, next_counts), (previous_starts, previous_words, previous_counts))
@@ -113,11 +116,17 @@ def exchange(
                 if sign > 0:
                     break
                 for candidate in range(size):
-                    within, after, before = counts[0, candidate, candidate], around[0, candidate], around[1, candidate]
+                    within, after, before = (
+                        counts[0, candidate, candidate],
+                        around[0, candidate],
+                        around[1, candidate],
+                    )
                     gains[candidate] = n_log_n(within + after + before + loops) + n_log_n(within)
                     gains[candidate] -= n_log_n(within + after) + n_log_n(within + before)
                     for side in range(2):
-                        gains[candidate] -= n_log_n(totals[side, candidate] + masses[side]) - n_log_n(totals[side, candidate])
+                        gains[candidate] -= n_log_n(totals[side, candidate] + masses[side]) - n_log_n(
+                            totals[side, candidate]
+                        )
                 for side in range(2):
                     for other in range(size + 1):
                         if around[side, other]:

@@ -8,10 +8,7 @@ from .compile import kernel
 
 @kernel
 def eisner(
-    scores: Float[np.ndarray, "batch size size"],
-    heads: Int[np.ndarray, "batch size"],
-    start: int,
-    stop: int,
+    scores: Float[np.ndarray, "batch size size"], heads: Int[np.ndarray, "batch size"], start: int, stop: int
 ) -> None:
     """The best projective trees. A span [h, e] is headed by h and reaches to e, on either side."""
     size, length = scores.shape[1], scores.shape[1] - 1
@@ -76,7 +73,11 @@ def spanning_tree(scores: Float[np.ndarray, "size size"]) -> Int[np.ndarray, " s
     while size > 1:
         best = 0
         for other in range(1, groups):
-            if merged_into[other] < 0 and other != current and (best == 0 or weight[current, other] > weight[current, best]):
+            if (
+                merged_into[other] < 0
+                and other != current
+                and (best == 0 or weight[current, other] > weight[current, best])
+            ):
                 best = other
         chosen[current], entering[current], cost[current] = best, arcs[current, best], weight[current, best]
         if best == 0:

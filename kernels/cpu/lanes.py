@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from .compile import kernel
+from .compile import as_int, kernel
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -144,5 +144,5 @@ def lowest_bit(_: Any, bits: Any) -> Intrinsic:
 def rows_of_lanes(count: int) -> np.ndarray:
     """Scratch space whose rows start on cache lines."""
     flat = np.empty((count + 1) * LANES)
-    skip = (-np.int64(flat.ctypes.data) % 64) // 8
+    skip = (-as_int(flat.ctypes.data) % 64) // 8
     return flat[skip : skip + count * LANES].reshape(count, LANES)

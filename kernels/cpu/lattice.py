@@ -47,7 +47,7 @@ def _lattice(tags: Words, model: Model, blocks: Blocks) -> tuple[np.ndarray, np.
             total += total_of[following, 0]
             rank = block
             while rank and total_of[state, rank - 1] < total:
-                block_of[state, rank], next_of[state, rank] = block_of[state, rank - 1], next_of[state, rank - 1]
+                block_of[state, rank], next_of[state, rank] = (block_of[state, rank - 1], next_of[state, rank - 1])
                 total_of[state, rank] = total_of[state, rank - 1]
                 rank -= 1
             block_of[state, rank], next_of[state, rank], total_of[state, rank] = block, following, total
@@ -63,13 +63,15 @@ def _is_projective(heads: Words, deepest_first: Words, positions: Words, spans: 
             return False
         head = heads[word]
         if head >= 0:
-            spans[head, 0], spans[head, 1] = min(spans[head, 0], spans[word, 0]), max(spans[head, 1], spans[word, 1])
+            spans[head, 0], spans[head, 1] = (min(spans[head, 0], spans[word, 0]), max(spans[head, 1], spans[word, 1]))
             spans[head, 2] += spans[word, 2]
     return True
 
 
 @kernel
-def _search(tags: Words, heads: Words, deepest_first: Words, model: Model, blocks: Blocks, candidates: int, result: Words) -> None:
+def _search(
+    tags: Words, heads: Words, deepest_first: Words, model: Model, blocks: Blocks, candidates: int, result: Words
+) -> None:
     """A path is the best one but for some detours. Each detour is (state, rank of its arc, the detour before)."""
     block_of, next_of, total_of = _lattice(tags, model, blocks)
     detours = [(0, 0, -1)]

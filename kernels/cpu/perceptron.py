@@ -6,7 +6,7 @@ Weights are averaged by Daumé's trick: `stamps` sums each update times the cloc
 import numpy as np
 from jaxtyping import Float, Int
 
-from .compile import kernel, leaf
+from .compile import as_int, kernel, leaf
 from .transitions import (
     CELL_FIELDS,
     CELLS_PER_STEP,
@@ -132,12 +132,12 @@ def train_greedy(
     """One pass with the dynamic oracle. Where `explore` is set, the parser follows its own mistakes."""
     cells, _, _, _, atoms, rows, scores, cost = space
     for number, sentence in enumerate(sentences):
-        own, heads = words[offsets[sentence] : offsets[sentence + 1]], gold[offsets[sentence] : offsets[sentence + 1]]
+        own, heads = (words[offsets[sentence] : offsets[sentence + 1]], gold[offsets[sentence] : offsets[sentence + 1]])
         state = initial(cells)
         while state[1]:
             costs(cells, state, len(own), heads, cost)
             count = score(cells, state, own, templates, weights, atoms, rows, scores)
-            chosen = right = np.int64(-1)
+            chosen = right = as_int(-1)
             for action in range(4):
                 if cost[action] == ILLEGAL:
                     continue
@@ -174,9 +174,9 @@ def train_beam(
 ) -> None:  # fmt: skip
     """One pass of max-violation updates (Huang et al. 2012) towards the best path that the oracle allows."""
     for number, sentence in enumerate(sentences):
-        own, known = words[offsets[sentence] : offsets[sentence + 1]], gold[offsets[sentence] : offsets[sentence + 1]]
+        own, known = (words[offsets[sentence] : offsets[sentence + 1]], gold[offsets[sentence] : offsets[sentence + 1]])
         free_steps = _search(own, known[:0], templates, weights, beam, free)
-        guided_steps = _search(own, known, templates, weights, np.int64(1), guided)
+        guided_steps = _search(own, known, templates, weights, as_int(1), guided)
         missed = 0
         for space, steps, sign in ((guided, guided_steps, 1), (free, free_steps, -1)):
             _read_heads(space, steps, heads[: len(own)])

@@ -10,7 +10,7 @@ The right side is the left side's mirror image, read from the table with the two
 import numpy as np
 from jaxtyping import Float, Int
 
-from .compile import kernel, leaf
+from .compile import as_int, kernel, leaf
 from .lanes import LANES, exp, larger, load, lowest_bit, rows_of_lanes, splat, store
 
 LEFT, ASTRIDE, RIGHT, ADJACENT = range(4)
@@ -66,7 +66,7 @@ def _blockers(factor: Rows, m: int, outer: int, inner: int, zone: int, blockers:
             at, blocks = i * outer + j * inner, i != j
             for lane in range(LANES):
                 blocks = blocks and factor[at + ASTRIDE, lane] == 0 and (j == m or factor[at + zone, lane] == 0)
-            own |= np.int64(blocks) << j
+            own |= as_int(blocks) << j
         for others in range(1 << i):
             blockers[others | 1 << i] = blockers[others] | own
 
@@ -141,7 +141,16 @@ def _splits(factor: Rows, m: int, blockers: Sets, left: Rows, right: Rows, cross
 
 @leaf
 def _backward(
-    factor: Rows, m: int, outer: int, inner: int, zone: int, blockers: Sets, prefix: Rows, outside: Rows, suffix: Rows, counts: Rows
+    factor: Rows,
+    m: int,
+    outer: int,
+    inner: int,
+    zone: int,
+    blockers: Sets,
+    prefix: Rows,
+    outside: Rows,
+    suffix: Rows,
+    counts: Rows,
 ) -> None:
     """Add one side's marginals to `counts`. outside[S] is all the rest of the node, over Z."""
     everyone = (1 << m) - 1
@@ -227,8 +236,8 @@ def _inside(tables: Tables, first: int, stop: int, m: int, scratch: tuple, log_z
     factor, left_prefix, right_prefix, left, right, cross, totals, left_blockers, right_blockers = scratch
     stride = 4 * (m + 2)
     _factors(tables, first, stop, m, factor, totals)
-    _forward(factor, m, stride, np.int64(4), np.int64(LEFT), left_blockers, left_prefix, left)
-    _forward(factor, m, np.int64(4), stride, np.int64(RIGHT), right_blockers, right_prefix, right)
+    _forward(factor, m, stride, as_int(4), as_int(LEFT), left_blockers, left_prefix, left)
+    _forward(factor, m, as_int(4), stride, as_int(RIGHT), right_blockers, right_prefix, right)
     _splits(factor, m, left_blockers, left, right, cross, totals)
     for lane in range(min(LANES, stop - first)):
         total = totals[0, lane]
@@ -236,7 +245,9 @@ def _inside(tables: Tables, first: int, stop: int, m: int, scratch: tuple, log_z
 
 
 @kernel
-def moments(tables: Tables, m: int, log_z: Float[np.ndarray, " nodes"], marginals: Tables, start: int, stop: int) -> None:
+def moments(
+    tables: Tables, m: int, log_z: Float[np.ndarray, " nodes"], marginals: Tables, start: int, stop: int
+) -> None:
     scratch = _scratch(m)
     factor, left_prefix, right_prefix, left, right, cross, totals, left_blockers, right_blockers = scratch
     suffix, counts = rows_of_lanes(m << m), rows_of_lanes(len(factor))
@@ -246,8 +257,8 @@ def moments(tables: Tables, m: int, log_z: Float[np.ndarray, " nodes"], marginal
         for entry in range(len(counts)):
             store(counts, entry, splat(0.0))
         _split_marginals(m, left_blockers, left, right, cross, totals, counts)
-        _backward(factor, m, stride, np.int64(4), np.int64(LEFT), left_blockers, left_prefix, left, suffix, counts)
-        _backward(factor, m, np.int64(4), stride, np.int64(RIGHT), right_blockers, right_prefix, right, suffix, counts)
+        _backward(factor, m, stride, as_int(4), as_int(LEFT), left_blockers, left_prefix, left, suffix, counts)
+        _backward(factor, m, as_int(4), stride, as_int(RIGHT), right_blockers, right_prefix, right, suffix, counts)
         for lane in range(min(LANES, stop - first)):
             for entry in range(len(counts)):
                 marginals[first + lane, entry] = counts[entry, lane]

@@ -9,7 +9,7 @@ every parse is one tree.
 import numpy as np
 from jaxtyping import Float, Int
 
-from .compile import leaf
+from .compile import as_int, leaf
 
 SHIFT, RIGHT_ARC, LEFT_ARC, REDUCE = range(4)
 ILLEGAL = 1 << 20
@@ -35,7 +35,7 @@ def _new_cell(cells: Cells, copy_of: int) -> int:
     cells[-1, 0] += 1
     for field in range(CELL_FIELDS):
         cells[cell, field] = cells[copy_of, field]
-    return np.int64(cell)
+    return as_int(cell)
 
 
 @leaf
@@ -45,9 +45,9 @@ def initial(cells: Cells) -> State:
     for field in (WORD, LEFT_1, LEFT_2, RIGHT_1, RIGHT_2):
         cells[0, field] = -1
     cells[-1, 0] = 1
-    front = _new_cell(cells, np.int64(0))
+    front = _new_cell(cells, as_int(0))
     cells[front, WORD] = 0
-    return np.int64(0), front, np.int64(1)
+    return as_int(0), front, as_int(1)
 
 
 @leaf
@@ -65,23 +65,23 @@ def advance(cells: Cells, state: State, action: int, words: Words) -> State:
     """The next state. Its front is 0 when the parse is complete."""
     top, front, unread = state
     if action == REDUCE:
-        return np.int64(cells[top, BELOW]), front, unread
+        return as_int(cells[top, BELOW]), front, unread
     if action == LEFT_ARC:
-        grown = _with_dependent(cells, front, np.int64(cells[top, WORD]), np.int64(LEFT_1), words)
-        return np.int64(cells[top, BELOW]), grown, unread
+        grown = _with_dependent(cells, front, as_int(cells[top, WORD]), as_int(LEFT_1), words)
+        return as_int(cells[top, BELOW]), grown, unread
     if action == RIGHT_ARC:
-        top = _with_dependent(cells, top, np.int64(cells[front, WORD]), np.int64(RIGHT_1), words)
+        top = _with_dependent(cells, top, as_int(cells[front, WORD]), as_int(RIGHT_1), words)
     pushed = _new_cell(cells, front)
     cells[pushed, BELOW] = top
     cells[pushed, HEADED] = action == RIGHT_ARC
     if unread < len(words):
-        front = _new_cell(cells, np.int64(0))
+        front = _new_cell(cells, as_int(0))
         cells[front, WORD] = unread
         return pushed, front, unread + 1
     while cells[pushed, HEADED]:
-        pushed = np.int64(cells[pushed, BELOW])
-    top = np.int64(cells[pushed, BELOW])
-    return top, pushed if top else np.int64(0), unread
+        pushed = as_int(cells[pushed, BELOW])
+    top = as_int(cells[pushed, BELOW])
+    return top, pushed if top else as_int(0), unread
 
 
 @leaf
@@ -95,7 +95,7 @@ def costs(cells: Cells, state: State, length: int, gold: Int[np.ndarray, " words
         cost[action] = 0
     if len(gold) and top:
         s, b = cells[top, WORD], cells[front, WORD]
-        waiting = np.int64(gold[b] == s)
+        waiting = as_int(gold[b] == s)
         for word in range(unread, length):
             waiting += gold[word] == s
         stranded = head_on_stack = 0
@@ -130,7 +130,7 @@ def score(
     """Score the four actions. The weight rows that fire go to `rows`; returns how many."""
     top, front, unread = state
     second = cells[top, BELOW]
-    s, b = np.int64(cells[top, WORD]), np.int64(cells[front, WORD])
+    s, b = as_int(cells[top, WORD]), as_int(cells[front, WORD])
     distance = b - s if top else 0
     atoms[0] = 0
     atoms[1], atoms[2] = cells[top, HEADED], cells[second, HEADED]
@@ -138,11 +138,11 @@ def score(
     atoms[4], atoms[5], atoms[6] = cells[top, LEFT_COUNT], cells[top, RIGHT_COUNT], cells[front, LEFT_COUNT]
     atoms[7], atoms[8], atoms[9] = cells[top, LEFT_TAGS], cells[top, RIGHT_TAGS], cells[front, LEFT_TAGS]
     places = (
-        s, np.int64(cells[second, WORD]), np.int64(cells[cells[second, BELOW], WORD]),
+        s, as_int(cells[second, WORD]), as_int(cells[cells[second, BELOW], WORD]),
         b, unread, unread + 1, unread + 2,
-        np.int64(cells[top, LEFT_1]), np.int64(cells[top, LEFT_2]),
-        np.int64(cells[top, RIGHT_1]), np.int64(cells[top, RIGHT_2]),
-        np.int64(cells[front, LEFT_1]), np.int64(cells[front, LEFT_2]),
+        as_int(cells[top, LEFT_1]), as_int(cells[top, LEFT_2]),
+        as_int(cells[top, RIGHT_1]), as_int(cells[top, RIGHT_2]),
+        as_int(cells[front, LEFT_1]), as_int(cells[front, LEFT_2]),
         s - 1, s + 1 if top else s, b - 1,
     )  # fmt: skip
     for place in range(PLACE_COUNT):

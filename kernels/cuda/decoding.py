@@ -35,7 +35,9 @@ def span_kernel(
         arc = inner + tl.load(scores + base + end * size + head)
         # The arc just scored is kept out of the loads: other threads of this program may not see it yet.
         between = left + 1 + step
-        best, child = _best(pending + base + head * size + between, complete + base + between * size + end, step < width - 1)
+        best, child = _best(
+            pending + base + head * size + between, complete + base + between * size + end, step < width - 1
+        )
         tl.store(pending + base + head * size + end, arc)
         tl.store(complete + base + head * size + end, tl.maximum(best, arc))
         tl.store(middle + base + head * size + end, tl.where(best > arc, left + 1 + child, end))

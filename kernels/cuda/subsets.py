@@ -28,7 +28,13 @@ def _logsumexp(values: tl.tensor, AXIS: tl.constexpr) -> tl.tensor:
 
 @triton.jit
 def _block(
-    adjacent: tl.tensor, pair: tl.tensor, layer: tl.tensor, count: tl.tensor, m: tl.tensor, SETS: tl.constexpr, SLOTS: tl.constexpr
+    adjacent: tl.tensor,
+    pair: tl.tensor,
+    layer: tl.tensor,
+    count: tl.tensor,
+    m: tl.tensor,
+    SETS: tl.constexpr,
+    SLOTS: tl.constexpr,
 ) -> tuple:
     """This program's sets, their members and non-members, its adjacency table, and each newcomer's pair score."""
     slot = tl.arange(0, SLOTS)
@@ -59,7 +65,8 @@ def forward_kernel(
 @triton.jit
 def backward_kernel(
     adjacent: tl.tensor, pair: tl.tensor, layer: tl.tensor, prefix: tl.tensor, rest: tl.tensor, suffix: tl.tensor,
-    neighbour_sums: tl.tensor, pair_sums: tl.tensor, count: tl.tensor, m: tl.tensor, SETS: tl.constexpr, SLOTS: tl.constexpr,
+    neighbour_sums: tl.tensor, pair_sums: tl.tensor, count: tl.tensor, m: tl.tensor,
+    SETS: tl.constexpr, SLOTS: tl.constexpr,
 ) -> None:  # fmt: skip
     """Each program writes its own sums, so the result does not depend on the order of atomic adds."""
     sets, inside, outside, table, steps, pairs = _block(adjacent, pair, layer, count, m, SETS, SLOTS)
@@ -104,7 +111,9 @@ def side_marginals(
     for layer in layers[:0:-1]:
         blocks = triton.cdiv(len(layer), sets)
         sums = adjacent.new_empty(2, *adjacent.shape[:2], blocks, slots, slots)
-        backward_kernel[(sides, blocks)](*tables, layer, prefix, rest, suffix, sums[0], sums[1], len(layer), m, sets, slots)
+        backward_kernel[(sides, blocks)](
+            *tables, layer, prefix, rest, suffix, sums[0], sums[1], len(layer), m, sets, slots
+        )
         totals[..., :m, :m] += sums.sum(3)[..., :m, :m]
     neighbours, pairs = totals
     neighbours[..., m + 1, :m] = (prefix[:, :, layers[1]] + suffix[:, :, layers[1]]).diagonal(0, 2, 3).exp()

@@ -22,7 +22,9 @@ def archive(files):
     return packed.getvalue()
 
 
-TREEBANK = archive({"xx-ud-train.conllu": PLAIN, "LICENSE.txt": b"CC", "../outside.conllu": PLAIN, "not-to-release/a.conllu": PLAIN})
+TREEBANK = archive(
+    {"xx-ud-train.conllu": PLAIN, "LICENSE.txt": b"CC", "../outside.conllu": PLAIN, "not-to-release/a.conllu": PLAIN}
+)
 
 
 @pytest.fixture
@@ -59,7 +61,10 @@ def test_a_source_is_fetched_once_after_retries(server, cli):
     assert server.paths == ["/UniversalDependencies/UD_Toy-A/archive/refs/tags/r2.15.tar.gz"] * 4
     assert server.waits[0] == 7
     assert cli("download", "ud", "Toy-A").out.strip().endswith("UD_Toy-A") and len(server.paths) == 4
-    assert sorted(path.name for path in download.cache_folder().rglob("*") if path.is_file()) == ["LICENSE.txt", "xx-ud-train.conllu"]
+    assert sorted(path.name for path in download.cache_folder().rglob("*") if path.is_file()) == [
+        "LICENSE.txt",
+        "xx-ud-train.conllu",
+    ]
 
 
 def test_wals(server):
@@ -70,13 +75,19 @@ def test_wals(server):
 
 @pytest.mark.parametrize(
     ("replies", "message"),
-    [([(404, b"")], "has no release r2.99"), ([(500, b"")] * 4, "HTTP 500"), ([(200, archive({"README": b""}))], "no data files")],
+    [
+        ([(404, b"")], "has no release r2.99"),
+        ([(500, b"")] * 4, "HTTP 500"),
+        ([(200, archive({"README": b""}))], "no data files"),
+    ],
 )
 def test_a_failure_leaves_nothing_in_the_cache(server, replies, message):
     server.replies += replies
     with pytest.raises(gpuperm.InputError, match=message):
         gpuperm.download("ud", "Toy-A", release="2.99")
-    assert not server.replies and not [path for path in download.cache_folder().rglob("*") if path.is_file() or "UD_" in path.name]
+    assert not server.replies and not [
+        path for path in download.cache_folder().rglob("*") if path.is_file() or "UD_" in path.name
+    ]
 
 
 def test_names_are_checked_before_any_request(server):

@@ -128,11 +128,17 @@ def test_unpacked_size_is_limited(tmp_path, monkeypatch):
         read_text(tmp_path / "bomb")
 
 
-JUNK = st.sampled_from([b"", b"\t", b"\n", b" ", b"#", b"_", b"-", b".", b"0", b"1", b"9", b"|", b":", b"/", b"\xff", "²".encode()])
+JUNK = st.sampled_from(
+    [b"", b"\t", b"\n", b" ", b"#", b"_", b"-", b".", b"0", b"1", b"9", b"|", b":", b"/", b"\xff", "²".encode()]
+)
 
 
 @settings(max_examples=600)
-@given(st.sampled_from(sorted(INPUTS.iterdir())), st.lists(st.tuples(st.floats(0, 1), st.integers(0, 3), JUNK), max_size=3), st.booleans())
+@given(
+    st.sampled_from(sorted(INPUTS.iterdir())),
+    st.lists(st.tuples(st.floats(0, 1), st.integers(0, 3), JUNK), max_size=3),
+    st.booleans(),
+)
 def test_a_mutated_file_gives_a_result_or_our_own_error(tmp_path_factory, original, edits, skip_invalid):
     content, path = original.read_bytes(), tmp_path_factory.getbasetemp() / "mutated"
     for share, removed, added in edits:

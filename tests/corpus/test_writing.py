@@ -34,7 +34,10 @@ def test_an_empty_node_follows_its_word():
 
 def test_references_in_misc_follow_their_words():
     block = "1\ta\t_\tX\t_\t_\t0\troot\t_\tCxnElt=2:A.b,1:C.d|Entity=(1\n2\tb\t_\tX\t_\t_\t1\tdep\t_\tOrigId=7|Gloss=2"
-    assert [line.split("\t")[9] for line in reorder_block(block, [1, 0]).split("\n")] == ["Gloss=2|OrigId=2", "CxnElt=1:A.b,2:C.d|OrigId=1"]
+    assert [line.split("\t")[9] for line in reorder_block(block, [1, 0]).split("\n")] == [
+        "Gloss=2|OrigId=2",
+        "CxnElt=1:A.b,2:C.d|OrigId=1",
+    ]
 
 
 @st.composite
@@ -46,19 +49,29 @@ def rich_sentences(draw):
         if id_ > covered:
             covered = min(len(words), id_ + draw(st.sampled_from([0, 0, 1, 2])))
             tight = covered < len(words) and draw(st.booleans())
-            misc, text = "SpaceAfter=No" if tight else "_", text + (form if covered == id_ else "mwt") + " " * (not tight)
+            misc, text = (
+                "SpaceAfter=No" if tight else "_",
+                text + (form if covered == id_ else "mwt") + " " * (not tight),
+            )
             if covered > id_:
                 lines.append(f"{id_}-{covered}\tmwt" + "\t_" * 7 + f"\t{misc}")
                 misc = "_"
         edges = {(head, relation), (draw(st.integers(1, len(words))), "dep")} - {(id_, "dep")}
         deps = "|".join(f"{source}:{label}" for source, label in sorted(edges))
         lines.append(f"{id_}\t{form}\t_\t{tag}\t_\t_\t{head}\t{relation}\t{deps}\t{misc}")
-        lines += [f"{id_}.{n + 1}\te\t_\tVERB\t_\t_\t_\t_\t{id_}:conj\tCopyOf={id_}" for n in range(draw(st.sampled_from([0, 0, 0, 1, 2])))]
+        lines += [
+            f"{id_}.{n + 1}\te\t_\tVERB\t_\t_\t_\t_\t{id_}:conj\tCopyOf={id_}"
+            for n in range(draw(st.sampled_from([0, 0, 0, 1, 2])))
+        ]
     return "\n".join([*draw(st.sampled_from([[], ["# newpar"]])), "# sent_id = s", f"# text = {text.strip()}", *lines])
 
 
 def graph(block):
-    return [(token["id"], token["form"], token["head"], token["deps"]) for token in conllu.parse(block + "\n\n")[0] if token["deps"]]
+    return [
+        (token["id"], token["form"], token["head"], token["deps"])
+        for token in conllu.parse(block + "\n\n")[0]
+        if token["deps"]
+    ]
 
 
 def test_any_sentence_in_any_order_round_trips_and_validates(tmp_path):
@@ -73,7 +86,9 @@ def test_any_sentence_in_any_order_round_trips_and_validates(tmp_path):
         assert (treebank_of(reordered).trees.heads == trees.reordered(positions).heads).all()
         assert graph(reorder_block(reordered, np.argsort(positions).tolist())) == graph(block)
         removed = (trees.dependent_counts == 0) & (trees.heads > 0) & (positions % 2 == 0)
-        cases.extend([(block, positions), (block, np.where(removed, REMOVED, np.argsort(np.argsort(positions + 99 * removed))))])
+        cases.extend(
+            [(block, positions), (block, np.where(removed, REMOVED, np.argsort(np.argsort(positions + 99 * removed))))]
+        )
 
     round_trip()
     source = treebank_of("".join(block + "\n\n" for block, _ in cases))
@@ -84,7 +99,9 @@ def test_any_sentence_in_any_order_round_trips_and_validates(tmp_path):
 
 def test_copies_of_unlike_sources_make_one_valid_file(tmp_path):
     tight = tmp_path / "tight.conllu"
-    tight.write_text("# newdoc\n# parallel_id = c/1\n" + sentence("a/X/0/root", "plain").replace("_\n\n", "SpaceAfter=No\n\n"))
+    tight.write_text(
+        "# newdoc\n# parallel_id = c/1\n" + sentence("a/X/0/root", "plain").replace("_\n\n", "SpaceAfter=No\n\n")
+    )
     sources = [INPUTS / "plain.conllu", INPUTS / "enhanced-empty-node.conllu", tight, tight]
     gpuperm.permute(sources, output=tmp_path / "out.conllu", method="random", copies=3)
     assert validator_errors(tmp_path / "out.conllu") == ""
@@ -96,7 +113,10 @@ def test_parsing_changes_only_heads_relations_and_outdated_deps(tmp_path):
     assert "".join(parsed_text(source, source.trees)) == (INPUTS / "enhanced-empty-node.conllu").read_text()
     other = treebank_of(sentence("a/X/0/root " + "b/X/1/dep " * 5)).trees
     write_text(tmp_path / "out.conllu", parsed_text(source, other))
-    old, new = ([line.split("\t") for line in text.strip().split("\n")] for text in (source.blocks[0], (tmp_path / "out.conllu").read_text()))
+    old, new = (
+        [line.split("\t") for line in text.strip().split("\n")]
+        for text in (source.blocks[0], (tmp_path / "out.conllu").read_text())
+    )
     assert [row[:6] + row[9:] for row in old] == [row[:6] + row[9:] for row in new]
     assert new[3][6:9] == ["1", "dep", "1:dep"] and validator_errors(tmp_path / "out.conllu") == ""
 

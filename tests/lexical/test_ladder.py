@@ -10,7 +10,10 @@ RUNGS = ["baseline", "clusters", "lexicalised", "projected"]
 
 
 def lines(count, seed, *, target):
-    return [block.split("\n")[1].removeprefix("# text = ") + "\n" for block in demo_sentences(count, target=target, seed=seed)]
+    return [
+        block.split("\n")[1].removeprefix("# text = ") + "\n"
+        for block in demo_sentences(count, target=target, seed=seed)
+    ]
 
 
 @pytest.fixture
@@ -19,7 +22,16 @@ def run(demo, tmp_path, cli):
     for name, target in (("ours", False), ("theirs", True)):
         (tmp_path / name).write_text("".join(lines(400, 7, target=target) + lines(5, 2, target=target)))
     (tmp_path / "more").write_text("".join(lines(50, 8, target=True)))
-    data = ["--source", demo["source"], "--target", demo["target"], "--test", demo["test"], "--output", tmp_path / "run"]
+    data = [
+        "--source",
+        demo["source"],
+        "--target",
+        demo["target"],
+        "--test",
+        demo["test"],
+        "--output",
+        tmp_path / "run",
+    ]
     preset = ["--config", "rasooli-collins-2017", "--beam", 1, "--set", "lexical.cluster_count=12"]
     return lambda *more, **options: cli("transfer", *data, *preset, *more, **options)
 
@@ -30,7 +42,9 @@ def test_the_whole_ladder_then_a_rerun_from_its_cache(run, demo, tmp_path):
     metrics, place = json.loads((tmp_path / "run/metrics.json").read_text()), tmp_path / "run/lexical"
     assert list(metrics) == ["original", "synthetic", *RUNGS, "lexical"]
     assert metrics["lexical"]["uas"] == metrics["projected"]["uas"] > metrics["baseline"]["uas"] + 10
-    assert not set(lines(5, 2, target=True)) & set((place / "source-1.target.txt").read_text().splitlines(keepends=True))
+    assert not set(lines(5, 2, target=True)) & set(
+        (place / "source-1.target.txt").read_text().splitlines(keepends=True)
+    )
     assert len(Reader().treebank(place / "projected.conllu").trees) > 100
     assert validator_errors(tmp_path / "run/target.parsed.conllu") == ""
 
@@ -41,7 +55,7 @@ def test_the_whole_ladder_then_a_rerun_from_its_cache(run, demo, tmp_path):
 
 def test_own_alignments_are_checked_and_used(run, tmp_path):
     stages = [f"--set=lexical.{name}=false" for name in ("clusters", "project")]
-    arguments = "--parallel", tmp_path / "ours", tmp_path / "theirs", "--alignments", tmp_path / "links", *stages
+    arguments = ("--parallel", tmp_path / "ours", tmp_path / "theirs", "--alignments", tmp_path / "links", *stages)
     (tmp_path / "links").write_text("0-0\n0-99\n" + "\n" * 403)
     assert "links, line 2: '0-99' is no link" in run(*arguments, status=2).err
     (tmp_path / "links").write_text("0-0\n" + "\n" * 404)

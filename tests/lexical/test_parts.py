@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from gpuperm.kernels.cpu.clustering import exchange, ward_merges
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -11,7 +12,6 @@ from gpuperm import InputError
 from gpuperm.base.settings import LexicalSettings
 from gpuperm.corpus.raw_text import Tokeniser, sentences_of
 from gpuperm.corpus.reader import Reader
-from gpuperm.kernels.cpu.clustering import exchange, ward_merges
 from gpuperm.lexical import alignment, clusters, projection
 from gpuperm.lexical.corpora import code_switched
 from gpuperm.lexical.parallel import read_parallel
@@ -27,7 +27,11 @@ def likelihood(counts, classes):
 @given(st.integers(0, 999))
 def test_exchange_ends_where_no_single_move_helps(seed):
     counts, classes = np.random.default_rng(seed).poisson(1.5, (9, 9)), np.array([0, 1, 2, 2, 2, 2, 2, 2, 3])
-    arrays = [part.astype(np.int64) for matrix in map(sparse.csr_array, (counts, counts.T)) for part in (matrix.indptr, matrix.indices, matrix.data)]
+    arrays = [
+        part.astype(np.int64)
+        for matrix in map(sparse.csr_array, (counts, counts.T))
+        for part in (matrix.indptr, matrix.indices, matrix.data)
+    ]
     joint = exchange(*arrays, classes, 3, 50)
     assert (joint == np.eye(4)[classes].T @ counts @ np.eye(4)[classes]).all()
     for word, other in itertools.product(range(8), range(3)):
@@ -38,7 +42,10 @@ def test_exchange_ends_where_no_single_move_helps(seed):
 def test_each_brown_merge_is_the_cheapest(seed):
     counts, classes = np.random.default_rng(seed).poisson(2, (7, 7)).astype(float), np.arange(7)
     for kept, absorbed in clusters.brown_merges(counts.copy(), 6):
-        best = max(likelihood(counts, np.where(classes == b, a, classes)) for a, b in itertools.combinations(set(classes[:6]), 2))
+        best = max(
+            likelihood(counts, np.where(classes == b, a, classes))
+            for a, b in itertools.combinations(set(classes[:6]), 2)
+        )
         classes = np.where(classes == absorbed, kept, classes)
         assert likelihood(counts, classes) == pytest.approx(best)
 
@@ -54,13 +61,18 @@ def test_each_ward_merge_is_the_cheapest(seed, size):
 
     for arriving, (kept, absorbed) in enumerate(ward_merges(vectors, size), size):
         groups |= {arriving: [arriving]} if arriving < 9 else {}
-        assert cost(kept, absorbed) == pytest.approx(min(itertools.starmap(cost, itertools.combinations(groups, 2))), rel=1e-4)
+        assert cost(kept, absorbed) == pytest.approx(
+            min(itertools.starmap(cost, itertools.combinations(groups, 2))), rel=1e-4
+        )
         groups[kept] += groups.pop(absorbed)
 
 
 def test_clusters_gather_words_of_one_class(demo):
-    sentences, settings = sentences_of(Reader().document(demo["source"]).text), LexicalSettings(cluster_count=8)
-    for found in (clusters.brown_clusters(lambda: sentences, settings), clusters.spectral_clusters(lambda: sentences, settings, 0)):
+    sentences, settings = (sentences_of(Reader().document(demo["source"]).text), LexicalSettings(cluster_count=8))
+    for found in (
+        clusters.brown_clusters(lambda: sentences, settings),
+        clusters.spectral_clusters(lambda: sentences, settings, 0),
+    ):
         assert found["ferry"] == found["goat"] != found["carries"] == found["sells"]
 
 
@@ -78,7 +90,9 @@ def test_dictionaries_take_the_commonest_partner():
 
 def test_projection_votes_and_distrusts_unlike_tags():
     target = trees_of("n/NOUN/0/x a/ADJ/0/x v/VERB/0/x p/ADP/0/x").text
-    usual = projection.Evidence(trees_of("a/ADJ/2/amod n/NOUN/3/nsubj v/VERB/0/root x/NOUN/3/obj"), np.arange(4), np.array([1, 0, 2, 3]))
+    usual = projection.Evidence(
+        trees_of("a/ADJ/2/amod n/NOUN/3/nsubj v/VERB/0/root x/NOUN/3/obj"), np.arange(4), np.array([1, 0, 2, 3])
+    )
     odd = projection.Evidence(trees_of("a/ADJ/2/advmod v/VERB/0/root"), np.arange(2), np.array([1, 2]))
     partial = projection.project([odd, usual, usual], target)
     assert partial.heads.tolist() == [3, 1, 0, -1]
@@ -99,5 +113,14 @@ def test_verses_match_by_id_and_lines_by_number(tmp_path, caplog):
 
 
 def test_the_tokeniser_splits_marks_and_contractions():
-    assert Tokeniser("fr", {"du": ["de", "le"]})("L’eau du puits, vite.") == ["L'", "eau", "de", "le", "puits", ",", "vite", "."]
+    assert Tokeniser("fr", {"du": ["de", "le"]})("L’eau du puits, vite.") == [
+        "L'",
+        "eau",
+        "de",
+        "le",
+        "puits",
+        ",",
+        "vite",
+        ".",
+    ]
     assert Tokeniser("hi", {})("सृष्टि की।") == ["सृष्टि", "की", "।"]

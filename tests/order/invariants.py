@@ -31,7 +31,11 @@ def check_backend(backend, tables, tolerance=1e-5):
     assert_close(results[0], results[1], atol=tolerance, rtol=tolerance)
 
     marginals = results[0][1].detach()
-    for totals in (marginals[..., ADJACENT].sum(1), marginals[..., ADJACENT].sum(2), marginals[:, :m, m, ASTRIDE] + marginals[:, m, :m, ASTRIDE]):
+    for totals in (
+        marginals[..., ADJACENT].sum(1),
+        marginals[..., ADJACENT].sum(2),
+        marginals[:, :m, m, ASTRIDE] + marginals[:, m, :m, ASTRIDE],
+    ):
         assert_close(totals, torch.ones_like(totals), atol=tolerance, rtol=0)
     assert not marginals[tables < FORBIDDEN / 2].any()
 

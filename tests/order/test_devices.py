@@ -25,7 +25,9 @@ class OneDevice(TorchFunctionMode):
     """Meta tensors hold no values, so any wait for the device fails. This also fails any mixing of devices."""
 
     def __torch_function__(self, function, types, args=(), kwargs=None):
-        devices = {leaf.device.type for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, torch.Tensor) and leaf.dim()}
+        devices = {
+            leaf.device.type for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, torch.Tensor) and leaf.dim()
+        }
         assert len(devices) < 2, function
         return function(*args, **kwargs or {})
 
@@ -43,17 +45,26 @@ def test_tuning_and_sampling_stay_on_their_device():
     weights = torch.zeros(len(nodes.features), device=META, requires_grad=True)
     with OneDevice():
         marginals = nodes.marginals(weights)
-        loss = BigramEvidence(nodes, trees.text, Settings())(marginals) + TypologyEvidence(nodes, Typology("", {"object": "before"}))(marginals)
+        loss = BigramEvidence(nodes, trees.text, Settings())(marginals) + TypologyEvidence(
+            nodes, Typology("", {"object": "before"})
+        )(marginals)
         loss.backward()
-        for bucket, distribution in zip(nodes.buckets, nodes.distributions(nodes.scores(weights.detach())), strict=True):
+        for bucket, distribution in zip(
+            nodes.buckets, nodes.distributions(nodes.scores(weights.detach())), strict=True
+        ):
             kinds, source = torch.from_numpy(bucket.kinds), torch.from_numpy(bucket.source_orders).to(META)
-            assert coupled_sample(distribution, distribution, kinds, source, np.random.default_rng(0), 1.0).device == META
+            assert (
+                coupled_sample(distribution, distribution, kinds, source, np.random.default_rng(0), 1.0).device == META
+            )
             assert distribution.best.device == META
     assert weights.grad.device == META
 
 
 def test_the_neural_parser_stays_on_its_device():
-    network, tags = Biaffine(3, 2, NeuralSettings(hidden=4)).to(META), torch.zeros(2, 4, dtype=torch.long, device=META)
+    network, tags = (
+        Biaffine(3, 2, NeuralSettings(hidden=4)).to(META),
+        torch.zeros(2, 4, dtype=torch.long, device=META),
+    )
     with OneDevice():
         network.loss(tags, tags, tags).backward()
         assert network.parse(tags)[0].device == META
@@ -68,7 +79,9 @@ def test_triton_kernels(mode, tmp_path):
     assert result.returncode == 0, result.stderr[-3000:]
 
 
-@pytest.mark.parametrize("compare", [lambda *_: [(torch.zeros(1), torch.ones(1))], lambda *_: 1 / 0], ids=["disagrees", "fails"])
+@pytest.mark.parametrize(
+    "compare", [lambda *_: [(torch.zeros(1), torch.ones(1))], lambda *_: 1 / 0], ids=["disagrees", "fails"]
+)
 def test_a_kernel_that_fails_its_check_gives_way_to_torch(compare, caplog):
     pytest.importorskip("triton")
     kernel = CheckedKernel("decoding", compare)

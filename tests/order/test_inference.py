@@ -16,7 +16,9 @@ from gpuperm.order.sampling import coupled_sample
 from tests import plain
 from tests.order.invariants import check_backend, random_tables
 
-each_backend = pytest.mark.parametrize("backend", [Enumeration(), Subsets(), CompiledEnumeration(), CompiledSubsets()], ids=lambda b: type(b).__name__)
+each_backend = pytest.mark.parametrize(
+    "backend", [Enumeration(), Subsets(), CompiledEnumeration(), CompiledSubsets()], ids=lambda b: type(b).__name__
+)
 
 
 @pytest.mark.parametrize("dependents", [1, 2, 3, 4, 5])
@@ -26,7 +28,9 @@ def test_enumeration_agrees_with_the_plain_version(dependents):
     _, log_z, marginals = plain.table_distribution(tables[0])
     distribution = OrderDistribution(tables, backend=Enumeration())
     assert_close((distribution.log_partition[0], distribution.marginals[0]), (log_z, marginals))
-    assert_close(*(torch.autograd.grad((found * direction).sum(), tables) for found in (distribution.marginals, marginals)))
+    assert_close(
+        *(torch.autograd.grad((found * direction).sum(), tables) for found in (distribution.marginals, marginals))
+    )
 
 
 @each_backend
@@ -45,7 +49,10 @@ def test_the_compiled_subset_program_on_any_batch(dependents, nodes, scale, mask
 def test_large_nodes_agree_between_backends(dependents, masked):
     tables = random_tables(dependents, nodes=1, masked=masked)
     assert_close(CompiledSubsets().moments(tables), Subsets().moments(tables))
-    draws, uniforms = torch.zeros(4, dtype=torch.long), torch.rand(4, dependents + 1, generator=torch.Generator().manual_seed(0))
+    draws, uniforms = (
+        torch.zeros(4, dtype=torch.long),
+        torch.rand(4, dependents + 1, generator=torch.Generator().manual_seed(0)),
+    )
     assert_close(CompiledSubsets().sample(tables, draws, uniforms), Subsets().sample(tables, draws, uniforms))
 
 
@@ -59,8 +66,13 @@ def fit_to(table, orders):
 @each_backend
 @pytest.mark.parametrize("masked", [False, True])
 def test_samples_fit_their_exact_probabilities(backend, masked):
-    tables, nodes = random_tables(3, nodes=2, scale=0.4, masked=masked, seed=4), torch.arange(2).repeat_interleave(20_000)
-    orders = OrderDistribution(tables, backend=backend).sample(nodes, torch.rand(len(nodes), 4, generator=torch.Generator().manual_seed(1)))
+    tables, nodes = (
+        random_tables(3, nodes=2, scale=0.4, masked=masked, seed=4),
+        torch.arange(2).repeat_interleave(20_000),
+    )
+    orders = OrderDistribution(tables, backend=backend).sample(
+        nodes, torch.rand(len(nodes), 4, generator=torch.Generator().manual_seed(1))
+    )
     assert min(fit_to(tables[node], orders[nodes == node]) for node in range(2)) > 0.005
     assert masked or fit_to(tables[0], orders[nodes == 1]) < 1e-9
 
@@ -72,15 +84,21 @@ def test_coupling_moves_few_nodes_and_ends_near_the_new_distribution():
     source = old.sample(nodes, torch.from_numpy(generator.random((len(nodes), 3))))
     assert (coupled_sample(old, old, nodes, source, generator, 1.0) == source).all()
     result = coupled_sample(new, old, nodes, source, generator, 1.0)
-    before, after = ({order: value.exp().item() for order, value in plain.table_distribution(part.tables[0])[0].items()} for part in (old, new))
-    distance, seen = sum(abs(before[order] - after[order]) for order in before) / 2, Counter(map(tuple, result.tolist()))
+    before, after = (
+        {order: value.exp().item() for order, value in plain.table_distribution(part.tables[0])[0].items()}
+        for part in (old, new)
+    )
+    distance, seen = (
+        sum(abs(before[order] - after[order]) for order in before) / 2,
+        Counter(map(tuple, result.tolist())),
+    )
     assert (result != source).any(1).float().mean() == pytest.approx(distance, abs=0.02)
     assert sum(abs(seen[order] / len(nodes) - after[order]) for order in after) / 2 < distance / 8
 
 
 @each_backend
 def test_chunks_change_nothing(backend):
-    tables, nodes, uniforms = random_tables(3, nodes=5).requires_grad_(), torch.tensor([0, 0, 3, 4]), torch.rand(4, 4)
+    tables, nodes, uniforms = (random_tables(3, nodes=5).requires_grad_(), torch.tensor([0, 0, 3, 4]), torch.rand(4, 4))
     results = []
     for memory_mb in (256, 0):
         distribution = OrderDistribution(tables, backend=backend, memory_mb=memory_mb)

@@ -29,7 +29,9 @@ def nodes_and_weights(trees, most=12, **settings):
 
 def orders_drawn(words, draws=600, **settings):
     trees = trees_of(*[words] * draws)
-    reordered = trees.reordered(Sampler(trees, UNIFORM, None, OrderSettings(**settings), CPU).draw(np.random.default_rng(0)))
+    reordered = trees.reordered(
+        Sampler(trees, UNIFORM, None, OrderSettings(**settings), CPU).draw(np.random.default_rng(0))
+    )
     return {" ".join(forms) for forms in reordered.text.forms.reshape(draws, -1)}
 
 
@@ -37,13 +39,24 @@ def orders_drawn(words, draws=600, **settings):
 def test_counts_log_z_and_gradients_agree_with_the_plain_version(trees, features):
     nodes, weights = nodes_and_weights(trees, features=features, constraints=False)
     weights.requires_grad_()
-    target = torch.rand((len(trees.text.tagset) + 1,) * 2, dtype=torch.float64, generator=torch.Generator().manual_seed(1))
-    counts, log_z = plain.expected_bigrams(nodes.trees, weights, plain.feature_index(nodes.features), paper=features == "paper")
+    target = torch.rand(
+        (len(trees.text.tagset) + 1,) * 2, dtype=torch.float64, generator=torch.Generator().manual_seed(1)
+    )
+    counts, log_z = plain.expected_bigrams(
+        nodes.trees, weights, plain.feature_index(nodes.features), paper=features == "paper"
+    )
     distributions = nodes.distributions(nodes.scores(weights))
-    assert float(sum(part.log_partition.detach()[bucket.kinds].sum() for part, bucket in zip(distributions, nodes.buckets, strict=True))) == pytest.approx(float(torch.as_tensor(log_z).detach()))
+    assert float(
+        sum(
+            part.log_partition.detach()[bucket.kinds].sum()
+            for part, bucket in zip(distributions, nodes.buckets, strict=True)
+        )
+    ) == pytest.approx(float(torch.as_tensor(log_z).detach()))
 
     def gradient(table):
-        return torch.autograd.grad(divergence(table, target, DivergenceSettings()) + 0 * weights.sum(), weights, retain_graph=True)
+        return torch.autograd.grad(
+            divergence(table, target, DivergenceSettings()) + 0 * weights.sum(), weights, retain_graph=True
+        )
 
     expected = ExpectedBigrams(nodes, trees.text.tagset)
     for found in (expected(nodes.marginals(weights)), expected.in_torch(nodes.marginals(weights))):
@@ -52,7 +65,8 @@ def test_counts_log_z_and_gradients_agree_with_the_plain_version(trees, features
 
 @pytest.mark.parametrize("most", [2, 12])
 def test_expected_counts_are_the_mean_of_the_samples(most):
-    one = "a/ADJ/4/amod (/PUNCT/4/punct b/VERB/4/obj c/NOUN/0/root )/PUNCT/4/punct d/NOUN/4/conj e/ADJ/6/amod f/ADJ/4/amod"
+    one = "a/ADJ/4/amod (/PUNCT/4/punct b/VERB/4/obj c/NOUN/0/root )/PUNCT/4/punct"
+    one += " d/NOUN/4/conj e/ADJ/6/amod f/ADJ/4/amod"
     trees = trees_of(*[one] * 3000, *["x/VERB/0/root y/NOUN/0/root"] * 100)
     nodes, weights = nodes_and_weights(trees, most)
     model = OrderModel(nodes.features.keys, weights.float().numpy() / 2, "full")
@@ -112,7 +126,12 @@ def test_the_mirror_image_reverses_every_bigram(trees):
     keys, signs = nodes.features.mirrored()
     mirror = OrderModel(nodes.features.keys, weights.float().numpy(), "full").lookup(keys) * signs
     expected = ExpectedBigrams(nodes, trees.text.tagset)
-    assert_close(expected(nodes.marginals(torch.from_numpy(mirror))), expected(nodes.marginals(weights.float())).T, atol=1e-4, rtol=0)
+    assert_close(
+        expected(nodes.marginals(torch.from_numpy(mirror))),
+        expected(nodes.marginals(weights.float())).T,
+        atol=1e-4,
+        rtol=0,
+    )
 
 
 def test_the_divergence_is_the_released_programs():

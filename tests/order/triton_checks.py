@@ -35,7 +35,10 @@ def compile_ahead_of_time():
     blocks = {"ENTRIES": 144, "NODE_BLOCK": 16, "ORDER_BLOCK": 128, "ENTRY_BLOCK": 32}
     tiles = [{"SETS": 32, "SLOTS": 8}, {"SETS": 8, "SLOTS": 16}]
     kernels = {
-        "enumeration.expectations_kernel": ("*fp32 " * 5 + "i32 i32", [blocks | {"BACKWARD": flag} for flag in (False, True)]),
+        "enumeration.expectations_kernel": (
+            "*fp32 " * 5 + "i32 i32",
+            [blocks | {"BACKWARD": flag} for flag in (False, True)],
+        ),
         "subsets.forward_kernel": ("*fp64 *fp64 *i64 *fp64 i32 i32", tiles),
         "subsets.backward_kernel": ("*fp64 *fp64 *i64 " + "*fp64 " * 5 + "i32 i32", tiles),
         "decoding.span_kernel": ("*fp32 *fp32 *fp32 *i32 *i32 i32 i32", [{"BLOCK": 32}]),
@@ -49,7 +52,9 @@ def compile_ahead_of_time():
         for constants in [*variants, variants[0] | ones]:
             signature = dict(zip(kernel.arg_names, types.split(), strict=False)) | dict.fromkeys(constants, "constexpr")
             for capability in (80, 90):
-                compiled = triton.compile(ASTSource(kernel, signature, constants), target=GPUTarget("cuda", capability, 32))
+                compiled = triton.compile(
+                    ASTSource(kernel, signature, constants), target=GPUTarget("cuda", capability, 32)
+                )
                 assert compiled.asm["cubin"]
                 assert compiled.metadata.shared <= 100 * 1024, name
 

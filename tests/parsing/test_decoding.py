@@ -3,10 +3,10 @@ import itertools
 import numpy as np
 import pytest
 import torch
+from gpuperm.kernels.cpu.decoding import spanning_tree
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpuperm.kernels.cpu.decoding import spanning_tree
 from gpuperm.parsing.decoding import compiled_eisner, torch_eisner
 from gpuperm.parsing.voting import vote
 from tests.builders import trees_of

@@ -29,7 +29,10 @@ def test_breakdowns(tmp_path, cli):
     assert (scores["uas"], scores["las"], scores["uas_no_punct"]) == (50, 25, pytest.approx(200 / 3))
     assert scores["by_relation"]["amod"] == scores["by_tag_pair"]["ADJ after NOUN"] == {"uas": 50, "las": 0, "words": 2}
     assert scores["comparison"]["uas"]["gain"] == -50
-    assert "ADJ after NOUN" in cli("evaluate", "--gold", gold, "--system", system, "--baseline", gold, "--by", "tag-pair").out
+    assert (
+        "ADJ after NOUN"
+        in cli("evaluate", "--gold", gold, "--system", system, "--baseline", gold, "--by", "tag-pair").out
+    )
     other.write_text(sentence("n/NOUN/0/root"))
     assert "sentence 1 does not have" in cli("evaluate", "--gold", gold, "--system", other, status=2).err
 
@@ -44,6 +47,8 @@ def test_the_permutation_test_agrees_with_scipy(count):
 
 def test_mcnemar_and_the_bootstrap():
     first = np.arange(100) < 70
-    assert mcnemar(first, (np.arange(100) >= 12) & (np.arange(100) < 73)) == pytest.approx(stats.binomtest(3, 15).pvalue)
+    assert mcnemar(first, (np.arange(100) >= 12) & (np.arange(100) < 73)) == pytest.approx(
+        stats.binomtest(3, 15).pvalue
+    )
     assert mcnemar(first, first) == 1
     assert bootstrap_interval(first, np.ones(100)) == pytest.approx([0.61, 0.79], abs=0.015)

@@ -68,14 +68,26 @@ def test_words_and_clusters_decide_what_tags_cannot():
 
 
 def test_unknown_marks_are_set_aside_and_labels_follow_the_texts_version():
-    parser = PerceptronParser.train(trees_of(*["v/VERB/0/root n/NOUN/1/dobj and/CONJ/2/cc n/NOUN/2/conj"] * 5), Settings())
-    parsed = parser.parse(trees_of("v/VERB/0/root n/PROPN/1/x ,/PUNCT/1/x and/CCONJ/1/x n/NOUN/1/x ./PUNCT/1/x", "!/PUNCT/0/root").text)
+    parser = PerceptronParser.train(
+        trees_of(*["v/VERB/0/root n/NOUN/1/dobj and/CONJ/2/cc n/NOUN/2/conj"] * 5), Settings()
+    )
+    parsed = parser.parse(
+        trees_of("v/VERB/0/root n/PROPN/1/x ,/PUNCT/1/x and/CCONJ/1/x n/NOUN/1/x ./PUNCT/1/x", "!/PUNCT/0/root").text
+    )
     assert parsed.heads.tolist() == [0, 1, 2, 2, 2, 1, 0]
-    assert [parsed.relation_names[label] for label in parsed.relations] == ["root", "obj", "punct", "cc", "conj", "punct", "root"]
+    assert [parsed.relation_names[label] for label in parsed.relations] == [
+        "root",
+        "obj",
+        "punct",
+        "cc",
+        "conj",
+        "punct",
+        "root",
+    ]
 
 
 def test_an_interrupted_network_resumes_to_the_same_weights(toy, tmp_path, monkeypatch, caplog):
-    trees, settings = toy[0].select(np.arange(60)), Settings(parser="neural", neural={"hidden": 8, "epochs": 3})
+    trees, settings = (toy[0].select(np.arange(60)), Settings(parser="neural", neural={"hidden": 8, "epochs": 3}))
     whole = train_parser(trees, settings).state()[0]
     start = neural._Lesson.on_train_epoch_start
 

@@ -9,11 +9,20 @@ from gpuperm.rewrite.rules import switches
 from tests.builders import validator_errors
 
 # Invented languages, in the layout of WALS.
-LANGUAGES = "ID,Name,ISO639P3code,Genus\nsrc,Sourcish,qaa,One\nkta,Kita (North),qab,Two\nktb,Kita (South),qac,Two\nqab,Other,qad,Two\n"
+LANGUAGES = "ID,Name,ISO639P3code,Genus\nsrc,Sourcish,qaa,One\nkta,Kita (North),qab,Two\n"
+LANGUAGES += "ktb,Kita (South),qac,Two\nqab,Other,qad,Two\n"
 VALUES = "ID,Language_ID,Parameter_ID,Value\n" + "".join(
     f"{number},{language},{feature},{value}\n"
     for number, (language, feature, value) in enumerate(
-        [("src", "85A", 2), ("src", "87A", 1), ("kta", "85A", 1), ("kta", "37A", 5), ("ktb", "87A", 2), ("qab", "87A", 2), ("kta", "83A", 1)]
+        [
+            ("src", "85A", 2),
+            ("src", "87A", 1),
+            ("kta", "85A", 1),
+            ("kta", "37A", 5),
+            ("ktb", "87A", 2),
+            ("qab", "87A", 2),
+            ("kta", "83A", 1),
+        ]
     )
 )
 
@@ -39,16 +48,41 @@ def test_languages_are_found_by_code_or_name(wals):
 
 @pytest.mark.parametrize(
     ("source", "target", "rates"),
-    [("after", "both", [0.5]), ("after", "before", [0.5]), ("before", "after", [0.5]), ("both", "before", [0.75]), ("both", "after", [0.25]), ("after", "after", [])],
-)  # fmt: skip
+    [
+        ("after", "both", [0.5]),
+        ("after", "before", [0.5]),
+        ("before", "after", [0.5]),
+        ("both", "before", [0.75]),
+        ("both", "after", [0.25]),
+        ("after", "after", []),
+    ],
+)
 def test_the_papers_table(source, target, rates):
-    assert [rule.rate for rule in switches(*(Typology("", {"adjective": value}) for value in (source, target)))] == rates
+    assert [
+        rule.rate for rule in switches(*(Typology("", {"adjective": value}) for value in (source, target)))
+    ] == rates
 
 
 def test_rules_reach_their_rates_and_report_removals(demo, wals, cli):
     source, output = wals / "source.conllu", wals / "out.conllu"
-    source.write_text(demo["source"].read_text().replace("\tthe\t_\tDET\t_\t_", "\tthe\t_\tDET\t_\tDefinite=Def|PronType=Art"))
-    said = cli("permute", "--source", source, "--method", "wals", "--wals", wals, "--source-language", "qaa", "--target-language", "qab", "--output", output).err
+    source.write_text(
+        demo["source"].read_text().replace("\tthe\t_\tDET\t_\t_", "\tthe\t_\tDET\t_\tDefinite=Def|PronType=Art")
+    )
+    said = cli(
+        "permute",
+        "--source",
+        source,
+        "--method",
+        "wals",
+        "--wals",
+        wals,
+        "--source-language",
+        "qaa",
+        "--target-language",
+        "qab",
+        "--output",
+        output,
+    ).err
     trees = Reader().treebank(output).trees
     assert f"{source.read_text().count('Definite=Def')} words removed" in said and "the" not in trees.text.forms
     for name in ("adjective", "adposition"):
@@ -59,10 +93,18 @@ def test_rules_reach_their_rates_and_report_removals(demo, wals, cli):
 def test_stated_features_need_no_atlas_and_guide_the_blend(demo, tmp_path):
     stated, output = tmp_path / "features.yaml", tmp_path / "out.conllu"
     stated.write_text("object: before\n85A: 1\ndefinite article: no\nsource: {numeral: both}\n")
-    assert read_statements(stated) == ({"numeral": "both"}, {"object": "before", "adposition": "after", "definite_article": "no"})
+    assert read_statements(stated) == (
+        {"numeral": "both"},
+        {"object": "before", "adposition": "after", "definite_article": "no"},
+    )
     gpuperm.permute(demo["source"], output=output, typology=stated)
     trees = Reader().treebank(output).trees
-    assert trees.precedes_head[instances(trees)["object"]].mean() > 0.7 > 0.3 > trees.precedes_head[instances(trees)["adposition"]].mean()
+    assert (
+        trees.precedes_head[instances(trees)["object"]].mean()
+        > 0.7
+        > 0.3
+        > trees.precedes_head[instances(trees)["adposition"]].mean()
+    )
     stated.write_text("adjectiv: after\n")
     with pytest.raises(gpuperm.InputError, match="Did you mean adjective"):
         read_statements(stated)

@@ -77,22 +77,34 @@ def read_grid(config: PathLike, data: PathLike | None, options: Mapping[str, Any
     sources, targets = _chosen(entries, grid.sources, config), _chosen(entries, grid.targets, config)
     for target in targets:
         if not target.language.genus:
-            log.warning("the genus of %s is not known, so only its language leaves the library. Name it under genera.", target.name)
+            log.warning(
+                "the genus of %s is not known, so only its language leaves the library. Name it under genera.",
+                target.name,
+            )
 
     cells: list[Cell] = []
     for name, variant in (grid.variants or {"": {}}).items():
         # A grid compares reorderings, so it self-trains only where it is asked to.
         values = merged({"self_train": False}, shared, options, variant or {})
-        conditions = checked(Conditions, {key: values.pop(key) for key in Conditions.model_fields if key in values}, file=config)
+        conditions = checked(
+            Conditions, {key: values.pop(key) for key in Conditions.model_fields if key in values}, file=config
+        )
         if values.get("wals"):
             values["wals"] = str(_below(roots, str(values["wals"]), config))
         fixed = merged(options, variant or {})
         for method, seed in itertools.product(
-            [values["method"]] if "method" in fixed else grid.methods, [values["seed"]] if "seed" in fixed else grid.seeds
+            [values["method"]] if "method" in fixed else grid.methods,
+            [values["seed"]] if "seed" in fixed else grid.seeds,
         ):
             settings = checked(Settings, values | {"method": method, "seed": seed}, file=config)
             _check(settings, conditions)
-            cells += _cells(name if "method" in (variant or {}) else f"{method} {name}".strip(), sources, targets, settings, conditions)
+            cells += _cells(
+                name if "method" in (variant or {}) else f"{method} {name}".strip(),
+                sources,
+                targets,
+                settings,
+                conditions,
+            )
     if not cells:
         raise InputError("this grid has no pair of different languages.", "Name more treebanks.", file=config)
     return cells
@@ -100,7 +112,9 @@ def read_grid(config: PathLike, data: PathLike | None, options: Mapping[str, Any
 
 def _check(settings: Settings, conditions: Conditions) -> None:
     has_text = conditions.target_sentences != 0
-    check_requirements(settings, has_text=has_text, has_typology=uses_typology(settings, has_text=has_text), tuning=True)
+    check_requirements(
+        settings, has_text=has_text, has_typology=uses_typology(settings, has_text=has_text), tuning=True
+    )
     if settings.method == "blend":
         load_library(settings.library)
 
@@ -128,13 +142,17 @@ def _chosen(entries: list[Entry], names: tuple[str, ...], config: PathLike) -> l
     return [by_name[name.removeprefix("UD_")] for name in names] or entries
 
 
-def _cells(name: str, sources: list[Entry], targets: list[Entry], settings: Settings, conditions: Conditions) -> Iterator[Cell]:
+def _cells(
+    name: str, sources: list[Entry], targets: list[Entry], settings: Settings, conditions: Conditions
+) -> Iterator[Cell]:
     for target in targets:
         spoken = target.language
         others = [source for source in sources if source.language.code != spoken.code]
         if conditions.sources_per_target:
             generator = np.random.default_rng(list(target.name.encode()))
-            others = [others[index] for index in sorted(generator.permutation(len(others))[: conditions.sources_per_target])]
+            others = [
+                others[index] for index in sorted(generator.permutation(len(others))[: conditions.sources_per_target])
+            ]
         exclude = (*settings.exclude, *filter(None, (spoken.code, spoken.genus)))
         own = settings.model_copy(update={"exclude": exclude, "target_language": spoken.code})
         for group in [others] if conditions.pooled and others else [[source] for source in others]:

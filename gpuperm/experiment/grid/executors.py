@@ -61,7 +61,9 @@ def run_on_cluster(tasks: Sequence[Task], *, scheduler: str | None, workers: int
 
     def delayed(task: Task) -> Any:
         if task.key not in graph:
-            graph[task.key] = dask.delayed(_on_one_thread)(_Opaque(task), *map(delayed, tasks_among(task.arguments)), dask_key_name=task.key)
+            graph[task.key] = dask.delayed(_on_one_thread)(
+                _Opaque(task), *map(delayed, tasks_among(task.arguments)), dask_key_name=task.key
+            )
         return graph[task.key]
 
     with ExitStack() as stack:
@@ -75,9 +77,13 @@ def run_on_cluster(tasks: Sequence[Task], *, scheduler: str | None, workers: int
         try:
             client = stack.enter_context(distributed.Client(cluster, timeout=15, set_as_default=False))
         except (OSError, ValueError) as error:
-            raise InputError(f"no Dask scheduler answers at {scheduler}.", "Give its address, as in tcp://HOST:8786.") from error
+            raise InputError(
+                f"no Dask scheduler answers at {scheduler}.", "Give its address, as in tcp://HOST:8786."
+            ) from error
         by_key = {task.key: task for task in tasks}
-        for future in distributed.as_completed(client.compute(list(map(delayed, tasks)), optimize_graph=False), loop=client.loop):
+        for future in distributed.as_completed(
+            client.compute(list(map(delayed, tasks)), optimize_graph=False), loop=client.loop
+        ):
             try:
                 outcome = future.result()
             except Exception as error:  # As above.

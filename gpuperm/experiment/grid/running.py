@@ -20,7 +20,9 @@ RESULT_FORMAT = Format("cell", 1)
 
 def run_grid(cells: Sequence[Cell], folder: Path, *, scheduler: str | None, workers: int | None) -> list[Row]:
     cache = folder.resolve() / "orders"
-    plans = [(results_of(cell, cell.settings, cache), results_of(cell, baseline_of(cell.settings), cache)) for cell in cells]
+    plans = [
+        (results_of(cell, cell.settings, cache), results_of(cell, baseline_of(cell.settings), cache)) for cell in cells
+    ]
     tasks = {task.key: task for own, baseline in plans for task in (*baseline, *own)}
     results = {key: found for key in tasks if (found := _stored(folder / "cells" / f"{key}.json"))}
     pending = [task for key, task in tasks.items() if key not in results]
@@ -43,7 +45,12 @@ def run_grid(cells: Sequence[Cell], folder: Path, *, scheduler: str | None, work
     write_csv(folder / "results.csv", rows)
     GRID_FORMAT.save_json(folder / GRID, {"rows": rows})
     if failed := [row for row in rows if row["error"]]:
-        log.warning("%d of %d cells failed, and will be tried again on the next run. The first: %s", len(failed), len(rows), failed[0]["error"])
+        log.warning(
+            "%d of %d cells failed, and will be tried again on the next run. The first: %s",
+            len(failed),
+            len(rows),
+            failed[0]["error"],
+        )
     return rows
 
 

@@ -45,7 +45,9 @@ class Drawn:
 
     def of(self, source: Treebank) -> Reordering:
         copies = self.positions
-        return Reordering(source, self.sentences, lambda copy: copies[copy % len(copies)].astype(np.int64) if len(copies) else None)
+        return Reordering(
+            source, self.sentences, lambda copy: copies[copy % len(copies)].astype(np.int64) if len(copies) else None
+        )
 
 
 def read_source(entry: Entry, settings: Settings) -> Treebank:
@@ -122,6 +124,10 @@ def score(parser: Parser, trees: Trees, split: Split, conditions: Conditions, se
 def parsability(source: Treebank, drawn: Drawn, settings: Settings) -> Scores:
     """Appendix D of Wang & Eisner (2018): UAS on held-out trees of the training treebank itself."""
     trees = drawn.of(source).draw(0).trees()
-    held_out, rest = np.split(np.random.default_rng(0).permutation(len(trees)), [max(1, int(_HELD_OUT_SHARE * len(trees)))])
+    held_out, rest = np.split(
+        np.random.default_rng(0).permutation(len(trees)), [max(1, int(_HELD_OUT_SHARE * len(trees)))]
+    )
     gold = trees.select(held_out)
-    return {"parsability": Attachments.of(gold, train_parser(trees.select(rest), settings).parse(gold.text)).totals()["uas"]}
+    return {
+        "parsability": Attachments.of(gold, train_parser(trees.select(rest), settings).parse(gold.text)).totals()["uas"]
+    }

@@ -41,7 +41,11 @@ def summarise(rows: Sequence[Row]) -> list[Row]:
     for variant, pairs in by_variant(rows).items():
         gains = np.array([pair["uas_gain"] for pair in pairs])
         means = ("original_uas", "uas", "uas_gain", "las_gain", "original_parsability", "parsability")
-        tau = kendalltau([pair["divergence"] for pair in pairs], [pair["uas"] for pair in pairs]).statistic if len(pairs) > 2 else np.nan
+        tau = (
+            kendalltau([pair["divergence"] for pair in pairs], [pair["uas"] for pair in pairs]).statistic
+            if len(pairs) > 2
+            else np.nan
+        )
         found.append(
             {"variant": variant, "pairs": len(pairs)}
             | {name: mean(pairs, name) for name in means}

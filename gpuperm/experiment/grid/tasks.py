@@ -48,7 +48,9 @@ def results_of(cell: Cell, settings: Settings, cache: Path) -> list[Task]:
         depends=[conditions.target_sentences, conditions.tag_noise, settings.seed],
     )  # fmt: skip
     sources = [_source(entry, settings) for entry in cell.sources]
-    drawn = [_drawn(entry, split, text, settings, cache, has_text=conditions.target_sentences != 0) for entry in cell.sources]
+    drawn = [
+        _drawn(entry, split, text, settings, cache, has_text=conditions.target_sentences != 0) for entry in cell.sources
+    ]
 
     def trained(sources: list[Task], drawn: list[Task], settings: Settings) -> tuple[Task, Task]:
         guide = text if settings.mix in ("select", "weighted") else None

@@ -29,7 +29,11 @@ class LexicalInputs:
 
     @classmethod
     def read(
-        cls, job: Job, pairs: Sequence[Sequence[PathLike]], alignments: Sequence[PathLike], monolingual: Sequence[PathLike]
+        cls,
+        job: Job,
+        pairs: Sequence[Sequence[PathLike]],
+        alignments: Sequence[PathLike],
+        monolingual: Sequence[PathLike],
     ) -> "LexicalInputs | None":
         if not pairs:
             if alignments or monolingual:
@@ -45,7 +49,10 @@ class LexicalInputs:
         if not alignments:
             require("eflomal", extra="lexical")
         found = cls(sources, [])
-        sides = [(sources[0].parallel.target, found.monolingual), *((source.parallel.source, source.monolingual) for source in sources)]
+        sides = [
+            (sources[0].parallel.target, found.monolingual),
+            *((source.parallel.source, source.monolingual) for source in sources),
+        ]
         for path in monolingual:
             words = sampled_words(map(without_id, stream_lines(path, encoding=job.settings.encoding)))
             side, texts = max(sides, key=lambda pair: coverage(words, sampled_words(pair[0].lines)))
@@ -56,20 +63,30 @@ class LexicalInputs:
 
 def _check(job: Job, pairs: int, alignments: int) -> None:
     if pairs != len(job.sources):
-        raise InputError(f"there are {len(job.sources)} sources, but {pairs} parallel texts.", "Give --parallel once for each source, in their order.")
+        raise InputError(
+            f"there are {len(job.sources)} sources, but {pairs} parallel texts.",
+            "Give --parallel once for each source, in their order.",
+        )
     if alignments not in (0, pairs):
-        raise InputError(f"there are {alignments} alignment files for {pairs} parallel texts.", "Give one for each, or none.")
+        raise InputError(
+            f"there are {alignments} alignment files for {pairs} parallel texts.", "Give one for each, or none."
+        )
     if job.document is None:
         raise InputError("--parallel needs tagged text in the target language.", "Give --target.")
     if job.settings.parser != "perceptron":
         raise InputError("only the perceptron parser has word features.", "Use --parser perceptron with --parallel.")
     for document in (job.document, *job.sources):
         if not document.text.has_forms:
-            raise InputError("has tags but no words.", "--parallel needs CoNLL-U or word/TAG lines.", file=document.name)
+            raise InputError(
+                "has tags but no words.", "--parallel needs CoNLL-U or word/TAG lines.", file=document.name
+            )
 
 
 def _own_links(parallel: Parallel, path: PathLike) -> list[Links]:
-    source, target = (sentences_of(side.words.text) if side.words else [line.split() for line in side.lines] for side in (parallel.source, parallel.target))
+    source, target = (
+        sentences_of(side.words.text) if side.words else [line.split() for line in side.lines]
+        for side in (parallel.source, parallel.target)
+    )
     return read_links(path, [source[i] for i, _ in parallel.pairs], [target[j] for _, j in parallel.pairs])
 
 

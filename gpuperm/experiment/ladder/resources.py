@@ -77,7 +77,9 @@ class Resources:
         assert job.document is not None
         self.settings, self.folder, self.place = job.settings, folder, folder.path / "lexical"
         self.scored = set(map(spelling, sentences_of(job.test.text))) if job.test else set()
-        self.target = Language("target", job.settings.target_language, self._unscored(job.document), inputs.monolingual, job.settings.seed)
+        self.target = Language(
+            "target", job.settings.target_language, self._unscored(job.document), inputs.monolingual, job.settings.seed
+        )
         codes = source_languages(len(job.sources), job.settings)
         self.sources = [
             Language(f"source-{number}", code, treebank, texts.monolingual, job.settings.seed)
@@ -85,29 +87,53 @@ class Resources:
         ]
         self.bitexts = [self._bitext(source, texts) for source, texts in zip(self.sources, inputs.sources, strict=True)]
         self.target_sentences = list(dict.fromkeys(words for bitext in self.bitexts for words in bitext.target))
-        self.key = digest([self.folder.stages[f"{source.name} alignment"]["key"] for source in self.sources], [bitext.to_target for bitext in self.bitexts])
+        self.key = digest(
+            [self.folder.stages[f"{source.name} alignment"]["key"] for source in self.sources],
+            [bitext.to_target for bitext in self.bitexts],
+        )
 
     def _unscored(self, document: Document) -> Document:
         kept = [index for index, words in enumerate(sentences_of(document.text)) if spelling(words) not in self.scored]
         if not kept:
-            raise InputError("every sentence here is also in the test file.", "Give other tagged text as --target.", file=document.name)
+            raise InputError(
+                "every sentence here is also in the test file.",
+                "Give other tagged text as --target.",
+                file=document.name,
+            )
         if len(kept) < len(document.text):
-            log.info("%s: %d sentences that are also in the test file are kept out of training.", document.name, len(document.text) - len(kept))
+            log.info(
+                "%s: %d sentences that are also in the test file are kept out of training.",
+                document.name,
+                len(document.text) - len(kept),
+            )
         return Document(document.name, document.text.select(np.array(kept)), [document.blocks[index] for index in kept])
 
     def _bitext(self, language: Language, texts: SourceTexts) -> Bitext:
         parallel, options, tokenised = texts.parallel, self.settings.lexical, texts.links is not None
-        left, right = language.sentences(parallel.source, tokenised=tokenised), self.target.sentences(parallel.target, tokenised=tokenised)
+        left, right = (
+            language.sentences(parallel.source, tokenised=tokenised),
+            self.target.sentences(parallel.target, tokenised=tokenised),
+        )
         usable = [
             number
             for number, (i, j) in enumerate(parallel.pairs)
-            if 0 < len(left[i]) <= options.sentence_words and 0 < len(right[j]) <= options.sentence_words and spelling(right[j]) not in self.scored
+            if 0 < len(left[i]) <= options.sentence_words
+            and 0 < len(right[j]) <= options.sentence_words
+            and spelling(right[j]) not in self.scored
         ]
         if not usable:
             raise InputError("no sentence pair is usable.", "Write one sentence a line.", file=parallel.source.name)
         if skipped := len(parallel.pairs) - len(usable):
-            log.info("%s: skipped %d pairs that are empty, over %d words long, or in the test file.", parallel.source.name, skipped, options.sentence_words)
-        source, target = [left[parallel.pairs[number][0]] for number in usable], [right[parallel.pairs[number][1]] for number in usable]
+            log.info(
+                "%s: skipped %d pairs that are empty, over %d words long, or in the test file.",
+                parallel.source.name,
+                skipped,
+                options.sentence_words,
+            )
+        source, target = (
+            [left[parallel.pairs[number][0]] for number in usable],
+            [right[parallel.pairs[number][1]] for number in usable],
+        )
         files = [self.place / f"{language.name}.{kind}" for kind in ("source.txt", "target.txt", "pharaoh")]
         own = [alignment.one_to_one(texts.links[number]) for number in usable] if texts.links is not None else None
 
@@ -115,17 +141,28 @@ class Resources:
             log.info("aligning %s sentence pairs.", f"{len(source):,}")
             for path, side in zip(files, (source, target), strict=False):
                 write_text(path, (" ".join(word.replace(" ", "_") for word in words) + "\n" for words in side))
-            write_text(files[2], alignment.pharaoh(own or alignment.align(source, target, effort=options.aligner_effort)))
+            write_text(
+                files[2], alignment.pharaoh(own or alignment.align(source, target, effort=options.aligner_effort))
+            )
 
-        self.folder.stage(f"{language.name} alignment", digest(source, target, own, options.aligner_effort), files, make)
+        self.folder.stage(
+            f"{language.name} alignment", digest(source, target, own, options.aligner_effort), files, make
+        )
         links = alignment.read_links(files[2], source, target)
         to_target, to_source = alignment.dictionaries(source, target, links)
-        write_text(self.place / f"{language.name}.dictionary.tsv", (f"{word}\t{to_target[word]}\n" for word in sorted(to_target)))
+        write_text(
+            self.place / f"{language.name}.dictionary.tsv",
+            (f"{word}\t{to_target[word]}\n" for word in sorted(to_target)),
+        )
         return Bitext(source, target, links, to_target, to_source)
 
     def _corpus(self, language: Language, translated: Sequence[Sentence]) -> Corpus:
         def stream() -> Iterator[list[str]]:
-            lines = (without_id(line) for path in language.monolingual for line in stream_lines(path, encoding=self.settings.encoding))
+            lines = (
+                without_id(line)
+                for path in language.monolingual
+                for line in stream_lines(path, encoding=self.settings.encoding)
+            )
             for part in (sentences_of(language.document.text), translated):
                 yield from ([word.lower() for word in words] for words in part)
             for words in (language.tokeniser(line) for line in lines):
@@ -136,23 +173,46 @@ class Resources:
 
     def _clusters(self, name: str, make: Callable[[], clusters.Clusters]) -> clusters.Clusters:
         options, path = self.settings.lexical, self.place / f"{name}.paths"
-        texts = [(language.document.text.digest, content_hash(*language.monolingual)) for language in (*self.sources, self.target)]
-        key = digest(self.key, texts, sorted(self.scored), self.settings.seed, options.cluster_count, options.vocabulary, options.window, options.switch_rate)
+        texts = [
+            (language.document.text.digest, content_hash(*language.monolingual))
+            for language in (*self.sources, self.target)
+        ]
+        key = digest(
+            self.key,
+            texts,
+            sorted(self.scored),
+            self.settings.seed,
+            options.cluster_count,
+            options.vocabulary,
+            options.window,
+            options.switch_rate,
+        )
         self.folder.stage(f"{name} clusters", key, [path], lambda: write_text(path, clusters.cluster_lines(make())))
         return clusters.read_clusters(path)
 
     def monolingual_clusters(self) -> clusters.Clusters:
-        return self._clusters("monolingual", lambda: clusters.brown_clusters(self._corpus(self.target, self.target_sentences), self.settings.lexical))
+        return self._clusters(
+            "monolingual",
+            lambda: clusters.brown_clusters(self._corpus(self.target, self.target_sentences), self.settings.lexical),
+        )
 
     def cross_lingual_clusters(self) -> clusters.Clusters:
-        corpora = [self._corpus(language, bitext.source) for language, bitext in zip(self.sources, self.bitexts, strict=True)]
+        corpora = [
+            self._corpus(language, bitext.source) for language, bitext in zip(self.sources, self.bitexts, strict=True)
+        ]
         # Between two sources, words are translated by way of the target.
         translations = [
             [ours.to_target]
-            + [{word: theirs.to_source[pivot] for word, pivot in ours.to_target.items() if pivot in theirs.to_source} for theirs in self.bitexts if theirs is not ours]
+            + [
+                {word: theirs.to_source[pivot] for word, pivot in ours.to_target.items() if pivot in theirs.to_source}
+                for theirs in self.bitexts
+                if theirs is not ours
+            ]
             for ours in self.bitexts
         ]
         corpora.append(self._corpus(self.target, self.target_sentences))
         translations.append([bitext.to_source for bitext in self.bitexts])
         mixed = code_switched(corpora, translations, self.settings.lexical.switch_rate, self.settings.seed)
-        return self._clusters("cross-lingual", lambda: clusters.spectral_clusters(mixed, self.settings.lexical, self.settings.seed))
+        return self._clusters(
+            "cross-lingual", lambda: clusters.spectral_clusters(mixed, self.settings.lexical, self.settings.seed)
+        )

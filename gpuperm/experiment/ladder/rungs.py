@@ -49,7 +49,10 @@ def climb(job: Job, inputs: LexicalInputs, reorderings: Sequence[Reordering], fo
     resources = Resources(job, inputs, folder)
     passes = list(mixed(reorderings, job.target.text, settings))
     trees = harmonised([part.trees() for part in passes])
-    lesson, lexicon = Lesson(trees, np.full(trees.text.words, "", dtype=object)), Lexicon(monolingual=resources.monolingual_clusters())
+    lesson, lexicon = (
+        Lesson(trees, np.full(trees.text.words, "", dtype=object)),
+        Lexicon(monolingual=resources.monolingual_clusters()),
+    )
     parsers: dict[str, Parser] = {}
 
     def rung(name: str, first: Callable[[], tuple[Lesson, PerceptronParser]]) -> None:
@@ -60,8 +63,15 @@ def climb(job: Job, inputs: LexicalInputs, reorderings: Sequence[Reordering], fo
                 return parser
             return taught.plus(own_parses(parser, resources.target.document.text)).train(settings, lexicon)
 
-        texts = [trees.digest, resources.target.document.text.digest, [source.trees.digest for source in job.sources], resources.key]
-        key = digest(texts, lesson.glosses, vars(lexicon), keys.parser_key(settings), options.model_dump(), settings.self_train)
+        texts = [
+            trees.digest,
+            resources.target.document.text.digest,
+            [source.trees.digest for source in job.sources],
+            resources.key,
+        ]
+        key = digest(
+            texts, lesson.glosses, vars(lexicon), keys.parser_key(settings), options.model_dump(), settings.self_train
+        )
         parsers[name] = folder.parser(name, key, train, device=settings.device)
 
     rung("baseline", lambda: (lesson, lesson.train(settings, None)))
@@ -70,10 +80,18 @@ def climb(job: Job, inputs: LexicalInputs, reorderings: Sequence[Reordering], fo
         rung("clusters", lambda: (lesson, lesson.train(settings, Lexicon(False, lexicon.cross_lingual))))
     if options.lexicalise:
         lesson = Lesson(trees, np.concatenate([_glosses(part, job, resources) for part in passes]))
-        _write_trees(resources.place / "lexicalised.conllu", replace(trees, text=replace(trees.text, forms=np.where(lesson.glosses == "", "_", lesson.glosses))))
+        _write_trees(
+            resources.place / "lexicalised.conllu",
+            replace(trees, text=replace(trees.text, forms=np.where(lesson.glosses == "", "_", lesson.glosses))),
+        )
         rung("lexicalised", lambda: (lesson, lesson.train(settings, lexicon)))
     if options.project:
-        rung("projected", lambda: _density_driven(lesson, _projected(job, inputs, resources, settings, lexicon), settings, lexicon, resources.place))
+        rung(
+            "projected",
+            lambda: _density_driven(
+                lesson, _projected(job, inputs, resources, settings, lexicon), settings, lexicon, resources.place
+            ),
+        )
     return parsers
 
 
@@ -86,24 +104,39 @@ def _projected(job: Job, inputs: LexicalInputs, resources: Resources, settings: 
     target = resources.target.tagged(resources.target_sentences, (texts.parallel.target for texts in inputs.sources))
     starts = dict(zip(resources.target_sentences, target.offsets.tolist(), strict=False))
     evidence = []
-    for treebank, language, bitext, texts in zip(job.sources, resources.sources, resources.bitexts, inputs.sources, strict=True):
+    for treebank, language, bitext, texts in zip(
+        job.sources, resources.sources, resources.bitexts, inputs.sources, strict=True
+    ):
         text: TaggedText = language.tagged(bitext.source, [texts.parallel.source])
-        supervised = PerceptronParser.train(treebank.trees, job.settings, lexicon=Lexicon(cross_lingual=lexicon.cross_lingual))
+        supervised = PerceptronParser.train(
+            treebank.trees, job.settings, lexicon=Lexicon(cross_lingual=lexicon.cross_lingual)
+        )
         # A target sentence that occurs twice takes the links of its last occurrence.
-        pairs = {starts[words]: (start, links) for words, start, links in zip(bitext.target, text.offsets.tolist(), bitext.links, strict=False)}
-        flat = np.array([(ours + i, theirs + j) for theirs, (ours, links) in pairs.items() for i, j in links], dtype=np.int64)
+        pairs = {
+            starts[words]: (start, links)
+            for words, start, links in zip(bitext.target, text.offsets.tolist(), bitext.links, strict=False)
+        }
+        flat = np.array(
+            [(ours + i, theirs + j) for theirs, (ours, links) in pairs.items() for i, j in links], dtype=np.int64
+        )
         evidence.append(projection.Evidence(supervised.parse(text), *flat.reshape(-1, 2).T))
     partial = projection.project(evidence, target)
     _write_trees(resources.place / "projected.partial.conllu", partial)
     return partial
 
 
-def _density_driven(lesson: Lesson, partial: Trees, settings: Settings, lexicon: Lexicon, place: Path) -> tuple[Lesson, PerceptronParser]:
+def _density_driven(
+    lesson: Lesson, partial: Trees, settings: Settings, lexicon: Lexicon, place: Path
+) -> tuple[Lesson, PerceptronParser]:
     """Each tier is completed by the parser that all denser ones have trained."""
     parser, added = lesson.train(settings, lexicon), []
     for sentences in projection.tiers(partial, settings.lexical.densities, settings.lexical.projected_sentences):
         tier = partial.select(sentences)
-        log.info("projection: %s sentences with %.0f%% of their heads.", f"{len(tier):,}", 100 * projection.densities(tier).mean())
+        log.info(
+            "projection: %s sentences with %.0f%% of their heads.",
+            f"{len(tier):,}",
+            100 * projection.densities(tier).mean(),
+        )
         added.append(projection.completed(tier, parser.predict(tier.text, tier)))
         lesson = lesson.plus(added[-1])
         parser = lesson.train(settings, lexicon)

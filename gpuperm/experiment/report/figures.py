@@ -28,7 +28,9 @@ _STYLE: dict[Any, Any] = {
 @contextmanager
 def style() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not support|constrained_layout")
+        warnings.filterwarnings(
+            "ignore", message="Glyph .* missing|Matplotlib currently does not support|constrained_layout"
+        )
         yield
 
 
@@ -59,10 +61,15 @@ def moved(rows: Sequence[Row]) -> Figure:
 
 def bigrams(tables: Mapping[str, Sequence[Sequence[int]]], tags: Sequence[str]) -> Figure:
     figure = Figure((3.2 * len(tables) + 1, 3.7), layout="constrained")
-    panels, labels = figure.subplots(1, len(tables), sharey=True, squeeze=False)[0], [*(tag[:12] for tag in tags), "(edge)"]
+    panels, labels = (
+        figure.subplots(1, len(tables), sharey=True, squeeze=False)[0],
+        [*(tag[:12] for tag in tags), "(edge)"],
+    )
     for axes, (name, table) in zip(panels, tables.items(), strict=True):
         counts = np.array(table, dtype=float)
-        image = axes.imshow(counts / np.maximum(counts.sum(1, keepdims=True), 1), cmap="Blues", vmin=0, vmax=0.7, interpolation="none")
+        image = axes.imshow(
+            counts / np.maximum(counts.sum(1, keepdims=True), 1), cmap="Blues", vmin=0, vmax=0.7, interpolation="none"
+        )
         axes.set_xticks(range(len(labels)), labels, rotation=90, fontsize=7)
         axes.set_yticks(range(len(labels)), labels, fontsize=7)
         axes.set(title=name, xlabel="next tag")
@@ -72,22 +79,38 @@ def bigrams(tables: Mapping[str, Sequence[Sequence[int]]], tags: Sequence[str]) 
 
 def arcs(sentence: Row, colour: str) -> Figure:
     forms, heads = [form[:20] for form in sentence["forms"]], sentence["heads"]
-    widths = np.array([max(len(form), len(tag[:12]), 6) * 0.085 + 0.12 for form, tag in zip(forms, sentence["tags"], strict=True)])
+    widths = np.array(
+        [max(len(form), len(tag[:12]), 6) * 0.085 + 0.12 for form, tag in zip(forms, sentence["tags"], strict=True)]
+    )
     centres = np.cumsum(widths) - widths / 2
     heights: dict[tuple[int, int], int] = {}
     spans = [(min(word, head - 1), max(word, head - 1)) for word, head in enumerate(heads) if head]
     for left, right in sorted(spans, key=lambda span: span[1] - span[0]):
-        heights[left, right] = 1 + max((height for (start, end), height in heights.items() if left <= start and end <= right), default=0)
+        heights[left, right] = 1 + max(
+            (height for (start, end), height in heights.items() if left <= start and end <= right), default=0
+        )
     top = max(heights.values(), default=0) + 1
     figure = Figure((max(9, widths.sum()), 0.22 * (top + 2.3)))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, figure.get_figwidth()), ylim=(-1.9, top + 0.4))
     axes.set_axis_off()
-    for word, (form, tag, head, relation) in enumerate(zip(forms, sentence["tags"], heads, sentence["relations"], strict=True)):
-        here, there = centres[word], centres[head - 1] + 0.06 * np.sign(word - head + 1) if head else centres[word]
+    for word, (form, tag, head, relation) in enumerate(
+        zip(forms, sentence["tags"], heads, sentence["relations"], strict=True)
+    ):
+        here, there = (centres[word], centres[head - 1] + 0.06 * np.sign(word - head + 1) if head else centres[word])
         height = heights[min(word, head - 1), max(word, head - 1)] if head else top
         corners = [(there, 0), (there, height), (here, height), (here, 0)] if head else [(here, height), (here, 0)]
-        axes.add_patch(FancyArrowPatch(path=Path(corners), arrowstyle="-|>", mutation_scale=8, color=colour, linewidth=0.9))
-        axes.text((here + there) / 2, height, relation[:16], ha="center", va="center", fontsize=7, bbox={"color": "white", "pad": 0.5})
+        axes.add_patch(
+            FancyArrowPatch(path=Path(corners), arrowstyle="-|>", mutation_scale=8, color=colour, linewidth=0.9)
+        )
+        axes.text(
+            (here + there) / 2,
+            height,
+            relation[:16],
+            ha="center",
+            va="center",
+            fontsize=7,
+            bbox={"color": "white", "pad": 0.5},
+        )
         axes.text(here, -0.75, form, ha="center")
         axes.text(here, -1.5, tag[:12], ha="center", fontsize=7, color="#5a626c")
     return figure
@@ -103,7 +126,15 @@ def gain_map(pairs: Sequence[Row]) -> Figure:
     image = axes.imshow(gains, cmap="RdBu", vmin=-reach, vmax=reach, aspect="auto", interpolation="none")
     for row, column in itertools.product(range(len(sources)), range(len(targets))):
         if not np.isnan(gain := gains[row, column]):
-            axes.text(column, row, str(round(gain)), ha="center", va="center", fontsize=7, color="white" if abs(gain) > 0.6 * reach else "black")
+            axes.text(
+                column,
+                row,
+                str(round(gain)),
+                ha="center",
+                va="center",
+                fontsize=7,
+                color="white" if abs(gain) > 0.6 * reach else "black",
+            )
     axes.set_xticks(range(len(targets)), targets, rotation=50, ha="right", rotation_mode="anchor", fontsize=8)
     axes.set_yticks(range(len(sources)), sources, fontsize=8)
     axes.set(xlabel="target", ylabel="source")
@@ -114,7 +145,8 @@ def gain_map(pairs: Sequence[Row]) -> Figure:
 def divergence_against_uas(pairs: Sequence[Row]) -> Figure:
     figure, axes = _figure(9, 3.4)
     for prefix, colour, label in (("original_", BEFORE, "original"), ("", AFTER, "reordered")):
-        axes.scatter(*([pair[prefix + name] for pair in pairs] for name in ("divergence", "uas")), s=12, alpha=0.6, color=colour, label=label, linewidths=0)
+        divergences, scores = ([pair[prefix + name] for pair in pairs] for name in ("divergence", "uas"))
+        axes.scatter(divergences, scores, s=12, alpha=0.6, color=colour, label=label, linewidths=0)
     axes.set(xlabel="bigram divergence from the target (nats per word)", ylabel="UAS")
     axes.legend()
     return figure

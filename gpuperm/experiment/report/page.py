@@ -21,9 +21,13 @@ def write_report(folder: Path) -> Path:
         elif (folder / GRID).is_file():
             with GRID_FORMAT.open_json(folder / GRID) as grid:
                 failed = [row for row in grid["rows"] if row["error"]]
-                page = _render("grid.html", summary=summarise(grid["rows"]), variants=by_variant(grid["rows"]), failed=failed)
+                page = _render(
+                    "grid.html", summary=summarise(grid["rows"]), variants=by_variant(grid["rows"]), failed=failed
+                )
         else:
-            raise InputError("holds no finished run.", "Name a folder that gpuperm transfer or grid wrote.", file=folder)
+            raise InputError(
+                "holds no finished run.", "Name a folder that gpuperm transfer or grid wrote.", file=folder
+            )
     write_text(folder / REPORT, page)
     return folder / REPORT
 

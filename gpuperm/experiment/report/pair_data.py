@@ -27,7 +27,9 @@ def describe_pair(job: Job, reorderings: Sequence[Reordering], synthetic: Trees,
     tagset = sorted({tag for text in texts.values() for tag in text.tagset})
     return {
         "sources": [Path(source.name).name for source in job.sources],
-        "target": Path(job.document.name).name if job.document else job.settings.target_language or "the stated features",
+        "target": Path(job.document.name).name
+        if job.document
+        else job.settings.target_language or "the stated features",
         "method": job.settings.method,
         "parser": job.settings.parser,
         "notes": [part.notes for part in reorderings],
@@ -39,7 +41,11 @@ def describe_pair(job: Job, reorderings: Sequence[Reordering], synthetic: Trees,
         ],
         "tags": tagset,
         "bigrams": {name: count_bigrams(text, tagset).int().tolist() for name, text in texts.items()},
-        "divergence": {name: text_divergence(texts[name], target, job.settings.divergence) for name in ("source", "synthetic")} if target else {},
+        "divergence": {
+            name: text_divergence(texts[name], target, job.settings.divergence) for name in ("source", "synthetic")
+        }
+        if target
+        else {},
         "samples": _samples(reorderings[0].draw(0)),
     }
 
@@ -51,7 +57,10 @@ def _samples(part: Pass) -> list[list[dict[str, Any]]]:
     unchanged = np.bincount(text.sentence_of[positions != text.positions], minlength=len(text)) == 0
     ranked = np.lexsort((abs(text.lengths - _SAMPLE_LENGTH), unchanged))
     chosen = ranked[text.lengths[ranked] <= _LONGEST_SAMPLE][:_SAMPLES]
-    return [[_sentence(version.select(np.array([index]))) for version in (trees, trees.reordered(positions))] for index in chosen]
+    return [
+        [_sentence(version.select(np.array([index]))) for version in (trees, trees.reordered(positions))]
+        for index in chosen
+    ]
 
 
 def _sentence(trees: Trees) -> dict[str, Any]:

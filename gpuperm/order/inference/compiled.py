@@ -50,7 +50,9 @@ class CompiledSubsets(FusedSubsets):
     def moments(self, tables: Tables) -> Moments:
         m, flat = dependents_of(tables), _flat(tables.double())
         log_z, marginals = np.empty(len(flat)), np.empty_like(flat)
-        in_parallel(partial(subsets.moments, flat, m, log_z, marginals), len(flat), grain=_subset_grain(m), multiple=LANES)
+        in_parallel(
+            partial(subsets.moments, flat, m, log_z, marginals), len(flat), grain=_subset_grain(m), multiple=LANES
+        )
         for node in np.flatnonzero(np.isnan(log_z)):
             total, probabilities = Subsets().moments(tables[node : node + 1].double())
             log_z[node], marginals[node] = total.item(), _flat(probabilities)[0]

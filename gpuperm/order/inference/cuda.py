@@ -7,7 +7,17 @@ import torch
 from torch import Tensor
 
 from gpuperm.base.accelerated import CheckedKernel, Comparison
-from gpuperm.order.inference.backend import ADJACENT, ASTRIDE, FORBIDDEN, LEFT, RIGHT, Backend, Moments, Tables, dependents_of
+from gpuperm.order.inference.backend import (
+    ADJACENT,
+    ASTRIDE,
+    FORBIDDEN,
+    LEFT,
+    RIGHT,
+    Backend,
+    Moments,
+    Tables,
+    dependents_of,
+)
 from gpuperm.order.inference.enumeration import Enumeration, incidence_for
 from gpuperm.order.inference.subsets import FusedSubsets, Subsets, crossing, sets_of, side_totals, sides_of
 
@@ -21,7 +31,9 @@ class TritonEnumeration(Enumeration):
         return log_z, marginals.view_as(tables)
 
     def covariance(self, tables: Tables, marginals: Tables, direction: Tables) -> Tables:
-        return self.kernel.expectations(tables.flatten(1), incidence_for(tables), direction.flatten(1))[1].view_as(tables)
+        return self.kernel.expectations(tables.flatten(1), incidence_for(tables), direction.flatten(1))[1].view_as(
+            tables
+        )
 
 
 class TritonSubsets(FusedSubsets):
@@ -55,12 +67,16 @@ def _comparison(fused: Callable[[ModuleType], Backend], plain: Backend, sizes: t
     def compare(kernel: ModuleType, device: torch.device) -> list[tuple[Tensor, Tensor]]:
         pairs: list[tuple[Tensor, Tensor]] = []
         for m in sizes:
-            tables, direction = torch.randn(2, 3, m + 2, m + 2, 4, generator=torch.Generator().manual_seed(m)).to(device)
+            tables, direction = torch.randn(2, 3, m + 2, m + 2, 4, generator=torch.Generator().manual_seed(m)).to(
+                device
+            )
             tables[0, 0, m, ASTRIDE] = FORBIDDEN
             results = []
             for backend in (fused(kernel), plain):
                 log_z, marginals = backend.moments(tables)
-                results.append([part.float() for part in (log_z, marginals, backend.covariance(tables, marginals, direction))])
+                results.append(
+                    [part.float() for part in (log_z, marginals, backend.covariance(tables, marginals, direction))]
+                )
             pairs += zip(*results, strict=True)
         return pairs
 

@@ -48,7 +48,9 @@ class OrderDistribution:
     def log_partition(self) -> Float[Tensor, " nodes"]:
         if self.tables.requires_grad:
             return self._moments[0]
-        return _joined([self.backend.log_partition(part) for part in self.tables.split(self.chunk)]).to(self.tables.dtype)
+        return _joined([self.backend.log_partition(part) for part in self.tables.split(self.chunk)]).to(
+            self.tables.dtype
+        )
 
     @property
     def marginals(self) -> Tables:
@@ -60,13 +62,15 @@ class OrderDistribution:
 
     @torch.no_grad()
     def sample(self, nodes: Int[Tensor, " draws"], uniforms: Uniforms) -> Orders:
-        """An order for each of `nodes`, which ascend. Both arguments come on the CPU, so nothing waits on the device."""
+        """An order for each of `nodes`, which ascend. Both come on the CPU, so nothing waits on the device."""
         device, starts = self.tables.device, range(0, len(self.tables), self.chunk)
         bounds = [*torch.searchsorted(nodes, torch.tensor(starts)).tolist(), len(nodes)]
         return torch.cat(
             [
                 self.backend.sample(tables, (nodes[low:high] - start).to(device), uniforms[low:high].to(device))
-                for tables, start, low, high in zip(self.tables.split(self.chunk), starts, bounds, bounds[1:], strict=False)
+                for tables, start, low, high in zip(
+                    self.tables.split(self.chunk), starts, bounds, bounds[1:], strict=False
+                )
             ]
         )
 

@@ -1,0 +1,22 @@
+"""A check too long for the test suite."""
+
+import tempfile
+from pathlib import Path
+
+import torch
+
+import gpuperm
+from tests.builders import validator_errors
+
+
+def validity(data: Path, device: torch.device) -> None:
+    """Every UD 2 treebank, whole, with every method, through the official validator."""
+    options = {"wals": data / "wals", "target_language": "te", "device": device.type}
+    with tempfile.TemporaryDirectory() as folder:
+        for method in ("none", "blend", "bigram", "pos-lm", "wals", "oracle", "random"):
+            output, sources = Path(folder, "out.conllu"), sorted((data / "ud2").iterdir())
+            gpuperm.permute(sources, data / "ud2/UD_Telugu-MTG", output, method=method, **options)
+            print(
+                f"{method}, {len(sources)} treebanks in one file: {validator_errors(output)[-2000:] or 'valid'}",
+                flush=True,
+            )

@@ -1,0 +1,89 @@
+"""The parsers' speed, and the beam parser against UDPipe 1."""
+
+import tempfile
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from benchmarks.timing import seconds
+from gpuperm.base.settings import Settings
+from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.relations import without_subtypes
+from gpuperm.corpus.treebank import Trees
+from gpuperm.corpus.writer import document_of, parsed_text
+from gpuperm.evaluation.scores import Attachments
+from gpuperm.parsing.choice import train_parser
+
+
+def _report(name: str, training: float, parsing: float, gold: Trees, parsed: Trees) -> None:
+    scores = Attachments.of(gold, parsed).totals()
+    print(
+        f"{name}: trains in {training:.1f} s, parses {gold.text.words / parsing:,.0f} words a second; "
+        f"UAS {scores['uas']:.2f}, LAS {scores['las']:.2f}"
+    )
+
+
+def _ours(name: str, training: Trees, gold: Trees, settings: Settings) -> None:
+    train_parser(training.select(np.arange(2)), settings)
+    start = time.perf_counter()
+    parser = train_parser(training, settings)
+    _report(
+        name,
+        time.perf_counter() - start,
+        seconds(partial(parser.parse, gold.text), repeats=3),
+        gold,
+        parser.parse(gold.text),
+    )
+
+
+def speed(data: Path, device: torch.device) -> None:
+    """50,000 English words. The perceptron runs on one core."""
+    training, gold = (
+        Reader().treebank(data / f"ud2/UD_English-EWT/en_ewt-ud-{part}.conllu.gz").trees for part in ("train", "test")
+    )
+    training, threads = (
+        training.select(training.text.sample(50_000, np.random.default_rng(0))),
+        torch.get_num_threads(),
+    )
+    torch.set_num_threads(1)
+    _ours("greedy perceptron", training, gold, Settings())
+    _ours("beam 8", training, gold, Settings(beam=8))
+    torch.set_num_threads(threads)
+    _ours("neural", training, gold, Settings(parser="neural", device=device.type))
+
+
+def against_udpipe(data: Path, _: torch.device) -> None:
+    """Both see only the universal tags, and UDPipe has its default settings."""
+    from ufal import udpipe
+
+    def tags_only(trees: Trees) -> str:
+        bare = replace(
+            without_subtypes(trees), text=replace(trees.text, forms=np.full(trees.text.words, "_", dtype=object))
+        )
+        return "".join(parsed_text(document_of(bare.text), bare))
+
+    torch.set_num_threads(1)
+    training, gold = (
+        Reader().treebank(data / f"ud1.2/UD_English-EWT/en-ud-{part}.conllu.gz").trees for part in ("dev", "test")
+    )
+    _ours("beam 8", training, gold, Settings(beam=8))
+    reader, sentences, error = (udpipe.InputFormat.newConlluInputFormat(), udpipe.Sentences(), udpipe.ProcessingError())
+    reader.setText(tags_only(training))
+    while reader.nextSentence(sentence := udpipe.Sentence()):
+        sentences.append(sentence)
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        trained = udpipe.Trainer.train("morphodita_parsito", sentences, udpipe.Sentences(), "none", "none", "", error)
+        spent = time.perf_counter() - start
+        Path(folder, "model").write_bytes(trained)
+        model = udpipe.Model.load(f"{folder}/model")
+        pipeline, text = (
+            udpipe.Pipeline(model, "conllu", udpipe.Pipeline.NONE, udpipe.Pipeline.DEFAULT, "conllu"),
+            tags_only(gold),
+        )
+        parsing = seconds(lambda: Path(folder, "parsed").write_text(pipeline.process(text)), repeats=1, warm=False)
+        _report("UDPipe 1", spent, parsing, gold, Reader().treebank(Path(folder, "parsed")).trees)

@@ -1,0 +1,106 @@
+# Every setting, at its default. Copy the lines you want to change into a file for --config, or give
+# them as --set blend.steps=60. Those at the top level are also flags, as in --skip-invalid.
+method: blend            # blend, bigram, pos-lm, wals, oracle, random or none
+seed: 0
+copies: 1                # passes over the source
+device: auto             # auto, cpu or cuda
+library: builtin         # builtin, none, or a file from `gpuperm library build`
+exclude: []              # languages, genera or treebanks to leave out of the library
+parser: perceptron       # perceptron or neural
+beam: 1                  # of the perceptron
+self_train: true         # in `transfer`; a grid self-trains only if its file says so
+mix: all                 # several sources: all, select, equal, weighted or vote
+augment: 1.0             # the share of sentences taken in their new order (the paper's g)
+mix_sentences: 50000     # sentences drawn by select, equal and weighted; only through --set
+source_language: []      # one for each source
+target_language: null
+wals: null               # a folder of CLDF tables; null downloads them when they are needed
+typology: null           # a YAML file of stated features
+encoding: null           # for files that are not Unicode
+tag_map: null
+skip_invalid: false
+
+order:
+  features: full         # full, or paper: Appendix A alone, and only noun and verb heads move
+  constraints: true      # false frees the relations below, and punctuation
+  keep_relations: [conj, flat, fixed, goeswith, appos, list, name, mwe]
+  l2: 1.0                # on a supervised model's weights
+  fit_words: 40000       # a supervised model is fitted on a sample this large; null takes all
+  fit_iterations: 30
+  exact_tuning: 12       # nodes with more dependents have neighbours glued together
+  exact_sampling: 16
+  temperature: 1.0       # 0 takes each node's best order
+  inertia: 2.0           # how much `blend` favours keeping a node as the source has it
+  memory_mb: 256         # for one chunk of inference
+
+filter:                  # these leave sentences out, and a run says how many
+  projective_only: false
+  tuning_words: null     # the longest sentence to tune on
+  tuning_slots: null     # the widest node (a head and its dependents) to tune on
+  output_slots: null     # the widest node to write
+  lowest_perplexity: 1.0 # keep this share of sentences, those most like the target (Søgaard 2011)
+
+divergence:              # the paper's β, α₂, α₁ and λ
+  recall_weight: 0.8
+  recall_skew: 0.8
+  precision_skew: 0.0
+  smoothing: 0.1
+
+bigram:
+  steps: 100
+  learning_rate: 0.01
+  batch_sentences: 500
+  restarts: 0            # further runs from random weights
+
+blend:
+  steps: 40
+  learning_rate: 0.25
+  words: 8000            # of the source, sampled for tuning
+  rake: true             # scale the target's bigrams to the source's tag frequencies
+  smoothing: 20.0        # bigrams of random order added to the target's
+  bias_l2: 0.0005
+  bias_l2_no_library: 0.00005
+  bias_words: 500.0      # a target this short doubles the penalty on biases
+  sharpness: 1.4         # multiplies the tuned weights
+  least_gain: 0.12       # leave the source as it is unless tuning improves the fit by this share
+  head_start: 1.5        # the source's logit against its mirror image, at the start
+  typology_start: 3.0    # the source's extra logit when only typology guides
+  typology_weight: 0.1
+  typology_words: 2000.0 # a target this long counts as much as its typology
+
+pos_lm:
+  window: 3
+  candidates: 1000
+
+rules:
+  tolerance: 0.05
+  passes: 3
+  remove_articles: true
+
+perceptron:
+  epochs: 5
+  max_words: 2000000     # large treebanks get fewer epochs, down to 3, to stay within this
+
+neural:
+  epochs: 12
+  patience: 3
+  hidden: 96
+  layers: 2
+  dropout: 0.2
+  learning_rate: 0.004
+  batch_words: 600
+
+lexical:                 # the stages of `transfer --parallel`
+  clusters: true
+  lexicalise: true
+  project: true
+  shared_properties: 4   # of six in WALS, for a source to be used
+  cluster_count: 500
+  window: 2
+  switch_rate: 0.3
+  vocabulary: 40000      # words that get a cluster
+  sentence_words: 100    # longer pairs are skipped
+  densities: [1.0, 0.8, 0.6, 0.4]
+  projected_sentences: 8000  # at most, for each density
+  aligner_effort: 0.5    # eflomal's iterations, relative to its own default
+  epochs: 3

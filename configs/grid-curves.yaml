@@ -1,0 +1,22 @@
+# The blend with less text, wrong tags, and each of its parts removed. Two random sources for each target.
+sources_per_target: 2
+grid:
+  treebanks: [ud1.2]
+  variants:
+    "": {}
+    10 sentences: {target_sentences: 10}
+    30 sentences: {target_sentences: 30}
+    100 sentences: {target_sentences: 100}
+    300 sentences: {target_sentences: 300}
+    WALS alone: {wals: wals, target_sentences: 0}
+    WALS and 10 sentences: {wals: wals, target_sentences: 10}
+    5% wrong tags: {tag_noise: 0.05}
+    10% wrong tags: {tag_noise: 0.1}
+    20% wrong tags: {tag_noise: 0.2}
+    self-trained: {self_train: true}
+    without raking: {blend: {rake: false}}
+    without biases: {blend: {bias_l2: 1000}}
+    without sharpening: {blend: {sharpness: 1}}
+    without inertia: {order: {inertia: 1}}
+    without the harm check: {blend: {least_gain: 0}}
+    without constraints: {order: {constraints: false}}

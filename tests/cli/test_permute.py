@@ -1,0 +1,233 @@
+import gzip
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import gpuperm
+from gpuperm.corpus.demo import demo_sentences
+from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.relations import precedence_rates
+from gpuperm.corpus.scanning import MISC, word_rows
+from gpuperm.order.model import load_models
+from tests.builders import INPUTS, sentence, validator_errors
+
+QUICK = {"blend": {"steps": 15}, "bigram": {"steps": 25, "learning_rate": 0.05}}
+
+
+def permuted(tmp_path, source, target, **options):
+    gpuperm.permute(source, target, tmp_path / "out.conllu", **QUICK | options)
+    return (tmp_path / "out.conllu").read_bytes()
+
+
+def original_positions(treebank):
+    return np.array(
+        [
+            int(row[MISC].partition("OrigId=")[2].partition("|")[0]) - 1
+            for block in treebank.blocks
+            for row in word_rows(block)
+        ]
+    )
+
+
+@pytest.mark.parametrize("method", ["blend", "bigram", "pos-lm", "oracle", "random"])
+def test_every_method_writes_the_same_trees_in_a_valid_file(demo, tmp_path, method):
+    written = permuted(
+        tmp_path,
+        demo["source"],
+        demo["target"],
+        method=method,
+        save_model=None if method == "pos-lm" else tmp_path / "model",
+    )
+    result = Reader().treebank(tmp_path / "out.conllu")
+    assert result.trees.reordered(original_positions(result)).digest == Reader().treebank(demo["source"]).trees.digest
+    assert precedence_rates(result.trees)["case"][1] < {"blend": 0.2, "oracle": 0.05}.get(method, 0.9)
+    assert validator_errors(tmp_path / "out.conllu") == ""
+    if method != "pos-lm":
+        assert permuted(tmp_path, demo["source"], None, model=tmp_path / "model") == written
+
+
+@pytest.mark.parametrize("method", ["blend", "bigram", "pos-lm"])
+def test_the_seed_decides_the_bytes_and_the_targets_trees_do_not(demo, tmp_path, method):
+    rows = [line.split("\t") for line in demo["target"].read_text().split("\n")]
+    (tmp_path / "bare").write_text(
+        "\n".join("\t".join([*row[:6], "_", "_", *row[8:]] if len(row) == 10 else row) for row in rows)
+    )
+    first = permuted(tmp_path, demo["source"], demo["target"], method=method)
+    assert permuted(tmp_path, demo["source"], tmp_path / "bare", method=method) == first
+    assert method == "pos-lm" or permuted(tmp_path, demo["source"], demo["target"], method=method, seed=1) != first
+
+
+def test_restarts_keep_the_best_run(demo, tmp_path):
+    reached = []
+    for restarts in (0, 3):
+        permuted(
+            tmp_path,
+            demo["source"],
+            demo["target"],
+            method="bigram",
+            bigram={"steps": 0, "restarts": restarts},
+            save_model=tmp_path / "model",
+        )
+        reached.append(load_models(tmp_path / "model")[0].provenance["divergence"])
+    assert reached[1] < reached[0]
+
+
+def test_the_blend_says_what_it_learned_with_or_without_a_library(demo, cli, tmp_path):
+    arguments = ("permute", "--source", demo["source"], "--target", demo["target"], "--output", tmp_path / "out.conllu")
+    said = cli(*arguments, "--exclude", "hi,ur,Germanic").err
+    assert (
+        "closest orders: " in said
+        and "objects now precede their verb" in said
+        and "Hindi" not in said
+        and "German" not in said
+    )
+    said = cli(*arguments, "--library", "none").err
+    assert "mirror image" in said and "adpositions now precede" in said
+
+
+@pytest.mark.parametrize("library", ["builtin", "none"])
+def test_the_blend_leaves_an_order_that_already_fits(demo, tmp_path, library):
+    permuted(tmp_path, demo["target"], demo["test"], library=library)
+    result = Reader().treebank(tmp_path / "out.conllu")
+    assert (original_positions(result) == result.text.positions).all()
+
+
+def test_a_library_of_ones_own(demo, tmp_path, cli):
+    (tmp_path / "UD_Toy").mkdir()
+    (tmp_path / "UD_Toy/qaa-ud-train.conllu").write_text(demo["test"].read_text())
+    (tmp_path / "UD_Toy/LICENSE.txt").write_text("Creative Commons Attribution-NonCommercial-ShareAlike 4.0")
+    cli("library", "build", tmp_path, "--output", tmp_path / "own")
+    assert "CC BY-NC-SA 4.0 (non-commercial)" in cli("library", "list", tmp_path / "own").out
+    assert (
+        "closest orders: qaa"
+        in cli(
+            "permute",
+            "--source",
+            demo["source"],
+            "--target",
+            demo["target"],
+            "--library",
+            tmp_path / "own",
+            "--output",
+            "-",
+        ).err
+    )
+    assert all(entry["licence"] != "unknown" and entry["credit"] and entry["genus"] for entry in gpuperm.list_library())
+
+
+def test_only_the_papers_preset_drops_sentences_and_it_says_so(cli, demo, tmp_path):
+    (tmp_path / "source").write_text(
+        demo["source"].read_text()
+        + (INPUTS / "non-projective.conllu").read_text()
+        + sentence("v/VERB/0/root" + " n/NOUN/1/obj" * 7)
+    )
+    arguments = (
+        "permute",
+        "--source",
+        tmp_path / "source",
+        "--target",
+        demo["target"],
+        "--output",
+        "-",
+        "--set",
+        "bigram.steps=2",
+    )
+    assert cli(*arguments, "--method", "bigram", "--copies", 2).out.count("# sent_id") == 804
+    result = cli(*arguments, "--config", "wang-eisner-2018")
+    assert (
+        f"keep {result.out.count('# sent_id')} of the 402 sentences" in result.err
+        and "sent_id = cross" not in result.out
+    )
+
+
+def test_selection_by_perplexity(demo, tmp_path):
+    (tmp_path / "both").write_text(demo["source"].read_text() + demo["test"].read_text())
+    kept = permuted(
+        tmp_path, tmp_path / "both", demo["target"], method="none", filter={"lowest_perplexity": 0.2}
+    ).decode()
+    assert kept.count("# sent_id") == 110 and kept.count("demo-2-") > 100
+
+
+@pytest.mark.parametrize(("mix", "share"), [("select", 1), ("weighted", 1), ("equal", 0.5)])
+def test_mixtures_favour_the_closer_source(demo, tmp_path, mix, share):
+    sources = [demo["source"], demo["test"]]
+    assert [row["source"] for row in gpuperm.rank(sources, demo["target"])] == [str(demo["test"]), str(demo["source"])]
+    text = permuted(
+        tmp_path, sources, demo["target"], method="random", mix=mix, augment=0.2, mix_sentences=1000
+    ).decode()
+    blocks = text.strip().split("\n\n")
+    originals = [block for block in blocks if "OrigId" not in block]
+    assert len(blocks) == 1000 and len(originals) == pytest.approx(800, abs=40)
+    assert sum("demo-2-" in block for block in originals) / len(originals) == pytest.approx(share, abs=0.06)
+
+
+EXTREMES = {
+    "one word": [("a", "NOUN", 0, "root")],
+    "200 dependents": [("v", "VERB", 0, "root")]
+    + [("n", "NOUN", 1, ("obj", "conj", "obl")[n % 3]) for n in range(200)],
+    "1,000 deep": [("n", "NOUN", n, "nmod" if n else "root") for n in range(1000)],
+}
+
+
+@pytest.mark.parametrize("name", EXTREMES)
+def test_extreme_trees_work_with_every_method_and_parser(name, demo, tmp_path):
+    source = tmp_path / "source.conllu"
+    source.write_text(sentence(EXTREMES[name]))
+    (tmp_path / "stated").write_text("genitive: before")
+    for method in ("blend", "bigram", "pos-lm", "wals", "oracle", "random"):
+        permuted(
+            tmp_path,
+            source,
+            demo["test"],
+            method=method,
+            typology=tmp_path / "stated",
+            blend={"steps": 2},
+            bigram={"steps": 2},
+        )
+        result = Reader().treebank(tmp_path / "out.conllu")
+        assert result.trees.reordered(original_positions(result)).digest == Reader().treebank(source).trees.digest
+    for options in ({"beam": 2}, {"parser": "neural", "neural": {"epochs": 1, "hidden": 4}}):
+        gpuperm.parse(gpuperm.train(source, tmp_path / "parser", **options), source, tmp_path / "parsed.conllu")
+        assert Reader().treebank(tmp_path / "parsed.conllu").text.words == len(EXTREMES[name])
+
+
+def test_ud1_and_ud2_meet_either_way(tmp_path, caplog):
+    for version, (tag, relation) in enumerate((("CONJ", "dobj"), ("CCONJ", "obj")), 1):
+        (tmp_path / f"ud{version}").write_text(
+            sentence(f"v/VERB/0/root n/NOUN/1/{relation} and/{tag}/4/cc n/NOUN/2/conj")
+        )
+    for source, target in (("ud1", "ud2"), ("ud2", "ud1")):
+        gpuperm.parse(gpuperm.train(tmp_path / source, tmp_path / "parser"), tmp_path / target, tmp_path / "parsed")
+        assert (tmp_path / "parsed").read_text() == (tmp_path / target).read_text()
+        assert (b"\tCONJ\t" in permuted(tmp_path, tmp_path / source, tmp_path / target)) == (source == "ud1")
+    assert not [record for record in caplog.records if record.levelname == "WARNING" and record.name == "gpuperm"]
+
+
+def test_any_shared_tag_set_works(tmp_path):
+    for name, target in (("source", False), ("target", True)):
+        text = "".join(demo_sentences(200, target=target, seed=int(target)))
+        for old, new in zip(["NOUN", "VERB", "ADJ", "ADP", "DET", "PRON", "ADV"], "nvapdrb", strict=True):
+            text = text.replace(f"\t{old}\t", f"\t{new}\t")
+        (tmp_path / name).write_text(text)
+    permuted(tmp_path, tmp_path / "source", tmp_path / "target", blend={"steps": 40})
+    assert precedence_rates(Reader().treebank(tmp_path / "out.conllu").trees)["case"][1] < 0.3
+
+
+def test_a_pipe_from_end_to_end_says_nothing_of_lightning(demo):
+    command = [
+        sys.executable,
+        "-m",
+        "gpuperm",
+        "permute",
+        "--source",
+        "-",
+        "--target",
+        demo["target"],
+        "--output",
+        "-",
+        "--quiet",
+    ]
+    result = subprocess.run(command, input=gzip.compress(demo["source"].read_bytes()), capture_output=True)
+    assert (result.returncode, result.stderr, result.stdout.count(b"# sent_id")) == (0, b"", 400)

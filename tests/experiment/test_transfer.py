@@ -1,0 +1,158 @@
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import gpuperm
+from gpuperm.corpus.demo import demo_sentences
+from gpuperm.experiment import transfer
+from tests.builders import INPUTS, validator_errors
+
+
+def logged(folder):
+    tags = EventAccumulator(str(folder)).Reload().Tags()
+    return {*tags["scalars"], *tags["images"]}
+
+
+def in_browser(page, tmp_path):
+    """The page's document after headless Chromium has rendered it."""
+    if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("needs Chromium on the PATH")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --dump-dom"
+    as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    command = [
+        browser,
+        *flags.split(),
+        *as_root,
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        f"--user-data-dir={tmp_path / 'profile'}",
+        page.as_uri(),
+    ]
+    return subprocess.run(command, capture_output=True, text=True, timeout=90, check=True).stdout
+
+
+def test_the_demo_leaves_a_whole_run_folder(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result, run = cli("transfer"), tmp_path / "runs/demo"
+    metrics = json.loads((run / "metrics.json").read_text())
+    assert (
+        metrics["synthetic"]["uas"] > metrics["original"]["uas"] + 15
+        and metrics["synthetic"]["las"] > metrics["original"]["las"]
+    )
+    assert f"{metrics['synthetic']['uas']:.2f}" in result.out and "demo" in result.err
+    assert logged(run / "tensorboard/order") >= {
+        "order/divergence",
+        "bigrams/source",
+        "bigrams/synthetic",
+        "bigrams/target",
+    }
+    assert (
+        cli("parse", "--model", run, "--input", run / "demo/target.conllu", "--output", "-").out
+        == (run / "target.parsed.conllu").read_text()
+    )
+    again = (
+        "permute",
+        "--source",
+        run / "demo/source.conllu",
+        "--model",
+        run / "order-model.safetensors",
+        "--config",
+        run / "config.yaml",
+    )
+    assert cli(*again, "--output", "-").out == (run / "synthetic.conllu").read_text()
+    assert (
+        "is also an input"
+        in cli("transfer", "--source", run / "synthetic.conllu", "--method", "none", "--output", run, status=2).err
+    )
+
+
+def test_the_neural_parser_logs_and_voting_is_stored(demo, tmp_path):
+    network = {"hidden": 8, "epochs": 2}
+    metrics = gpuperm.transfer(
+        [demo["source"], demo["target"]],
+        demo["target"],
+        tmp_path,
+        test=demo["test"],
+        method="none",
+        mix="vote",
+        parser="neural",
+        neural=network,
+        self_train=False,
+    )
+    assert logged(tmp_path / "tensorboard/synthetic-1") >= {"parser/loss", "parser/held_out_uas"}
+    gpuperm.parse(tmp_path, demo["test"], tmp_path / "parsed.conllu")
+    assert (
+        gpuperm.evaluate(demo["test"], tmp_path / "parsed.conllu")["uas"]
+        == metrics["synthetic"]["uas"]
+        == metrics["original"]["uas"]
+    )
+
+
+def test_an_interrupted_run_resumes_and_a_changed_one_does_not(cli, demo, tmp_path, monkeypatch):
+    arguments = (
+        "transfer",
+        "--source",
+        demo["source"],
+        "--target",
+        demo["target"],
+        "--test",
+        demo["test"],
+        "--json",
+        "--output",
+    )
+    whole = cli(*arguments, tmp_path / "whole").out
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(transfer, "with_own_parses", interrupt)
+        cli(*arguments, tmp_path / "broken", status=130)
+    resumed = cli(*arguments, tmp_path / "broken")
+    assert resumed.out == whole and resumed.err.count("kept from the earlier run") == 3
+    assert "kept from" not in cli(*arguments, tmp_path / "broken", "--seed", 1).err
+
+
+def test_the_report_works_offline_and_keeps_text_as_text(tmp_path):
+    source = tmp_path / "<i>$x$.conllu"
+    source.write_text(
+        (INPUTS / "odd-forms.conllu").read_text().replace("=1+1", "$\\bad{$").replace("\tdep\t", "\t<u>\t")
+    )
+    gpuperm.transfer(source, source, tmp_path / "run", test=source, method="random")
+    page = (tmp_path / "run/report.html").read_text(encoding="utf-8")
+    assert not re.search(r'(src|href)="(?!#|data:)', page)
+    assert gpuperm.report(tmp_path / "run").read_text(encoding="utf-8") == page
+    document = in_browser(tmp_path / "run/report.html", tmp_path)
+    assert document.count("<svg") == 4 and "<i>" not in document and "<u>" not in document
+    assert all(text in document for text in ("&lt;b&gt;</text>", "$\\bad{$</text>", "&lt;i&gt;$x$.conllu"))
+
+
+def test_the_tutorial(cli, demo, tmp_path, monkeypatch):
+    """Its `gpuperm` commands as written, with toy files under the names it uses."""
+    for name, files in (("English-EWT", "source"), ("Turkish-IMST", "test")):
+        (folder := tmp_path / f"cache/ud/r2.15/UD_{name}").mkdir(parents=True)
+        shutil.copy(demo[files], folder)
+    sentences = [
+        [line.split("\t") for line in block.split("\n") if "\t" in line]
+        for block in demo_sentences(150, target=True, seed=5)
+    ]
+    (tmp_path / "tagged.txt").write_text(
+        "".join(" ".join(f"{row[1]}/{row[3]}" for row in rows) + "\n" for rows in sentences)
+    )
+    (tmp_path / "raw.txt").write_text(" ".join(row[1] for row in sentences[0]))
+    shutil.copy(demo["test"], tmp_path / "gold.conllu")
+    monkeypatch.chdir(tmp_path)
+    commands = re.findall(
+        r"^gpuperm (.*)", (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8"), re.MULTILINE
+    )
+    assert len(commands) >= 5
+    for command in commands:
+        cli(*shlex.split(command))
+    assert validator_errors(tmp_path / "parsed.conllu") == ""

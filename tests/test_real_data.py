@@ -1,0 +1,54 @@
+import gzip
+
+import pytest
+
+import gpuperm
+from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.wals import Atlas
+from tests.builders import validator_errors
+
+
+def test_method_none_gives_back_every_file(data, tmp_path):
+    for path in [*data.glob("ud*/*/*.conllu.gz"), *data.glob("conllu-cases/valid/*")]:
+        gpuperm.permute(path, output=tmp_path / "out", method="none")
+        assert (tmp_path / "out").read_bytes() == (gzip.decompress if path.suffix == ".gz" else bytes)(
+            path.read_bytes()
+        ), path
+
+
+@pytest.mark.parametrize("method", ["blend", "bigram", "pos-lm", "wals", "oracle", "random"])
+def test_a_slice_of_every_treebank_stays_valid(data, tmp_path, tmp_path_factory, method):
+    """`python -m benchmarks validity` does the same for the whole treebanks."""
+    folder = tmp_path_factory.getbasetemp() / "slices"
+    if not folder.exists():
+        folder.mkdir()
+        for path in [*data.glob("ud2/*/*test.conllu.gz"), *data.glob("conllu-cases/valid/*")]:
+            if blocks := Reader().treebank(path, allow_empty=True).blocks:
+                (folder / f"{path.name}.conllu").write_text("\n\n".join(blocks[:12]) + "\n\n", encoding="utf-8")
+    target, options = (
+        data / "ud2/UD_Telugu-MTG",
+        {"wals": data / "wals", "target_language": "te", "bigram": {"steps": 3}},
+    )
+    gpuperm.permute(folder, target, tmp_path / "out.conllu", method=method, **options)
+    assert validator_errors(tmp_path / "out.conllu") == ""
+
+
+@pytest.mark.parametrize("method", ["bigram", "blend"])
+def test_english_to_hindi_gains_at_least_seven_points(data, tmp_path, method):
+    target, test = (data / f"ud1.2/UD_Hindi-HDTB/hi-ud-{part}.conllu.gz" for part in ("dev", "test"))
+    metrics = gpuperm.transfer(
+        data / "ud1.2/UD_English-EWT", target, tmp_path, test=test, method=method, exclude="Indic", self_train=False
+    )
+    assert metrics["synthetic"]["uas"] >= metrics["original"]["uas"] + 7
+
+
+def test_wals_knows_languages_by_any_code(data):
+    atlas = Atlas(data / "wals")
+    assert {atlas.describe(query).name for query in ("fr", "fra", "fre", "french")} == {"French"}
+    assert [atlas.describe(code).values["object"] for code in ("hi", "ar", "et", "de")] == [
+        "before",
+        "after",
+        "after",
+        "both",
+    ]
+    assert "adposition" in atlas.describe("got").from_genus
