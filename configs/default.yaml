@@ -100,7 +100,7 @@ lexical:                 # the stages of `transfer --parallel`
   switch_rate: 0.3
   vocabulary: 40000      # words that get a cluster
   sentence_words: 100    # longer pairs are skipped
-  densities: [1.0, 0.8, 0.6, 0.4]
+  densities: [1.0, 0.8, 0.7]
   projected_sentences: 8000  # at most, for each density
   aligner_effort: 0.5    # eflomal's iterations, relative to its own default
   epochs: 3

@@ -12,7 +12,7 @@ from gpuperm.corpus.reader import Location, each_of, files_of
 from gpuperm.evaluation.scores import Scores
 from gpuperm.experiment.grid.config import read_grid
 from gpuperm.experiment.grid.running import run_grid
-from gpuperm.experiment.job import Job
+from gpuperm.experiment.job import Job, check_has_model
 from gpuperm.experiment.ladder.inputs import LexicalInputs
 from gpuperm.experiment.report.page import write_report
 from gpuperm.experiment.run_folder import RunFolder
@@ -49,6 +49,7 @@ def transfer(
     folder.check(inputs, reread=[config, model])
     if save_model is not None:
         check_output(save_model, inputs=inputs)
+        check_has_model(settings, given=model is not None)
     job = Job.read(source, target, settings, models=load_models(model) if model else None, test=test)
     lexical = LexicalInputs.read(job, pairs, alignments, monolingual)
     metrics = run_transfer(job, lexical, folder, save_model)

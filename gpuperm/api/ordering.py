@@ -10,7 +10,7 @@ from gpuperm.base.writing import check_output, write_text
 from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.corpus.tags import check_shared_tags
 from gpuperm.corpus.writer import synthetic_text
-from gpuperm.experiment.job import Job
+from gpuperm.experiment.job import Job, check_has_model
 from gpuperm.order import library as libraries
 from gpuperm.order.model import load_models, save_models
 from gpuperm.sources.mixing import mixed
@@ -35,8 +35,7 @@ def permute(
         check_output(save_model, inputs=inputs)
         if Path(save_model).resolve() == Path(output).resolve():
             raise InputError("is named for both the treebank and the model.", "Give each its own path.", file=output)
-        if model is None and settings.method in ("none", "pos-lm", "wals"):
-            raise InputError(f"--method {settings.method} has no order model to save.", "Leave out --save-model.")
+        check_has_model(settings, given=model is not None)
     job = Job.read(source, target, settings, models=load_models(model) if model else None, allow_empty=True)
     reorderings = job.reorder()
     write_text(output, synthetic_text(job.sources, mixed(reorderings, job.target.text, settings)))

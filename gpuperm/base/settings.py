@@ -115,7 +115,7 @@ class LexicalSettings(Section):
     switch_rate: Share = 0.3
     vocabulary: Count = 40_000
     sentence_words: Count = 100
-    densities: tuple[Share, ...] = (1.0, 0.8, 0.6, 0.4)
+    densities: tuple[Share, ...] = (1.0, 0.8, 0.7)
     projected_sentences: Count = 8_000
     aligner_effort: Positive = 0.5
     epochs: Count = 3

@@ -16,7 +16,7 @@ from gpuperm.order.library import load_library
 from gpuperm.order.model import OrderModel
 from gpuperm.sources.explanation import what_moved
 from gpuperm.sources.languages import source_languages, target_typology
-from gpuperm.sources.reordering import Reordering, Target, reorder, supervised_model
+from gpuperm.sources.reordering import WITHOUT_MODEL, Reordering, Target, reorder, supervised_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +103,11 @@ def uses_typology(settings: Settings, *, has_text: bool) -> bool:
     return settings.method == "wals" or (
         settings.method == "blend" and bool(settings.wals or settings.typology or not has_text)
     )
+
+
+def check_has_model(settings: Settings, *, given: bool) -> None:
+    if not given and settings.method in WITHOUT_MODEL:
+        raise InputError(f"--method {settings.method} has no order model to save.", "Leave out --save-model.")
 
 
 def check_requirements(settings: Settings, *, has_text: bool, has_typology: bool, tuning: bool) -> None:

@@ -26,7 +26,7 @@ from gpuperm.parsing.choice import train_parser
 from gpuperm.parsing.parser import Parser
 from gpuperm.sources.committee import committee
 from gpuperm.sources.mixing import mixed, training_trees
-from gpuperm.sources.reordering import Reordering
+from gpuperm.sources.reordering import WITHOUT_MODEL, Reordering
 
 
 def run_transfer(job: Job, lexical: LexicalInputs | None, folder: RunFolder, save_model: PathLike | None) -> Scores:
@@ -77,7 +77,7 @@ def run_transfer(job: Job, lexical: LexicalInputs | None, folder: RunFolder, sav
 
 def _reorder(job: Job, folder: RunFolder) -> list[Reordering]:
     path, logs = folder.path / names.ORDER_MODEL, folder.path / "tensorboard" / "order"
-    if job.models is None and job.settings.method in ("none", "pos-lm", "wals"):
+    if job.models is None and job.settings.method in WITHOUT_MODEL:
         reorderings = job.reorder()
         path.unlink(missing_ok=True)
         return reorderings

@@ -1,5 +1,6 @@
 """Reading a text and its translation as pairs of sentences."""
 
+import itertools
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.treebank import TaggedText
 
 _SAMPLED_LINES = 2000
+_SENTENCE_ENDS, _CLAUSE_ENDS = frozenset(".!?।۔؟։።。"), frozenset(";:")
+Sentence = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,31 @@ def read_parallel(source_path: PathLike, target_path: PathLike, reader: Reader) 
     return Parallel(source, target, [(index, index) for index in range(len(source.lines))])
 
 
+def in_sentences(source: Sentence, target: Sentence) -> list[tuple[Sentence, Sentence]]:
+    """A verse pair cut into sentences, if its sides have equally many, of matching lengths.
+
+    Parsers are trained on single sentences, and short pairs also align more densely.
+    """
+    for ends in (_SENTENCE_ENDS | _CLAUSE_ENDS, _SENTENCE_ENDS):
+        ours, theirs = _cut(source, ends), _cut(target, ends)
+        pairs = list(zip(ours, theirs, strict=False))
+        if len(ours) == len(theirs) > 1 and all(max(map(len, pair)) <= 2 * min(map(len, pair)) for pair in pairs):
+            return pairs
+    return [(source, target)]
+
+
+def _cut(words: Sentence, ends: frozenset[str]) -> list[Sentence]:
+    # Only before a word, so that closing quotation marks stay with their sentence.
+    cuts = [at for at in range(1, len(words)) if words[at - 1] in ends and words[at][0].isalnum()]
+    return [words[start:end] for start, end in itertools.pairwise([0, *cuts, len(words)])]
+
+
 def vocabulary(text: TaggedText) -> set[str]:
     return {form.lower() for form in set(text.forms.tolist())}
 
 
 def sampled_words(lines: Iterable[str]) -> Counter[str]:
-    sample = (line for line, _ in zip(lines, range(_SAMPLED_LINES), strict=False))
+    sample = itertools.islice(lines, _SAMPLED_LINES)
     return Counter(word for line in sample for chunk in line.lower().split() if (word := chunk.strip(".,;:!?\"'()")))
 
 

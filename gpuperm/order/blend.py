@@ -11,6 +11,7 @@ from jaxtyping import Float
 from torch import Tensor, nn
 
 from gpuperm.base.settings import Settings
+from gpuperm.corpus.tags import is_universal
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.corpus.typology import Typology
 from gpuperm.order.evidence import BigramEvidence, TypologyEvidence
@@ -24,7 +25,6 @@ from gpuperm.order.tuning import tune
 Groups = Sequence[Sequence[OrderModel]]
 """The weights of each group's models sum to 1. The first of each is the source's own."""
 
-_CLASSES = ("nouns", "verbs", "other heads")
 # Chance alone lets tuning lower the divergence from a text of n words by about this much over n.
 _CHANCE_GAIN = 3.0
 _SMALLEST_GAIN = 0.002
@@ -58,6 +58,8 @@ def blend(
     device: torch.device,
     logs: Path | None,
 ) -> OrderModel:
+    # The library knows only universal tags.
+    library = library if is_universal(source.text.tagset) else []
     options, words = settings.blend, text.words if text else 0
     sample = source.select(source.text.sample(options.words, np.random.default_rng(0)))
     if text is not None and "PUNCT" not in text.tagset:
@@ -96,8 +98,16 @@ def blend(
     tuned = weighted_sum(
         [*(model for group in groups for model in group), biases], options.sharpness * np.append(shares, 1)
     )
-    note = _closest(library, shares[0]) if library else _mirrored(shares)
+    note = _closest(library, shares[0]) if library else _mirrored(_main_classes(source), shares)
     return replace(tuned, provenance=provenance | {"notes": [note]})
+
+
+def _main_classes(source: Trees) -> list[str]:
+    """Nouns and verbs or, in a tag set that does not name them, the two tags with most dependents."""
+    if is_universal(source.text.tagset):
+        return [NOUN_CLASS, VERB_CLASS]
+    dependents = np.bincount(source.text.tags, source.dependent_counts)
+    return [source.text.tagset[tag] for tag in np.argsort(-dependents, kind="stable")[:2].tolist()]
 
 
 def _with_mirror_image(own: OrderModel, source: Trees, settings: Settings, device: torch.device) -> Groups:
@@ -105,7 +115,8 @@ def _with_mirror_image(own: OrderModel, source: Trees, settings: Settings, devic
     classes, weights = features.names(CLASS), own.lookup(features.keys)
     mirror_keys, signs = features.mirrored()
     groups = []
-    for chosen in (classes == NOUN_CLASS, classes == VERB_CLASS, (classes != NOUN_CLASS) & (classes != VERB_CLASS)):
+    main = _main_classes(source)
+    for chosen in [*(classes == name for name in main), ~np.isin(classes, main)]:
         ascending = np.flatnonzero(chosen)[np.argsort(mirror_keys[chosen])]
         mirror = OrderModel(mirror_keys[ascending], (weights * signs)[ascending], own.features)
         groups.append([OrderModel(features.keys[chosen], weights[chosen], own.features), mirror])
@@ -124,7 +135,7 @@ def _closest(library: Library, shares: Float[np.ndarray, " models"]) -> str:
     )
 
 
-def _mirrored(shares: Float[np.ndarray, "groups 2"]) -> str:
-    return "weight of the source's mirror image: " + ", ".join(
-        f"{name} {share:.2f}" for name, share in zip(_CLASSES, shares[:, 1], strict=True)
-    )
+def _mirrored(classes: Sequence[str], shares: Float[np.ndarray, "groups 2"]) -> str:
+    pairs = zip([*classes, "other"], shares[:, 1], strict=True)
+    listed = ", ".join(f"{name.strip('<>')} heads {share:.2f}" for name, share in pairs)
+    return f"weight of the source's mirror image: {listed}"

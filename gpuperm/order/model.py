@@ -41,7 +41,7 @@ class OrderModel:
 
 def save_models(models: Sequence[OrderModel], path: PathLike, kind: Format = MODEL_FORMAT) -> None:
     """An order model file holds one model for each source."""
-    keys = np.unique(np.concatenate([model.keys for model in models]))
+    keys = np.unique(np.concatenate([np.zeros(0, np.int64), *(model.keys for model in models)]))
     arrays = {"keys": keys}
     for number, model in enumerate(models):
         arrays[f"{number}.has_key"] = np.packbits(np.isin(keys, model.keys, assume_unique=True))

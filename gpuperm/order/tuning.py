@@ -35,3 +35,5 @@ def tune(
     if steps:
         tuner = _Tuner(weights, loss, learning_rate, logs is not None)
         training.fit(tuner, range(steps), title="tuning the order", steps=steps, device=device, logs=logs)
+        # The trainer lingers in a reference cycle, and must not keep the batches alive with it.
+        del tuner.loss, tuner.weights

@@ -25,6 +25,7 @@ from gpuperm.rewrite.rules import reorder_by_rules
 from gpuperm.rewrite.trigrams import TrigramModel
 from gpuperm.sources.languages import source_typology
 
+WITHOUT_MODEL = ("none", "pos-lm", "wals")
 Sentences = Int[np.ndarray, " chosen"]
 
 

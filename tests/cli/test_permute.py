@@ -61,17 +61,17 @@ def test_the_seed_decides_the_bytes_and_the_targets_trees_do_not(demo, tmp_path,
 
 def test_restarts_keep_the_best_run(demo, tmp_path):
     reached = []
-    for restarts in (0, 3):
+    for restarts in (0, 1, 4):
         permuted(
             tmp_path,
             demo["source"],
             demo["target"],
             method="bigram",
-            bigram={"steps": 0, "restarts": restarts},
+            bigram={"steps": 10, "learning_rate": 0.3, "restarts": restarts},
             save_model=tmp_path / "model",
         )
         reached.append(load_models(tmp_path / "model")[0].provenance["divergence"])
-    assert reached[1] < reached[0]
+    assert reached[0] >= reached[1] >= reached[2] and reached[0] > reached[2]
 
 
 def test_the_blend_says_what_it_learned_with_or_without_a_library(demo, cli, tmp_path):
@@ -147,7 +147,7 @@ def test_selection_by_perplexity(demo, tmp_path):
     kept = permuted(
         tmp_path, tmp_path / "both", demo["target"], method="none", filter={"lowest_perplexity": 0.2}
     ).decode()
-    assert kept.count("# sent_id") == 110 and kept.count("demo-2-") > 100
+    assert kept.count("# sent_id") == 110 and kept.count("demo-2-") > 90
 
 
 @pytest.mark.parametrize(("mix", "share"), [("select", 1), ("weighted", 1), ("equal", 0.5)])

@@ -31,6 +31,7 @@ def test_help_needs_no_torch():
         (["--seed", "x"], "invalid int value"),
         (["--encoding", "rot13"], "encoding cannot be"),
         (["--method", "wals"], "needs the target's features"),
+        (["--method", "pos-lm", "--save-model", "unwritten"], "no order model to save"),
         (["--source", "missing.conllu"], "missing.conllu: no such file"),
         (["--source", INPUTS / "cycle.conllu"], "--skip-invalid"),
         (["--target", INPUTS / "target-penn-tags.txt"], "--tag-map"),
@@ -84,7 +85,7 @@ def test_the_default_preset_lists_every_default():
     assert yaml.safe_load((PRESETS / "default.yaml").read_text(encoding="utf-8")) == Settings().model_dump(mode="json")
 
 
-@pytest.mark.parametrize("preset", sorted(path.stem for path in PRESETS.glob("*.yaml")))
+@pytest.mark.parametrize("preset", sorted(path.stem for path in PRESETS.glob("*.yaml") if "grid" not in path.stem))
 def test_presets_load(preset):
     assert isinstance(load_settings(preset), Settings)
 

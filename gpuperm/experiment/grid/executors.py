@@ -1,5 +1,6 @@
 """Running tasks in this process or on a Dask cluster. Either way a failure costs only the tasks that need it."""
 
+import gc
 import logging
 import os
 from collections import Counter
@@ -27,6 +28,8 @@ def _on_one_thread(work: Callable[..., Any], *arguments: Any) -> Any:
     finally:
         torch.set_num_threads(threads)
         log.setLevel(level)
+        # Reference cycles that hold large arrays are too few objects to set off the collector.
+        gc.collect(1)
 
 
 def run_serially(tasks: Sequence[Task]) -> Outcomes:

@@ -22,10 +22,9 @@ from gpuperm.experiment.run_folder import RunFolder
 from gpuperm.lexical import alignment, clusters
 from gpuperm.lexical.alignment import Links
 from gpuperm.lexical.corpora import Corpus, code_switched
+from gpuperm.lexical.parallel import Sentence, in_sentences
 from gpuperm.parsing.tagger import Tagger
 from gpuperm.sources.languages import source_languages
-
-Sentence = tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,34 +107,34 @@ class Resources:
             )
         return Document(document.name, document.text.select(np.array(kept)), [document.blocks[index] for index in kept])
 
-    def _bitext(self, language: Language, texts: SourceTexts) -> Bitext:
-        parallel, options, tokenised = texts.parallel, self.settings.lexical, texts.links is not None
-        left, right = (
-            language.sentences(parallel.source, tokenised=tokenised),
-            self.target.sentences(parallel.target, tokenised=tokenised),
-        )
+    def _pairs(
+        self, language: Language, texts: SourceTexts
+    ) -> tuple[list[Sentence], list[Sentence], list[Links] | None]:
+        """The usable sentence pairs, with the user's links if there are any."""
+        parallel, longest, tokenised = texts.parallel, self.settings.lexical.sentence_words, texts.links is not None
+        left = language.sentences(parallel.source, tokenised=tokenised)
+        right = self.target.sentences(parallel.target, tokenised=tokenised)
+        pairs = [(left[i], right[j]) for i, j in parallel.pairs]
+        if not (tokenised or parallel.source.words or parallel.target.words):
+            pairs = [
+                part for pair in pairs for part in ([pair] if spelling(pair[1]) in self.scored else in_sentences(*pair))
+            ]
         usable = [
             number
-            for number, (i, j) in enumerate(parallel.pairs)
-            if 0 < len(left[i]) <= options.sentence_words
-            and 0 < len(right[j]) <= options.sentence_words
-            and spelling(right[j]) not in self.scored
+            for number, pair in enumerate(pairs)
+            if all(0 < len(side) <= longest for side in pair) and spelling(pair[1]) not in self.scored
         ]
         if not usable:
             raise InputError("no sentence pair is usable.", "Write one sentence a line.", file=parallel.source.name)
-        if skipped := len(parallel.pairs) - len(usable):
-            log.info(
-                "%s: skipped %d pairs that are empty, over %d words long, or in the test file.",
-                parallel.source.name,
-                skipped,
-                options.sentence_words,
-            )
-        source, target = (
-            [left[parallel.pairs[number][0]] for number in usable],
-            [right[parallel.pairs[number][1]] for number in usable],
-        )
+        if skipped := len(pairs) - len(usable):
+            message = "%s: skipped %d pairs that are empty, over %d words long, or in the test file."
+            log.info(message, parallel.source.name, skipped, longest)
+        own = texts.links and [alignment.one_to_one(texts.links[number]) for number in usable]
+        return [pairs[number][0] for number in usable], [pairs[number][1] for number in usable], own
+
+    def _bitext(self, language: Language, texts: SourceTexts) -> Bitext:
+        (source, target, own), options = self._pairs(language, texts), self.settings.lexical
         files = [self.place / f"{language.name}.{kind}" for kind in ("source.txt", "target.txt", "pharaoh")]
-        own = [alignment.one_to_one(texts.links[number]) for number in usable] if texts.links is not None else None
 
         def make() -> None:
             log.info("aligning %s sentence pairs.", f"{len(source):,}")

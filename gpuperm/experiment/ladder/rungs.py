@@ -27,6 +27,8 @@ from gpuperm.parsing.perceptron import PerceptronParser
 from gpuperm.sources.mixing import mixed
 from gpuperm.sources.reordering import Reordering
 
+_SOURCE_BEAM = 4
+
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
@@ -103,13 +105,14 @@ def _glosses(part: Pass, job: Job, resources: Resources) -> Forms:
 def _projected(job: Job, inputs: LexicalInputs, resources: Resources, settings: Settings, lexicon: Lexicon) -> Trees:
     target = resources.target.tagged(resources.target_sentences, (texts.parallel.target for texts in inputs.sources))
     starts = dict(zip(resources.target_sentences, target.offsets.tolist(), strict=False))
-    evidence = []
+    # Every projected arc is only as good as the source's parse, so that parser gets a beam in any case.
+    careful, evidence = job.settings.model_copy(update={"beam": max(settings.beam, _SOURCE_BEAM)}), []
     for treebank, language, bitext, texts in zip(
         job.sources, resources.sources, resources.bitexts, inputs.sources, strict=True
     ):
         text: TaggedText = language.tagged(bitext.source, [texts.parallel.source])
         supervised = PerceptronParser.train(
-            treebank.trees, job.settings, lexicon=Lexicon(cross_lingual=lexicon.cross_lingual)
+            treebank.trees, careful, lexicon=Lexicon(cross_lingual=lexicon.cross_lingual)
         )
         # A target sentence that occurs twice takes the links of its last occurrence.
         pairs = {
