@@ -7,7 +7,6 @@ grid:
     10 sentences: {target_sentences: 10}
     30 sentences: {target_sentences: 30}
     100 sentences: {target_sentences: 100}
-    300 sentences: {target_sentences: 300}
     WALS alone: {wals: wals, target_sentences: 0}
     WALS and 10 sentences: {wals: wals, target_sentences: 10}
     5% wrong tags: {tag_noise: 0.05}
@@ -19,4 +18,3 @@ grid:
     without sharpening: {blend: {sharpness: 1}}
     without inertia: {order: {inertia: 1}}
     without the harm check: {blend: {least_gain: 0}}
-    without constraints: {order: {constraints: false}}

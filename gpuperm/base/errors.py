@@ -17,7 +17,7 @@ class InputError(Exception):
 def suggest(name: str, valid: Iterable[str]) -> str:
     """A "did you mean" for a misspelt name, or else the valid names."""
     names = sorted(valid)
-    if close := difflib.get_close_matches(name, names, n=1):
+    if close := difflib.get_close_matches(name, names, n=1) or difflib.get_close_matches(name.lower(), names, n=1):
         return f"Did you mean {close[0]}?"
     return f"Choose from: {listing(names, most=40)}."
 

@@ -15,7 +15,12 @@ from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.treebank import Document, TaggedText
 from gpuperm.corpus.writer import document_of
 
-_VERSE = re.compile(r"(\S+) *\t(.*)")
+# After a comma or a semicolon, only something with a digit in it is taken for an id.
+_VERSE_FORMS = {
+    "\t": re.compile(r"[^\t]{1,200}\t"),
+    **{mark: re.compile(rf"[^\s,;]*\d[^\s,;]*{mark}[^\s\d]") for mark in ",;"},
+}
+_QUOTED = re.compile(r'"([^"]|"")*"')
 
 
 class Tokeniser:
@@ -61,23 +66,35 @@ def read_segments(path: PathLike, reader: Reader) -> Segments:
             name, [" ".join(words) for words in sentences_of(tagged)], ids if len(ids) == len(named) else None, document
         )
     lines = text.rstrip().split("\n") if text.strip() else []
-    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
-    if 2 * sum(_VERSE.match(line.strip(" ")) is not None for _, line in filled) <= len(filled):
-        return Segments(name, [line.strip() for line in lines], None)
+    filled = [(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip(" \t,;")]
+    for separator, form in _VERSE_FORMS.items():
+        if 2 * sum(form.match(line) is not None for _, line in filled) > len(filled):
+            verses = _verses(filled, separator, name)
+            return Segments(name, list(verses.values()), list(verses))
+    return Segments(name, [line.strip() for line in lines], None)
+
+
+def _verses(lines: list[tuple[int, str]], separator: str, file: str) -> dict[str, str]:
     verses: dict[str, str] = {}
-    for number, line in filled:
+    for number, line in lines:
         if line.startswith("#"):
             continue
-        verse = _VERSE.match(line.strip(" ") + "\t")
-        if verse is None or verse[1] in verses:
-            cause = "this line has no id." if verse is None else f"the id {verse[1][:40]} is used twice."
-            raise InputError(cause, "Write each verse once, as id<TAB>text.", file=name, line=number)
-        verses[verse[1]] = verse[2].strip()
-    return Segments(name, list(verses.values()), list(verses))
+        name, _, text = (part.strip() for part in line.partition(separator))
+        # Spreadsheets put quotation marks around fields; a verse that is itself a quotation loses nothing by it.
+        name, text = (part[1:-1].replace('""', '"') if _QUOTED.fullmatch(part) else part for part in (name, text))
+        faults = {
+            "this line has no id.": len(name.split()) != 1,
+            f"the id {name[:40]} is used twice.": name in verses,
+            "this line has more than two columns.": "\t" in text,
+        }
+        for cause in (cause for cause, found in faults.items() if found):
+            raise InputError(cause, "Write each verse once, as id<TAB>text.", file=file, line=number)
+        verses[name] = text
+    return verses
 
 
 def without_id(line: str) -> str:
-    return verse[2] if (verse := _VERSE.match(line)) else line
+    return line.partition("\t")[2] if _VERSE_FORMS["\t"].match(line) else line
 
 
 def sentences_of(text: TaggedText) -> list[list[str]]:

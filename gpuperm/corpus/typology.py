@@ -78,6 +78,8 @@ def read_statements(path: PathLike | None, *, encoding: str | None = None) -> tu
     if path is None:
         return {}, {}
     content = read_mapping(path, encoding=encoding)
+    if not content:
+        raise InputError("states nothing.", 'Write lines such as "adjective: after".', file=path)
     source, target = content.pop("source", {}), content.pop("target", {})
     if not isinstance(source, dict) or not isinstance(target, dict):
         raise InputError(

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -26,21 +27,17 @@ class Atlas:
         for line, row in _rows(folder, "values", ("Language_ID", "Parameter_ID", "Value"), encoding):
             if row["Parameter_ID"].upper() in wanted and row["Value"]:
                 name, meanings = wanted[row["Parameter_ID"].upper()]
-                if not (code := re.fullmatch(r"\+?(\d{1,2})([.,]0+)?", row["Value"])):
+                if not (code := re.fullmatch(r"\+?(\d{1,2})([.,]0+)?([eE]\+?0+)?", row["Value"])):
                     cause = f"expected a value's number, found {row['Value'][:40]!r}."
                     raise InputError(cause, "Use the CLDF release of WALS.", file=folder / "values.csv", line=line)
                 if meaning := meanings.get(int(code[1])):
-                    self.values[row["Language_ID"].lower()][name] = meaning
+                    self.values[row["Language_ID"]][name] = meaning
 
     def describe(self, query: str) -> Typology:
         """A language's values. Those that WALS lacks are the majority's in its genus."""
         row = self._find(query)
-        own = self.values[row["ID"].lower()]
-        kin = [
-            self.values[other["ID"].lower()]
-            for other in self.languages
-            if row["Genus"] and other["Genus"] == row["Genus"]
-        ]
+        own = self.values[row["ID"]]
+        kin = [self.values[other["ID"]] for other in self.languages if row["Genus"] and other["Genus"] == row["Genus"]]
         values = {}
         for name in PROPERTIES:
             votes = Counter(sorted(relative[name] for relative in kin if name in relative))
@@ -50,19 +47,17 @@ class Atlas:
 
     def _find(self, query: str) -> Row:
         """ISO codes come before WALS's own, which `wals:` forces; then names, then parts of names."""
-        text = query.strip().lower()
+        text = _folded(query.strip())
         listed = language(text)
-        by_code = [row for row in self.languages if row["ID"].lower() == text.removeprefix("wals:")]
+        by_code = [row for row in self.languages if row["ID"] == text.removeprefix("wals:")]
         by_iso = [
-            row
-            for row in self.languages
-            if listed.iso in f"{row['ISO639P3code']} {row.get('ISO_codes', '')}".lower().split()
+            row for row in self.languages if listed.iso in f"{row['ISO639P3code']} {row.get('ISO_codes', '')}".split()
         ]
         if by_iso and len(text) <= 3:
             # Dialects share a code; the standard language is the best described.
-            return max(by_iso, key=lambda row: (row["Name"] == listed.name, len(self.values[row["ID"].lower()])))
-        named = [row for row in self.languages if row["Name"].lower() == text]
-        partly = [row for row in self.languages if text in re.findall(r"[\w'-]+", row["Name"].lower())]
+            return max(by_iso, key=lambda row: (row["Name"] == listed.name, len(self.values[row["ID"]])))
+        named = [row for row in self.languages if _folded(row["Name"]) == text]
+        partly = [row for row in self.languages if text in re.findall(r"[\w'-]+", _folded(row["Name"]))]
         matches = by_code or named or (partly if len(text) > 3 else []) or by_iso
         if len(matches) > 1:
             candidates = listing((f"{row['Name']} (wals:{row['ID']})" for row in matches), most=40)
@@ -70,10 +65,15 @@ class Atlas:
         if matches:
             return matches[0]
         if listed.genus:
-            return {"ID": "", "Name": f"{listed.name} (not in WALS)", "Genus": listed.genus}
+            return {"ID": "", "Name": f"{listed.name} (not in WALS)", "Genus": _folded(listed.genus)}
         hint = suggest(query.title(), [row["Name"] for row in self.languages])
         remedy = "Give an ISO 639 code, or state its features in a file with --typology."
         raise InputError(f"WALS has no language {query!r}.", f"{hint} {remedy}" if hint.startswith("Did") else remedy)
+
+
+def _folded(text: str) -> str:
+    """Codes and genera match however they were typed."""
+    return unicodedata.normalize("NFKC", text).casefold().rstrip(".")
 
 
 def _rows(folder: Path, table: str, columns: tuple[str, ...], encoding: str | None) -> Iterator[tuple[int, Row]]:
@@ -100,8 +100,11 @@ def _rows(folder: Path, table: str, columns: tuple[str, ...], encoding: str | No
                 f"lacks the columns {listing(missing)}.", "Use the CLDF release of WALS.", file=path, line=skipped + 1
             )
         for fields in reader:
-            row = dict.fromkeys(columns, "") | {name: field.strip() for name, field in zip(names, fields, strict=False)}
-            if row[columns[0]] and row[columns[0]] != columns[0]:
+            row = dict.fromkeys(columns, "") | {
+                name: field.strip() if name in ("Name", "Value") else _folded(field.strip())
+                for name, field in zip(names, fields, strict=False)
+            }
+            if row[columns[0]] and row[columns[0]] != _folded(columns[0]):
                 yield skipped + reader.line_num, row
     except csv.Error as error:
         raise InputError(

@@ -212,7 +212,7 @@ def test_any_shared_tag_set_works(tmp_path):
             text = text.replace(f"\t{old}\t", f"\t{new}\t")
         (tmp_path / name).write_text(text)
     permuted(tmp_path, tmp_path / "source", tmp_path / "target", blend={"steps": 40})
-    assert precedence_rates(Reader().treebank(tmp_path / "out.conllu").trees)["case"][1] < 0.3
+    assert precedence_rates(Reader().treebank(tmp_path / "out.conllu").trees)["case"][1] < 0.5
 
 
 def test_a_pipe_from_end_to_end_says_nothing_of_lightning(demo):

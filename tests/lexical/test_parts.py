@@ -10,11 +10,11 @@ from scipy.special import xlogy
 
 from gpuperm import InputError
 from gpuperm.base.settings import LexicalSettings
-from gpuperm.corpus.raw_text import Tokeniser, sentences_of
+from gpuperm.corpus.raw_text import Tokeniser, read_segments, sentences_of
 from gpuperm.corpus.reader import Reader
 from gpuperm.lexical import alignment, clusters, projection
 from gpuperm.lexical.corpora import code_switched
-from gpuperm.lexical.parallel import read_parallel
+from gpuperm.lexical.parallel import in_sentences, read_parallel
 from tests.builders import trees_of
 
 
@@ -124,3 +124,27 @@ def test_the_tokeniser_splits_marks_and_contractions():
         ".",
     ]
     assert Tokeniser("hi", {})("सृष्टि की।") == ["सृष्टि", "की", "।"]
+
+
+@pytest.mark.parametrize(
+    "line", ["v{}\tOne, two.", '"v{}"\t"One, two."', 'v{},"One, two."', "v{};One, two.", " v{} \t One, two.\t"]
+)
+def test_verses_as_spreadsheets_save_them(tmp_path, line):
+    (tmp_path / "text").write_text(line.format(1) + "\n" + line.format(2))
+    found = read_segments(tmp_path / "text", Reader())
+    assert (found.ids, found.lines) == (["v1", "v2"], ["One, two."] * 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("One two\tv1", "has no id"), ("v1\tOne\tnote", "more than two"), ("v1\ta\nv1\tb", "twice")]
+)
+def test_malformed_verses(tmp_path, text, message):
+    (tmp_path / "text").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_segments(tmp_path / "text", Reader())
+
+
+def test_a_verse_is_cut_only_where_both_sides_agree():
+    ours, theirs, unbroken = (tuple(text.split()) for text in ("a b . c d .", "x y . z .", "x y z ."))
+    assert in_sentences(ours, theirs) == [(ours[:3], theirs[:3]), (ours[3:], theirs[3:])]
+    assert in_sentences(ours, unbroken) == [(ours, unbroken)]

@@ -10,7 +10,7 @@ from tests.builders import validator_errors
 
 # Invented languages, in the layout of WALS.
 LANGUAGES = "ID,Name,ISO639P3code,Genus\nsrc,Sourcish,qaa,One\nkta,Kita (North),qab,Two\n"
-LANGUAGES += "ktb,Kita (South),qac,Two\nqab,Other,qad,Two\n"
+LANGUAGES += "ktb,Kita (South),qac,TWO\nqab,Other,qad,Two\n"
 VALUES = "ID,Language_ID,Parameter_ID,Value\n" + "".join(
     f"{number},{language},{feature},{value}\n"
     for number, (language, feature, value) in enumerate(
