@@ -1,5 +1,5 @@
 # All other languages as sources at once (Wang & Eisner's Appendix E), and parsability (their Appendix D).
-mix_sentences: 10000
+mix_sentences: 5000
 grid:
   treebanks: [ud1.2]
   variants:

@@ -1,4 +1,4 @@
-"""The blend: tuning among the orders that real languages use. docs/method.md gives the reasons."""
+"""The blend: tuning among the orders that real languages use. docs/order-model.md gives the reasons."""
 
 from collections import Counter
 from collections.abc import Sequence

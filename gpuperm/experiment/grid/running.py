@@ -23,7 +23,9 @@ def run_grid(cells: Sequence[Cell], folder: Path, *, scheduler: str | None, work
     plans = [
         (results_of(cell, cell.settings, cache), results_of(cell, baseline_of(cell.settings), cache)) for cell in cells
     ]
-    tasks = {task.key: task for own, baseline in plans for task in (*baseline, *own)}
+    # A target at a time, so that the parsers which its variants share are soon done with.
+    by_target = sorted(range(len(cells)), key=lambda index: cells[index].target.name)
+    tasks = {task.key: task for index in by_target for own in plans[index] for task in own}
     results = {key: found for key in tasks if (found := _stored(folder / "cells" / f"{key}.json"))}
     pending = [task for key, task in tasks.items() if key not in results]
     log.info("%d rows need %d results; %d are already there.", len(cells), len(tasks), len(results))
