@@ -7,4 +7,3 @@ grid:
     oracle: {method: oracle}
     blend: {method: blend}
     blend, no library: {method: blend, library: none}
-    blend, 30% original: {method: blend, augment: 0.7}
