@@ -5,7 +5,6 @@ grid:
   variants:
     "": {}
     10 sentences: {target_sentences: 10}
-    30 sentences: {target_sentences: 30}
     100 sentences: {target_sentences: 100}
     WALS and 10 sentences: {wals: wals, target_sentences: 10}
     5% wrong tags: {tag_noise: 0.05}

@@ -9,6 +9,5 @@ grid:
     select, blend: {pooled: true, mix: select, method: blend}
     equal, blend: {pooled: true, mix: equal, method: blend}
     weighted, blend: {pooled: true, mix: weighted, method: blend}
-    vote, blend: {pooled: true, mix: vote, method: blend}
     parsability, bigram: {method: bigram, parsability: true, sources_per_target: 2}
     parsability, blend: {method: blend, parsability: true, sources_per_target: 2}

@@ -21,6 +21,7 @@ _WORDING = {
 }
 _NOTABLE_CHANGE = 0.15
 _MOST_CHANGES = 6
+_SMALLEST_SHARE = 0.005
 
 
 def what_moved(part: Pass) -> list[str]:
@@ -29,12 +30,13 @@ def what_moved(part: Pass) -> list[str]:
         return []
     trees = as_ud2(part.source.trees)
     before, after = precedence_rates(trees), precedence_rates(trees.reordered(part.positions))
-    changes = {name: abs(after[name][1] - before[name][1]) for name in after}
+    fewest = _SMALLEST_SHARE * trees.text.words
+    changes = {name: abs(after[name][1] - before[name][1]) for name in after if after[name][0] >= fewest}
     notable = sorted(
-        (name for name in after if changes[name] >= _NOTABLE_CHANGE), key=lambda name: -changes[name] * after[name][0]
+        (name for name in changes if changes[name] >= _NOTABLE_CHANGE), key=lambda name: -changes[name] * after[name][0]
     )
     notes = []
     for name in notable[:_MOST_CHANGES]:
         dependents, head = _WORDING.get(name, (f"{name} dependents", "their head"))
         notes.append(f"{dependents} now precede {head} {after[name][1]:.0%} of the time (was {before[name][1]:.0%})")
-    return notes or [f"no relation changed sides by {100 * _NOTABLE_CHANGE:.0f} points or more"]
+    return notes or [f"no common relation changed sides by {100 * _NOTABLE_CHANGE:.0f} points or more"]
