@@ -11,9 +11,10 @@ from tests.builders import validator_errors
 def test_method_none_gives_back_every_file(data, tmp_path):
     for path in [*data.glob("ud*/*/*.conllu.gz"), *data.glob("conllu-cases/valid/*")]:
         gpuperm.permute(path, output=tmp_path / "out", method="none")
-        assert (tmp_path / "out").read_bytes() == (gzip.decompress if path.suffix == ".gz" else bytes)(
-            path.read_bytes()
-        ), path
+        original = (gzip.decompress if path.suffix == ".gz" else bytes)(path.read_bytes())
+        # Not an assert: pytest would take minutes to show how two such files differ.
+        if (tmp_path / "out").read_bytes() != original:
+            pytest.fail(f"{path.name} changed")
 
 
 @pytest.mark.parametrize("method", ["blend", "bigram", "pos-lm", "wals", "oracle", "random"])

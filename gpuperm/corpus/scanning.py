@@ -16,6 +16,7 @@ from gpuperm.base.progress import log
 COLUMNS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
 NUMERALS = tuple(str(number) for number in range(limits.SENTENCE_WORDS + 2))
+_STRICT_COMMENT = re.compile(r"#\s*(sent_id|text)\s*=")
 _PLUS_HEADER = re.compile(r"\s*#\s*global\.columns\s*=(.*)")
 
 
@@ -67,9 +68,12 @@ class _Scanner:
             self.plus_columns = header[1].upper().split()
             lines[text.count("\n", 0, header.end())] = ""
         pending: list[str] = []
-        for number, line in enumerate([*lines, ""], 1):
-            if line := line.strip(" \t"):
-                pending.append(line)
+        # A valid file may end a free comment with a space. That is kept, unless token lines are padded too.
+        padded = any(line[-1] in " \t" and line.strip()[:1].isdigit() for line in lines if line)
+        for number, written in enumerate([*lines, ""], 1):
+            if line := written.strip(" \t"):
+                as_written = written[0] == "#" and not padded and not _STRICT_COMMENT.match(line)
+                pending.append(written if as_written else line)
             # Comments cut off by a blank line belong to the sentence that follows.
             elif pending and (pending[-1][0] != "#" or any(line[0] != "#" for line in pending)):
                 self._sentence(pending, number - len(pending))

@@ -42,6 +42,12 @@ def test_saved_forms_give_the_clean_result(tmp_path, content):
     assert blocks(tmp_path, content) == [ACCENTED.strip()]
 
 
+def test_a_space_after_a_comment_is_kept_unless_every_line_has_one(tmp_path):
+    commented = "# text_en = \n" + PLAIN
+    assert blocks(tmp_path, commented) == [commented.strip()]
+    assert blocks(tmp_path, commented.replace("\n", " \n")) == ["# text_en =\n" + PLAIN.strip()]
+
+
 def test_a_code_page_has_to_be_named(tmp_path):
     with pytest.raises(InputError, match=r"line 2: .*\n.*--encoding"):
         blocks(tmp_path, ACCENTED.encode("cp1252"))
