@@ -16,6 +16,7 @@ from gpuperm.corpus.treebank import NO_HEAD, Document, Positions, TaggedText, Tr
 
 _SENTENCE_ID = re.compile(r"^(#\s*sent_id\s*=\s*)([^\s/]+)(\S*)$", re.MULTILINE)
 _PARALLEL_ID = re.compile(r"^#\s*(parallel_id\s*=\s*[^\s/]+/[^\s/]+\S*)$", re.MULTILINE)
+_ENHANCED_ROOT = re.compile(r"\t0:root[\t|:]")
 _STARTS_PARAGRAPH = re.compile(r"^#\s*new(doc|par)\b", re.MULTILINE)
 _FINAL_NO_SPACE = re.compile(r"(?<=\t)SpaceAfter=No$|(?<=\t)SpaceAfter=No\||\|SpaceAfter=No")
 
@@ -37,17 +38,16 @@ def synthetic_text(sources: Sequence[Treebank], passes: Iterable[Pass]) -> Itera
     """The passes as one valid file, a sentence at a time."""
     identities = _Identities(sources)
     # The validator wants enhanced dependencies in all sentences or in none.
-    enhanced = {id(source): _has_deps(source) for source in sources}
+    enhanced = any(_ENHANCED_ROOT.search(block) for source in sources for block in source.blocks)
     previous = ""
     for part in passes:
         source, offsets = part.source, part.source.text.offsets.tolist()
         positions = None if part.positions is None else part.positions.tolist()
-        fill_deps = any(enhanced.values()) and not enhanced[id(source)]
         for sentence in progress(part.sentences.tolist(), "writing", unit=" sentences"):
             block = source.blocks[sentence]
             if positions is not None:
                 block = reorder_block(block, positions[offsets[sentence] : offsets[sentence + 1]])
-            if fill_deps:
+            if enhanced and not _ENHANCED_ROOT.search(block) and all(row[DEPS] == "_" for row in word_rows(block)):
                 block = _with_basic_deps(block)
             if previous:
                 if _STARTS_PARAGRAPH.search(block):
@@ -80,10 +80,6 @@ class _Identities:
     def _parallel_id(self, found: re.Match[str]) -> str:
         self.uses[found[1]] += 1
         return found[0] if self.uses[found[1]] == 1 else f"# source_{found[1]}"
-
-
-def _has_deps(source: Treebank) -> bool:
-    return bool(source.blocks) and word_rows(source.blocks[0])[0][DEPS] != "_"
 
 
 def _with_final_space(block: str) -> str:

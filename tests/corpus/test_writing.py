@@ -102,7 +102,7 @@ def test_copies_of_unlike_sources_make_one_valid_file(tmp_path):
     tight.write_text(
         "# newdoc\n# parallel_id = c/1\n" + sentence("a/X/0/root", "plain").replace("_\n\n", "SpaceAfter=No\n\n")
     )
-    sources = [INPUTS / "plain.conllu", INPUTS / "enhanced-empty-node.conllu", tight, tight]
+    sources = [[INPUTS / "plain.conllu", INPUTS / "enhanced-empty-node.conllu"], tight, tight]
     gpuperm.permute(sources, output=tmp_path / "out.conllu", method="random", copies=3)
     assert validator_errors(tmp_path / "out.conllu") == ""
     assert len(Reader().treebank(tmp_path / "out.conllu").trees) == 12
