@@ -67,3 +67,14 @@ def test_own_alignments_are_checked_and_used(run, tmp_path):
 def test_swapped_languages_are_refused_before_any_output(run, tmp_path):
     assert "look swapped" in run("--parallel", tmp_path / "theirs", tmp_path / "ours", status=2).err
     assert not (tmp_path / "run").exists()
+
+
+def test_several_sources_are_chosen_by_wals_and_project_together(run, demo, tmp_path):
+    (tmp_path / "languages.csv").write_text("ID,Name,ISO639P3code,Genus\na,Near,qaa,A\nb,Far,qab,B\nt,Goal,qat,T\n")
+    (tmp_path / "values.csv").write_text("Language_ID,Parameter_ID,Value\na,82A,1\nb,82A,2\nt,82A,1\n")
+    languages = "--wals", tmp_path, "--source-language", "qaa,qab,qaa", "--target-language", "qat"
+    texts = ["--parallel", tmp_path / "ours", tmp_path / "theirs"] * 3
+    run("--source", demo["source"], demo["source"], *languages, *texts)
+    assert len(list(tmp_path.glob("run/lexical/*.pharaoh"))) == 2
+    metrics = json.loads((tmp_path / "run/metrics.json").read_text())
+    assert metrics["lexical"]["uas"] > metrics["baseline"]["uas"] + 10
