@@ -64,7 +64,8 @@ class _Scanner:
 
     def run(self, text: str) -> Scan:
         lines = text.split("\n")
-        if header := _PLUS_HEADER.match(text):
+        # A header that names the ten usual columns is a comment like any other.
+        if (header := _PLUS_HEADER.match(text)) and tuple(header[1].upper().split()) != COLUMNS:
             self.plus_columns = header[1].upper().split()
             lines[text.count("\n", 0, header.end())] = ""
         pending: list[str] = []

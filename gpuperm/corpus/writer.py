@@ -18,6 +18,8 @@ _SENTENCE_ID = re.compile(r"^(#\s*sent_id\s*=\s*)([^\s/]+)(\S*)$", re.MULTILINE)
 _PARALLEL_ID = re.compile(r"^#\s*(parallel_id\s*=\s*[^\s/]+/[^\s/]+\S*)$", re.MULTILINE)
 _ENHANCED_ROOT = re.compile(r"\t0:root[\t|:]")
 _STARTS_PARAGRAPH = re.compile(r"^#\s*new(doc|par)\b", re.MULTILINE)
+# Only a file's first line may name its columns.
+_COLUMNS_HEADER = re.compile(r"\A#\s*global\.columns\s*=.*\n")
 _FINAL_NO_SPACE = re.compile(r"(?<=\t)SpaceAfter=No$|(?<=\t)SpaceAfter=No\||\|SpaceAfter=No")
 
 
@@ -50,6 +52,7 @@ def synthetic_text(sources: Sequence[Treebank], passes: Iterable[Pass]) -> Itera
             if enhanced and not _ENHANCED_ROOT.search(block) and all(row[DEPS] == "_" for row in word_rows(block)):
                 block = _with_basic_deps(block)
             if previous:
+                block = _COLUMNS_HEADER.sub("", block)
                 if _STARTS_PARAGRAPH.search(block):
                     previous = _with_final_space(previous)
                 yield previous + "\n\n"

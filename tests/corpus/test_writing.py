@@ -108,6 +108,14 @@ def test_copies_of_unlike_sources_make_one_valid_file(tmp_path):
     assert len(Reader().treebank(tmp_path / "out.conllu").trees) == 12
 
 
+def test_a_header_of_the_usual_columns_is_kept_on_the_first_line_alone(tmp_path):
+    text = "# global.columns = ID FORM LEMMA UPOS XPOS FEATS HEAD DEPREL DEPS MISC\n" + sentence("a/X/0/root")
+    (tmp_path / "source").write_text(text)
+    gpuperm.permute(tmp_path / "source", output=tmp_path / "out", method="none", copies=2)
+    written = (tmp_path / "out").read_text()
+    assert written.startswith(text) and written.count("global.columns") == 1
+
+
 def test_parsing_changes_only_heads_relations_and_outdated_deps(tmp_path):
     source = Reader().treebank(INPUTS / "enhanced-empty-node.conllu")
     assert "".join(parsed_text(source, source.trees)) == (INPUTS / "enhanced-empty-node.conllu").read_text()
