@@ -17,6 +17,7 @@ target_language: null
 wals: null               # a folder of CLDF tables; null downloads them when they are needed
 typology: null           # a YAML file of stated features
 encoding: null           # for files that are not Unicode
+layout: null             # how tagged text is laid out; null tells it from the content
 tag_map: null
 skip_invalid: false
 

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from gpuperm.api.data import download, evaluate
     from gpuperm.api.experiments import grid, report, transfer
     from gpuperm.api.ordering import build_library, list_library, permute, rank
-    from gpuperm.api.parsers import parse, tag, train
+    from gpuperm.api.parsers import parse, train
+    from gpuperm.api.tagging import tag
 
 __all__ = [
     "InputError", "__version__", "build_library", "download", "evaluate", "grid", "list_library", "parse",
@@ -25,7 +26,8 @@ _MODULES = {
     "data": ("download", "evaluate"),
     "experiments": ("grid", "report", "transfer"),
     "ordering": ("build_library", "list_library", "permute", "rank"),
-    "parsers": ("parse", "tag", "train"),
+    "parsers": ("parse", "train"),
+    "tagging": ("tag",),
 }
 
 

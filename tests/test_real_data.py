@@ -4,7 +4,7 @@ import pytest
 
 import gpuperm
 from gpuperm.corpus.reader import Reader
-from gpuperm.corpus.wals import Atlas
+from gpuperm.typology.wals import Atlas
 from tests.builders import validator_errors
 
 

@@ -139,6 +139,7 @@ class Settings(Section):
     wals: Text | None = None
     typology: Text | None = None
     encoding: str | None = None
+    layout: str | None = None
     tag_map: Text | None = None
     skip_invalid: bool = False
 

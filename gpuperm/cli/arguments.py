@@ -55,13 +55,15 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "config": {"metavar": "FILE", "help": "a YAML file or a preset's name; flags override it"},
     "set": {"action": "append", "metavar": "KEY=VALUE", "help": "any setting of the config, as in blend.steps=60"},
     "encoding": {"metavar": "NAME", "help": "the code page of files that are not Unicode, as in cp1252"},
+    "layout": {"metavar": "HOW", "help": "how tagged text is laid out (default: told from its content)"},
+    "keep": {"action": "store_true", "help": "leave every tag that the input has, and fill in each _"},
     "tag-map": {"metavar": "FILE", "help": "lines of OLD NEW that rename tags as files are read"},
     "skip-invalid": {"action": "store_true", "help": "leave out malformed sentences, and list them"},
     "quiet": {"action": "store_true", "help": "show only warnings and errors"},
 }
 _REORDERING = "method seed copies device library exclude model save-model mix augment"
 _REORDERING += " source-language target-language wals typology"
-_COMMON = "config set encoding tag-map skip-invalid quiet"
+_COMMON = "config set encoding layout tag-map skip-invalid quiet"
 
 
 class Parser(argparse.ArgumentParser):

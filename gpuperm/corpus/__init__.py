@@ -1,1 +1,1 @@
-"""Reading and writing treebanks, tagged text and typological tables."""
+"""Texts and trees as flat arrays, and their files."""

@@ -2,18 +2,14 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from gpuperm.base import limits
-from gpuperm.base.errors import InputError, require
-from gpuperm.base.progress import log
+from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike, display_name, read_text
-from gpuperm.corpus import scanning
-from gpuperm.corpus.languages import language
+from gpuperm.corpus.formats import conll
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.treebank import Document, TaggedText
-from gpuperm.corpus.writer import document_of
 
 # After a comma or a semicolon, only something with a digit in it is taken for an id.
 _VERSE_FORMS = {
@@ -21,28 +17,6 @@ _VERSE_FORMS = {
     **{mark: re.compile(rf"[^\s,;]*\d[^\s,;]*{mark}[^\s\d]") for mark in ",;"},
 }
 _QUOTED = re.compile(r'"([^"]|"")*"')
-
-
-class Tokeniser:
-    """Moses's rules, then the splits of a treebank's multiword tokens."""
-
-    def __init__(self, code: str | None, contractions: Mapping[str, Sequence[str]]) -> None:
-        moses = require("sacremoses", extra="lexical")
-        self.moses = moses.MosesTokenizer(lang=language(code).code if code else "en")
-        self.contractions = contractions
-        self.seen: dict[str, list[str]] = {}
-
-    def __call__(self, line: str) -> list[str]:
-        # Moses is slow and a text repeats itself, so each run of non-spaces is tokenised once.
-        if len(self.seen) > 1_000_000:
-            self.seen.clear()
-        words = []
-        for chunk in line.split():
-            if chunk not in self.seen:
-                tokens = self.moses.tokenize(chunk.replace("’", "'"), escape=False) if not chunk.isalpha() else [chunk]
-                self.seen[chunk] = [word for token in tokens for word in self.contractions.get(token.lower(), [token])]
-            words += self.seen[chunk]
-        return words
 
 
 @dataclass(frozen=True)
@@ -58,7 +32,7 @@ class Segments:
 def read_segments(path: PathLike, reader: Reader) -> Segments:
     text, name = read_text(path, encoding=reader.encoding), display_name(path)
     if re.search(r"^\d+([-.]\d+)?(\t[^\t\n]*){9}", text[:10_000], re.MULTILINE):
-        found = scanning.scan(text, file=name, skip_invalid=reader.skip_invalid)
+        found = conll.scan(text, file=name, skip_invalid=reader.skip_invalid)
         document = Document(name, tagged := reader.scanned(found, need_tags=False), found.blocks)
         named = [re.search(r"^#\s*sent_id\s*=\s*(\S+)", block, re.MULTILINE) for block in found.blocks]
         ids = [match[1] for match in named if match]
@@ -106,21 +80,3 @@ def untagged(sentences: Iterable[Sequence[str]]) -> TaggedText:
     listed = list(sentences)
     forms = [word for words in listed for word in words]
     return TaggedText.of(["_"] * len(forms), [len(words) for words in listed], forms)
-
-
-def read_raw_text(
-    path: PathLike, reader: Reader, code: str | None, contractions: Mapping[str, Sequence[str]]
-) -> Document:
-    segments = read_segments(path, reader)
-    if segments.words is not None:
-        return segments.words
-    sentences = list(map(Tokeniser(code, contractions), segments.lines))
-    for number, words in enumerate(sentences, 1):
-        if len(words) > limits.SENTENCE_WORDS:
-            cause = f"sentence {number} has more than {limits.SENTENCE_WORDS:,} words."
-            raise InputError(cause, "Write one sentence a line.", file=segments.name)
-    if not any(sentences):
-        raise InputError("holds no sentences.", "Write one sentence a line.", file=segments.name)
-    if segments.ids and not all(sentences):
-        log.warning("%s: %d verses are empty and are left out.", segments.name, sentences.count([]))
-    return document_of(untagged(filter(None, sentences)), segments.name)

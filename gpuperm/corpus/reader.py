@@ -12,11 +12,11 @@ from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, display_name, read_text
 from gpuperm.base.settings import Settings
-from gpuperm.corpus import scanning
 from gpuperm.corpus.download import treebank_folder
+from gpuperm.corpus.formats import LAYOUTS, conll
+from gpuperm.corpus.formats.tag_lines import HOW_TO_TAG
 from gpuperm.corpus.relations import harmonised
 from gpuperm.corpus.structure import unrooted
-from gpuperm.corpus.tag_lines import HOW_TO_TAG, scan_tag_lines
 from gpuperm.corpus.tags import read_tag_map, spellings
 from gpuperm.corpus.treebank import Document, TaggedText, Treebank, Trees, indices_in, intern
 
@@ -70,9 +70,9 @@ class Reader:
         trees, blocks = [], []
         for path in files_of(location):
             text, name = read_text(path, encoding=self.encoding), display_name(path)
-            if not scanning.looks_like_conll(text):
+            if not conll.recognises(text):
                 raise _no_trees(name)
-            found = scanning.scan(text, file=name, skip_invalid=self.skip_invalid)
+            found = conll.scan(text, file=name, skip_invalid=self.skip_invalid)
             del text
             file_trees, kept = self._trees(found, self._text(found, need_tags=need_tags))
             trees.append(file_trees)
@@ -90,10 +90,8 @@ class Reader:
         texts, blocks = [], []
         for path in files_of(location, tag_files=True):
             text, name = read_text(path, encoding=self.encoding), display_name(path)
-            if scanning.looks_like_conll(text):
-                found = scanning.scan(text, file=name, skip_invalid=self.skip_invalid)
-            else:
-                found = scan_tag_lines(text, file=name, expected={*expected, *self.tag_map})
+            layout = next(LAYOUTS[kind] for kind in LAYOUTS if LAYOUTS[kind].recognises(text))
+            found = layout.scan(text, file=name, skip_invalid=self.skip_invalid, expected={*expected, *self.tag_map})
             texts.append(self.scanned(found, need_tags=True))
             blocks += found.blocks
         if not blocks:
@@ -102,11 +100,11 @@ class Reader:
         _check_count(joined.tagset, limits.TAGS, "tags", _name(location))
         return Document(_name(location), joined, blocks)
 
-    def scanned(self, found: scanning.Scan, *, need_tags: bool) -> TaggedText:
+    def scanned(self, found: conll.Scan, *, need_tags: bool) -> TaggedText:
         _list_faults(found)
         return self._text(found, need_tags=need_tags)
 
-    def _text(self, found: scanning.Scan, *, need_tags: bool) -> TaggedText:
+    def _text(self, found: conll.Scan, *, need_tags: bool) -> TaggedText:
         text = TaggedText.of(found.tags, found.lengths, found.forms)
         if need_tags and text.tagset == ("_",):
             raise InputError("the fourth column (UPOS) holds no tags.", HOW_TO_TAG, file=found.file)
@@ -117,11 +115,11 @@ class Reader:
         version = 2 if "CCONJ" in names else 1 if "CONJ" in names else None
         return replace(text.retagged(["CCONJ" if tag == "CONJ" else tag for tag in names]), ud_version=version)
 
-    def _trees(self, found: scanning.Scan, text: TaggedText) -> tuple[Trees, np.ndarray]:
+    def _trees(self, found: conll.Scan, text: TaggedText) -> tuple[Trees, np.ndarray]:
         """The file's valid trees, and which of its sentences they are."""
         if set(found.heads) == {"_"}:
             raise _no_trees(found.file)
-        heads = indices_in(found.heads, scanning.NUMERALS)
+        heads = indices_in(found.heads, conll.NUMERALS)
         stray = (heads < 0) | (heads > text.lengths[text.sentence_of])
         relations, names = intern(found.relations)
         trees = Trees(text, np.where(stray, 0, heads), relations, names).relabelled([name.lower() for name in names])
@@ -164,17 +162,17 @@ def _respelt(block: str, spelt: dict[str, str]) -> str:
     rows = [line.split("\t") for line in block.split("\n")]
     for row in rows:
         if not row[0].startswith("#"):
-            tag = row[scanning.UPOS]
-            row[scanning.UPOS] = spelt.get(tag, tag)
+            tag = row[conll.UPOS]
+            row[conll.UPOS] = spelt.get(tag, tag)
     return "\n".join("\t".join(row) for row in rows)
 
 
-def _list_faults(found: scanning.Scan) -> None:
+def _list_faults(found: conll.Scan) -> None:
     for fault in found.faults:
         log.warning("left out a sentence: %s", str(fault).split("\n")[0])
 
 
-def _warn_of_extra_roots(found: scanning.Scan, roots: np.ndarray, text: TaggedText) -> None:
+def _warn_of_extra_roots(found: conll.Scan, roots: np.ndarray, text: TaggedText) -> None:
     extra = roots[1:][np.diff(text.sentence_of[roots]) == 0]
     if len(extra):
         line, name = found.locate(text.sentence_of[extra[0]], text.positions[extra[0]])

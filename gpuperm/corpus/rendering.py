@@ -7,7 +7,7 @@ to word ids in MISC, and spacing.
 import re
 from collections.abc import Sequence
 
-from gpuperm.corpus.scanning import DEPREL, DEPS, FORM, HEAD, ID, MISC, NUMERALS, UPOS
+from gpuperm.corpus.formats.conll import DEPREL, DEPS, FORM, HEAD, ID, MISC, NUMERALS, UPOS
 from gpuperm.corpus.treebank import REMOVED
 
 Row = list[str]

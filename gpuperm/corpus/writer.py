@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Int
 
 from gpuperm.base.progress import log, progress
+from gpuperm.corpus.formats.conll import DEPREL, DEPS, HEAD, UPOS, is_word, plain_block, word_rows
 from gpuperm.corpus.rendering import reorder_block
-from gpuperm.corpus.scanning import DEPREL, DEPS, HEAD, UPOS, is_word, plain_block, word_rows
 from gpuperm.corpus.treebank import NO_HEAD, Document, Positions, TaggedText, Treebank, Trees
 
 _SENTENCE_ID = re.compile(r"^(#\s*sent_id\s*=\s*)([^\s/]+)(\S*)$", re.MULTILINE)

@@ -1,6 +1,6 @@
 """Attachment scores, as the CoNLL 2018 scorer defines them: relation subtypes are ignored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,16 +25,14 @@ class Attachments:
 
     @classmethod
     def of(cls, gold: Trees, system: Trees) -> "Attachments":
+        """UD 1 labels on one side and UD 2 on the other are compared as UD 2."""
+        # Only the labels in use may show a version: a parse in memory lists more than its file does.
+        system = replace(system, text=gold.text).relabelled(system.relation_names)
+        if {ud_version(gold), ud_version(system)} == {1, 2}:
+            gold, system = as_ud2(gold), as_ud2(system)
         gold, system = without_subtypes(gold), without_subtypes(system)
         heads = gold.heads == system.heads
         return cls(gold, heads, heads & (system.relations_in(gold.relation_names) == gold.relations))
-
-    @classmethod
-    def across_versions(cls, gold: Trees, system: Trees) -> "Attachments":
-        """Like `of`, but UD 1 labels on one side and UD 2 on the other are compared as UD 2."""
-        if {ud_version(gold), ud_version(system)} == {1, 2}:
-            gold, system = as_ud2(gold), as_ud2(system)
-        return cls.of(gold, system)
 
     def among(self, words: Flags) -> Scores:
         count = int(words.sum())
@@ -57,6 +55,8 @@ class Attachments:
             "sentences": len(self.gold),
             "uas_interval": bootstrap_interval(100 * self.by_sentence(self.unlabelled), lengths),
             "las_interval": bootstrap_interval(100 * self.by_sentence(self.labelled), lengths),
+            "by_relation": self.by_relation(),
+            "by_tag_pair": self.by_tag_pair(),
         }
 
     def by_relation(self) -> dict[str, Scores]:

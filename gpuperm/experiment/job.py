@@ -15,8 +15,8 @@ from gpuperm.corpus.treebank import Document, Treebank, Trees
 from gpuperm.order.library import load_library
 from gpuperm.order.model import OrderModel
 from gpuperm.sources.explanation import what_moved
-from gpuperm.sources.languages import source_languages, target_typology
 from gpuperm.sources.reordering import WITHOUT_MODEL, Reordering, Target, reorder, supervised_model
+from gpuperm.typology.lookup import source_languages, target_typology
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
 from gpuperm.base.storage import Format
 from gpuperm.base.writing import check_output
-from gpuperm.parsing.choice import load_parser
+from gpuperm.parsing.loading import load_parser
 from gpuperm.parsing.parser import PARSER_FILE, Parser
 
 STAGES_FORMAT = Format("stages", 1)

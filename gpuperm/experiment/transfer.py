@@ -20,10 +20,10 @@ from gpuperm.experiment.ladder.rungs import climb
 from gpuperm.experiment.report.page import log_bigrams
 from gpuperm.experiment.report.pair_data import describe_pair
 from gpuperm.experiment.run_folder import RunFolder
-from gpuperm.lexical.self_training import with_own_parses
 from gpuperm.order.model import load_models, save_models
 from gpuperm.parsing.choice import train_parser
 from gpuperm.parsing.parser import Parser
+from gpuperm.parsing.self_training import with_own_parses
 from gpuperm.sources.committee import committee
 from gpuperm.sources.mixing import mixed, training_trees
 from gpuperm.sources.reordering import WITHOUT_MODEL, Reordering
@@ -124,7 +124,7 @@ def _score(job: Job, parsers: dict[str, Parser], folder: RunFolder) -> Scores:
     for name, parser in parsers.items():
         parsed = parser.parse(job.test.text)
         write_text(folder.path / "test" / f"{name}.parsed.conllu", parsed_text(job.test, parsed))
-        attachments = Attachments.across_versions(job.test.trees, parsed)
+        attachments = Attachments.of(job.test.trees, parsed)
         metrics[name] = attachments.summary() | {
             "by_relation": attachments.by_relation(),
             "by_tag_pair": attachments.by_tag_pair(),

@@ -1,1 +1,1 @@
-"""Transfer through translated text (Rasooli & Collins 2017), and self-training."""
+"""Transfer through translated text (Rasooli & Collins 2017)."""

@@ -13,7 +13,6 @@ from torch import Tensor, nn
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.tags import is_universal
 from gpuperm.corpus.treebank import TaggedText, Trees
-from gpuperm.corpus.typology import Typology
 from gpuperm.order.evidence import BigramEvidence, TypologyEvidence
 from gpuperm.order.features import CLASS
 from gpuperm.order.library import Library
@@ -21,6 +20,7 @@ from gpuperm.order.model import OrderModel, weighted_sum
 from gpuperm.order.nodes import NOUN_CLASS, VERB_CLASS, Nodes, Weights
 from gpuperm.order.supervised import fitted_nodes
 from gpuperm.order.tuning import tune
+from gpuperm.typology.facts import Typology
 
 Groups = Sequence[Sequence[OrderModel]]
 """The weights of each group's models sum to 1. The first of each is the source's own."""

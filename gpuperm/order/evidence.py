@@ -10,11 +10,11 @@ from torch import Tensor
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.tags import stand_in, with_known_tags
 from gpuperm.corpus.treebank import TaggedText
-from gpuperm.corpus.typology import AFTER, BEFORE, BOTH, Typology, instances
 from gpuperm.order.bigrams import ExpectedBigrams, Marginals, count_bigrams
 from gpuperm.order.divergence import divergence, raked
 from gpuperm.order.inference.backend import ASTRIDE
 from gpuperm.order.nodes import Nodes
+from gpuperm.typology.facts import AFTER, BEFORE, BOTH, Typology, instances
 
 # The share before the head that each value allows.
 _ALLOWED = {BEFORE: (0.85, 1.0), BOTH: (0.3, 0.7), AFTER: (0.0, 0.15)}

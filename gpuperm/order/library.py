@@ -13,10 +13,10 @@ from gpuperm.base.progress import log, progress
 from gpuperm.base.reading import PathLike
 from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Format
-from gpuperm.corpus.languages import language, language_of_treebank
 from gpuperm.corpus.reader import Reader, conll_files
 from gpuperm.order.model import OrderModel, load_models
 from gpuperm.order.supervised import fit_order_model
+from gpuperm.typology.languages import language, language_of_treebank
 
 LIBRARY_FORMAT = Format("library", 1)
 BUILTIN = ASSETS / "library.safetensors"

@@ -1,1 +1,12 @@
-"""The perceptron and the neural parser, tree decoding and the tagger."""
+"""Parsers, tree decoding and self-training."""
+
+from typing import TYPE_CHECKING
+
+from gpuperm.base.registry import Registry
+
+if TYPE_CHECKING:
+    from gpuperm.parsing.parser import TrainableParser
+
+PARSERS: "Registry[type[TrainableParser]]" = Registry(
+    "parser", {"perceptron": f"{__name__}.perceptron:PerceptronParser", "neural": f"{__name__}.neural:NeuralParser"}
+)

@@ -5,7 +5,7 @@ from jaxtyping import Float, Int
 from torch import Tensor, nn
 
 from gpuperm.base.settings import NeuralSettings
-from gpuperm.parsing.decoding import Arcs, Heads, best_trees
+from gpuperm.parsing.decoding import Arcs, Heads, best_trees, favouring
 
 Tags = Int[Tensor, "batch words"]
 States = Float[Tensor, "batch size hidden"]
@@ -58,7 +58,7 @@ class Biaffine(nn.Module):
         return arc_loss + label_loss
 
     @torch.no_grad()
-    def parse(self, tags: Tags) -> tuple[Heads, Int[Tensor, "batch words"]]:
+    def parse(self, tags: Tags, given: Heads | None = None) -> tuple[Heads, Int[Tensor, "batch words"]]:
         arcs, as_dependent, as_head = self(tags)
-        heads = best_trees(arcs.log_softmax(-1))
+        heads = best_trees(favouring(arcs.log_softmax(-1), given))
         return heads, self.label_scores(as_dependent, as_head, heads).argmax(-1)

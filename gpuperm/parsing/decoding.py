@@ -15,6 +15,14 @@ Arcs = Float[Tensor, "batch size size"]
 Heads = Int[Tensor, "batch words"]
 
 
+def favouring(scores: Arcs, given: Heads | None) -> Arcs:
+    """Scores under which the best tree keeps as many `given` heads as it can. -1 leaves a head open."""
+    if given is None:
+        return scores
+    wanted = torch.nn.functional.pad(given, (1, 0), value=-1)[..., None]
+    return scores + 1e4 * (wanted == torch.arange(scores.shape[1], device=scores.device))
+
+
 def best_trees(scores: Arcs) -> Heads:
     """All sentences of the batch have size - 1 words."""
     if scores.device.type == "cpu":

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from jaxtyping import Int, Shaped
 
+from gpuperm.base.hashing import string_ids
 from gpuperm.corpus.treebank import intern
-from gpuperm.parsing.hashing import string_ids
 
 Forms = Shaped[np.ndarray, " words"]
 # `t` is the tag; `c` and `m` are the cross-lingual and the monolingual cluster, whole or cut to 4 or 6 bits.

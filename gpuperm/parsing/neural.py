@@ -15,9 +15,10 @@ from gpuperm.base.devices import choose_device
 from gpuperm.base.progress import log
 from gpuperm.base.settings import NeuralSettings, Settings
 from gpuperm.base.storage import Arrays, Format, Metadata, digest, with_prefix
+from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.parsing.biaffine import Biaffine
-from gpuperm.parsing.parser import Labels, Parser
+from gpuperm.parsing.parser import Labels, Lesson, TrainableParser
 
 CHECKPOINT_FORMAT = Format("checkpoint", 1)
 CHECKPOINT_FILE = "checkpoint.safetensors"
@@ -38,15 +39,17 @@ def batches(text: TaggedText, words: int) -> list[Int[np.ndarray, "batch words"]
 
 
 @dataclass(eq=False)
-class NeuralParser(Parser):
+class NeuralParser(TrainableParser):
     kind = "neural"
+    uses = frozenset({"seed", "device", "neural"})
     labels: Labels
     settings: NeuralSettings
     network: Biaffine
 
     @classmethod
-    def train(cls, trees: Trees, settings: Settings, *, folder: Path | None, logs: Path | None) -> "NeuralParser":
-        """With a `folder`, each epoch leaves a checkpoint there, and an interrupted run goes on from it."""
+    def train(cls, lesson: Lesson, settings: Settings, workspace: Workspace = NOWHERE) -> "NeuralParser":
+        """Each epoch leaves a checkpoint in the workspace, and an interrupted run goes on from it."""
+        trees, (folder, logs) = lesson.trees, workspace
         labels, options, device = Labels.of(trees), settings.neural, choose_device(settings.device)
         order = np.random.default_rng(settings.seed).permutation(len(trees))
         held = min(int(len(trees) * _HELD_OUT_SHARE), _MOST_HELD_OUT) if len(trees) >= _FEWEST_TO_HOLD_OUT else 0
@@ -66,22 +69,22 @@ class NeuralParser(Parser):
             torch.manual_seed(settings.seed)
             network = Biaffine(len(labels.tags), len(labels.relations), options).to(device)
             key = digest(trees.digest, options.model_dump(), settings.seed)
-            lesson = _Lesson(network, learning, held_out, settings, folder / CHECKPOINT_FILE if folder else None, key)
-            if (epochs := options.epochs - lesson.epochs_done) and not lesson.has_stalled:
+            course = _Course(network, learning, held_out, settings, folder / CHECKPOINT_FILE if folder else None, key)
+            if (epochs := options.epochs - course.epochs_done) and not course.has_stalled:
                 training.fit(
-                    lesson, range(len(learning)), held_out=range(1), epochs=epochs, steps=epochs * len(learning),
+                    course, range(len(learning)), held_out=range(1), epochs=epochs, steps=epochs * len(learning),
                     title="training the parser", device=device, logs=logs, clip=5.0,
                 )  # fmt: skip
-        network.load_state_dict(lesson.best)
+        network.load_state_dict(course.best)
         return cls(labels, options, network.eval())
 
-    def predict(self, text: TaggedText) -> Trees:
+    def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
         tags, device = self.labels.tag_ids(text), self.network.distance.device
         heads, relations = np.empty((2, text.words), dtype=np.int64)
         for rows in batches(text, 8 * self.settings.batch_words):
-            heads[rows], relations[rows] = (
-                torch.stack(self.network.parse(torch.from_numpy(tags[rows]).to(device))).cpu().numpy()
-            )
+            given = None if partial is None else torch.from_numpy(partial.heads[rows]).to(device)
+            found = self.network.parse(torch.from_numpy(tags[rows]).to(device), given)
+            heads[rows], relations[rows] = torch.stack(found).cpu().numpy()
         return self.labels.trees(text, heads, relations)
 
     def state(self) -> tuple[Arrays, Metadata]:
@@ -103,7 +106,7 @@ def _tensors(prefix: str, arrays: Arrays) -> dict[str, Tensor]:
     return {name: torch.tensor(array) for name, array in with_prefix(prefix, arrays).items()}
 
 
-class _Lesson(pl.LightningModule):
+class _Course(pl.LightningModule):
     """Each epoch seeds itself, so a resumed run ends with the same weights as an unbroken one.
 
     Lightning's own checkpoints are pickles, so this writes safetensors in their place.

@@ -4,16 +4,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
+import torch
 from jaxtyping import Bool, Int
 
 from gpuperm.base.reading import PathLike
+from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Arrays, Format, Metadata
+from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus import relations
 from gpuperm.corpus.structure import path_sums
 from gpuperm.corpus.tags import with_known_tags
 from gpuperm.corpus.treebank import TaggedText, Trees
+from gpuperm.parsing.lexicon import Forms, Lexicon
 
 PARSER_FORMAT = Format("parser", 1)
 PARSER_FILE = "parser.safetensors"
@@ -43,12 +48,27 @@ class Labels:
         return Trees(text, heads, np.where(heads == 0, len(self.relations), ids), (*self.relations, "root"))
 
 
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """What a parser learns from. Trees may be non-projective or partial."""
+
+    trees: Trees
+    lexicon: Lexicon | None = None
+    glosses: Forms | None = None
+    """Each word in the target language, or "" where that is not known. None if the words are the target's."""
+
+    def plus(self, target_trees: Trees) -> "Lesson":
+        glosses = None if self.glosses is None else np.concatenate([self.glosses, target_trees.text.forms])
+        return Lesson(relations.harmonised([self.trees, target_trees]), self.lexicon, glosses)
+
+
 class Parser(ABC):
     kind: str
     labels: Labels
 
     @abstractmethod
-    def predict(self, text: TaggedText) -> Trees: ...
+    def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
+        """Given `partial` trees, the search keeps as many of their arcs as it can."""
 
     @abstractmethod
     def state(self) -> tuple[Arrays, Metadata]: ...
@@ -73,6 +93,23 @@ class Parser(ABC):
     def save(self, folder: PathLike, provenance: Metadata) -> None:
         arrays, metadata = self.described_state()
         PARSER_FORMAT.save(Path(folder) / PARSER_FILE, arrays, metadata | {"provenance": provenance})
+
+
+class TrainableParser(Parser):
+    """What the registry holds."""
+
+    uses: ClassVar[frozenset[str]]
+    """The settings that bear on training. It is given no others."""
+    reads_words: ClassVar[bool] = False
+    """Whether it can learn from a lesson's lexicon."""
+
+    @classmethod
+    @abstractmethod
+    def train(cls, lesson: Lesson, settings: Settings, workspace: Workspace = NOWHERE) -> Parser: ...
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, labels: Labels, arrays: Arrays, metadata: Metadata, device: torch.device) -> Parser: ...
 
 
 def _with_marks(trees: Trees, text: TaggedText, marks: Bool[np.ndarray, " words"]) -> Trees:

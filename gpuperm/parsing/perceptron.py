@@ -3,18 +3,21 @@
 from dataclasses import asdict, dataclass
 
 import numpy as np
+import torch
 from jaxtyping import Float, Int
 
+from gpuperm.base import hashing
 from gpuperm.base.devices import in_parallel
 from gpuperm.base.progress import progress
 from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Arrays, Metadata
+from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus.treebank import NO_HEAD, TaggedText, Trees
 from gpuperm.kernels.cpu import perceptron as kernel
-from gpuperm.parsing import classifier, hashing
 from gpuperm.parsing.lexicon import ATTRIBUTES, Forms, Lexicon
-from gpuperm.parsing.parser import Labels, Parser
+from gpuperm.parsing.parser import Labels, Lesson, TrainableParser
 from gpuperm.parsing.templates import compiled, label_templates, transition_templates
+from gpuperm.tagging import classifier
 
 _EXPLORATION = 0.9
 _LABEL_EPOCHS = 3
@@ -22,8 +25,10 @@ _FEWEST_EPOCHS = 3
 
 
 @dataclass(eq=False)
-class PerceptronParser(Parser):
+class PerceptronParser(TrainableParser):
     kind = "perceptron"
+    uses = frozenset({"seed", "beam", "perceptron"})
+    reads_words = True
     labels: Labels
     beam: int
     templates: list[str]
@@ -32,12 +37,9 @@ class PerceptronParser(Parser):
     label_weights: classifier.Weights
 
     @classmethod
-    def train(
-        cls, trees: Trees, settings: Settings, *, lexicon: Lexicon | None = None, glosses: Forms | None = None
-    ) -> "PerceptronParser":
-        """Trees may be non-projective or partial. `glosses` replace the forms in lexical features."""
-        labels, text = Labels.of(trees), trees.text
-        words = _attributes(text, labels, lexicon, glosses)
+    def train(cls, lesson: Lesson, settings: Settings, workspace: Workspace = NOWHERE) -> "PerceptronParser":
+        trees, text, lexicon, labels = lesson.trees, lesson.trees.text, lesson.lexicon, Labels.of(lesson.trees)
+        words = _attributes(text, labels, lexicon, lesson.glosses)
         templates = transition_templates(lexicon)
         weights = _train_transitions(trees, words, compiled(templates, words.shape[1]), settings)
         label_weights = classifier.train_classifier(
@@ -51,7 +53,6 @@ class PerceptronParser(Parser):
         return cls(labels, settings.beam, templates, lexicon, weights, label_weights)
 
     def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
-        """Given `partial` trees, the search keeps as many of their arcs as it can."""
         words = _attributes(text, self.labels, self.lexicon, None)
         templates = compiled(self.templates, words.shape[1])
         heads = np.empty(text.words, dtype=np.int64)
@@ -73,7 +74,7 @@ class PerceptronParser(Parser):
         return arrays, {"beam": self.beam, "templates": self.templates, "lexicon": lexicon}
 
     @classmethod
-    def restore(cls, labels: Labels, arrays: Arrays, metadata: Metadata) -> "PerceptronParser":
+    def restore(cls, labels: Labels, arrays: Arrays, metadata: Metadata, device: torch.device) -> "PerceptronParser":
         lexicon = Lexicon(**metadata["lexicon"]) if metadata["lexicon"] else None
         weights, label_weights = hashing.unpack("transitions", arrays), hashing.unpack("labels", arrays)
         # The kernels check no bounds, so everything they will index with is checked here.

@@ -12,8 +12,8 @@ from jaxtyping import Int
 
 from gpuperm.corpus.treebank import Trees
 from gpuperm.kernels.cpu.transitions import COUNTS, PLACES
-from gpuperm.parsing.classifier import Templates, neighbour
 from gpuperm.parsing.lexicon import ATTRIBUTES, Lexicon
+from gpuperm.tagging.classifier import Templates, neighbour
 
 _TAGS = """
 s0.t; b0.t; b1.t; b2.t; s0.t s0.headed; s0.t b0.t; s0.t b0.t s0.headed; b0.t b1.t; b0.t b1.t b2.t; s0.t b0.t b1.t;

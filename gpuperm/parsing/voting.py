@@ -44,8 +44,9 @@ class Committee(Parser):
             None,
         )
 
-    def predict(self, text: TaggedText) -> Trees:
-        return vote([member.parse(text) for member in self.members], np.array(self.weights))
+    def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
+        parses = [member.predict(text, partial) if partial else member.parse(text) for member in self.members]
+        return vote(parses, np.array(self.weights))
 
     def state(self) -> tuple[Arrays, Metadata]:
         states = [member.described_state() for member in self.members]

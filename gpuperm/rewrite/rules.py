@@ -8,12 +8,12 @@ import numpy as np
 from jaxtyping import Bool
 
 from gpuperm.base.settings import Settings
+from gpuperm.corpus.formats.conll import FEATS, word_rows
 from gpuperm.corpus.relations import without_subtypes
-from gpuperm.corpus.scanning import FEATS, word_rows
 from gpuperm.corpus.treebank import REMOVED, Positions, Treebank, Trees
-from gpuperm.corpus.typology import ABSENT, BOTH, PRECEDENCE, Typology
 from gpuperm.order.constraints import chained
 from gpuperm.order.phrases import Phrases
+from gpuperm.typology.facts import ABSENT, BOTH, PRECEDENCE, Typology
 
 # In the order in which the rules apply: by the dependent's tag.
 _TAGS = {

@@ -14,7 +14,6 @@ from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.structure import projective, widest_node
 from gpuperm.corpus.treebank import Positions, TaggedText, Treebank, Trees
-from gpuperm.corpus.typology import Typology
 from gpuperm.corpus.writer import Pass
 from gpuperm.order.library import excluding, load_library
 from gpuperm.order.model import OrderModel
@@ -23,7 +22,8 @@ from gpuperm.order.supervised import fit_order_model
 from gpuperm.rewrite.pos_lm import reorder_by_language_model
 from gpuperm.rewrite.rules import reorder_by_rules
 from gpuperm.rewrite.trigrams import TrigramModel
-from gpuperm.sources.languages import source_typology
+from gpuperm.typology.facts import Typology
+from gpuperm.typology.lookup import source_typology
 
 WITHOUT_MODEL = ("none", "pos-lm", "wals")
 Sentences = Int[np.ndarray, " chosen"]

@@ -7,9 +7,9 @@ import pytest
 
 import gpuperm
 from gpuperm.corpus.demo import demo_sentences
+from gpuperm.corpus.formats.conll import MISC, word_rows
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.relations import precedence_rates
-from gpuperm.corpus.scanning import MISC, word_rows
 from gpuperm.order.model import load_models
 from tests.builders import INPUTS, sentence, validator_errors
 

@@ -10,11 +10,12 @@ from scipy.special import xlogy
 
 from gpuperm import InputError
 from gpuperm.base.settings import LexicalSettings
-from gpuperm.corpus.raw_text import Tokeniser, read_segments, sentences_of
+from gpuperm.corpus.raw_text import read_segments, sentences_of
 from gpuperm.corpus.reader import Reader
 from gpuperm.lexical import alignment, clusters, projection
 from gpuperm.lexical.corpora import code_switched
 from gpuperm.lexical.parallel import in_sentences, read_parallel
+from gpuperm.tagging.tokeniser import Tokeniser
 from tests.builders import trees_of
 
 

@@ -11,11 +11,11 @@ from torch.utils._pytree import tree_leaves
 
 from gpuperm.base.accelerated import CheckedKernel
 from gpuperm.base.settings import NeuralSettings, Settings
-from gpuperm.corpus.typology import Typology
 from gpuperm.order.evidence import BigramEvidence, TypologyEvidence
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import coupled_sample
 from gpuperm.parsing.biaffine import Biaffine
+from gpuperm.typology.facts import Typology
 from tests.builders import CPU, trees_of
 
 META = torch.device("meta")

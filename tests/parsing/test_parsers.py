@@ -6,19 +6,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpuperm.base.settings import Settings
+from gpuperm.base.workspace import Workspace
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.structure import projective
 from gpuperm.corpus.treebank import NO_HEAD
 from gpuperm.evaluation.scores import Attachments
-from gpuperm.parsing import neural
-from gpuperm.parsing.choice import load_parser, train_parser
+from gpuperm.parsing import PARSERS, neural
 from gpuperm.parsing.lexicon import Lexicon
-from gpuperm.parsing.perceptron import PerceptronParser
-from gpuperm.parsing.tagger import Tagger
+from gpuperm.parsing.loading import load_parser
+from gpuperm.parsing.parser import Lesson
+from gpuperm.tagging.tagger import Tagger
 from tests.builders import INPUTS, forests, trees_of
 from tests.parsing.test_decoding import is_tree
 
 SMALL_NETWORK = {"parser": "neural", "neural": {"hidden": 24, "layers": 1, "epochs": 5, "learning_rate": 0.02}}
+
+
+def train_parser(trees, settings, folder=None):
+    return PARSERS[settings.parser].train(Lesson(trees), settings, Workspace(folder))
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +37,8 @@ def test_parsers_learn_and_survive_storing(toy, options, tmp_path):
     parsed = parser.parse(toy[1].text)
     scores = Attachments.of(toy[1], parsed).totals()
     assert scores["uas"] > 80 and scores["las"] > 75
+    chain = replace(toy[1], heads=toy[1].text.positions)
+    assert (parser.predict(chain.text, chain).heads == chain.heads).all()
     parser.save(tmp_path, {})
     assert load_parser(tmp_path).parse(toy[1].text).digest == parsed.digest
 
@@ -44,7 +51,7 @@ def test_ten_sentences_are_enough_to_train(toy, options):
 
 @given(forests(longest=9), forests(longest=9), st.sampled_from([1, 3]), st.integers(0, 511))
 def test_any_parse_is_a_tree_that_keeps_the_given_arcs(training, gold, beam, hidden):
-    parser = PerceptronParser.train(training, Settings(beam=beam, perceptron={"epochs": 2}))
+    parser = train_parser(training, Settings(beam=beam, perceptron={"epochs": 2}))
     assert all(map(is_tree, np.split(parser.parse(gold.text).heads, gold.text.offsets[1:-1])))
     reachable = projective(gold)[gold.text.sentence_of]
     assert (parser.predict(gold.text, gold).heads == gold.heads)[reachable].all()
@@ -54,9 +61,9 @@ def test_any_parse_is_a_tree_that_keeps_the_given_arcs(training, gold, beam, hid
 
 def test_partial_and_non_projective_trees_teach(toy):
     partial = replace(toy[0], heads=np.where(np.arange(toy[0].text.words) % 3 == 0, NO_HEAD, toy[0].heads))
-    assert Attachments.of(toy[1], PerceptronParser.train(partial, Settings()).parse(toy[1].text)).totals()["uas"] > 80
+    assert Attachments.of(toy[1], train_parser(partial, Settings()).parse(toy[1].text)).totals()["uas"] > 80
     crossing = Reader().treebank(INPUTS / "non-projective.conllu").trees
-    assert (PerceptronParser.train(crossing, Settings()).parse(crossing.text).heads == crossing.heads).sum() == 4
+    assert (train_parser(crossing, Settings()).parse(crossing.text).heads == crossing.heads).sum() == 4
 
 
 def test_words_and_clusters_decide_what_tags_cannot():
@@ -64,13 +71,13 @@ def test_words_and_clusters_decide_what_tags_cannot():
     trees, unseen = trees_of(*pair * 20), trees_of(*(words.replace("t/X", "tish/X") for words in pair))
     clusters = {"left": "00", "leftish": "00", "right": "11", "rightish": "11"}
     for lexicon, gold in ((Lexicon(), trees), (Lexicon(False, clusters), unseen)):
-        assert (PerceptronParser.train(trees, Settings(), lexicon=lexicon).parse(gold.text).heads == gold.heads).all()
+        assert (
+            PARSERS["perceptron"].train(Lesson(trees, lexicon), Settings()).parse(gold.text).heads == gold.heads
+        ).all()
 
 
 def test_unknown_marks_are_set_aside_and_labels_follow_the_texts_version():
-    parser = PerceptronParser.train(
-        trees_of(*["v/VERB/0/root n/NOUN/1/dobj and/CONJ/2/cc n/NOUN/2/conj"] * 5), Settings()
-    )
+    parser = train_parser(trees_of(*["v/VERB/0/root n/NOUN/1/dobj and/CONJ/2/cc n/NOUN/2/conj"] * 5), Settings())
     parsed = parser.parse(
         trees_of("v/VERB/0/root n/PROPN/1/x ,/PUNCT/1/x and/CCONJ/1/x n/NOUN/1/x ./PUNCT/1/x", "!/PUNCT/0/root").text
     )
@@ -89,7 +96,7 @@ def test_unknown_marks_are_set_aside_and_labels_follow_the_texts_version():
 def test_an_interrupted_network_resumes_to_the_same_weights(toy, tmp_path, monkeypatch, caplog):
     trees, settings = (toy[0].select(np.arange(60)), Settings(parser="neural", neural={"hidden": 8, "epochs": 3}))
     whole = train_parser(trees, settings).state()[0]
-    start = neural._Lesson.on_train_epoch_start
+    start = neural._Course.on_train_epoch_start
 
     def interrupted(lesson):
         if lesson.epochs_done == 2:
@@ -97,7 +104,7 @@ def test_an_interrupted_network_resumes_to_the_same_weights(toy, tmp_path, monke
         start(lesson)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(neural._Lesson, "on_train_epoch_start", interrupted)
+        patch.setattr(neural._Course, "on_train_epoch_start", interrupted)
         train_parser(trees, settings, folder=tmp_path)
     caplog.set_level("INFO", "gpuperm")
     np.testing.assert_equal(train_parser(trees, settings, folder=tmp_path).state()[0], whole)

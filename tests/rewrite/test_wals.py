@@ -3,9 +3,9 @@ import pytest
 import gpuperm
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.structure import projective
-from gpuperm.corpus.typology import Typology, instances, read_statements
-from gpuperm.corpus.wals import Atlas
 from gpuperm.rewrite.rules import switches
+from gpuperm.typology.facts import Typology, instances, read_statements
+from gpuperm.typology.wals import Atlas
 from tests.builders import validator_errors
 
 # Invented languages, in the layout of WALS.

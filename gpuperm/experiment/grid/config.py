@@ -16,9 +16,9 @@ from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, content_hash
 from gpuperm.base.settings import Count, Method, Names, Natural, Section, Settings, Share
 from gpuperm.base.storage import digest
-from gpuperm.corpus.languages import Language, language_of_treebank
 from gpuperm.experiment.job import check_requirements, uses_typology
 from gpuperm.order.library import find_treebanks, load_library
+from gpuperm.typology.languages import Language, language_of_treebank
 
 
 class Conditions(Section):

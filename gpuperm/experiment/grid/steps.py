@@ -13,15 +13,15 @@ from gpuperm.corpus.treebank import TaggedText, Treebank, Trees
 from gpuperm.evaluation.scores import Attachments, Scores
 from gpuperm.experiment.grid.config import Conditions, Entry
 from gpuperm.experiment.job import uses_typology
-from gpuperm.lexical.self_training import with_own_parses
 from gpuperm.order.divergence import text_divergence
 from gpuperm.order.model import OrderModel
 from gpuperm.parsing.choice import train_parser
 from gpuperm.parsing.parser import Parser
+from gpuperm.parsing.self_training import with_own_parses
 from gpuperm.sources.committee import committee
-from gpuperm.sources.languages import target_typology
 from gpuperm.sources.mixing import mixed, training_trees
 from gpuperm.sources.reordering import Reordering, Target, reorder, supervised_model
+from gpuperm.typology.lookup import target_typology
 
 POSITIONS_FORMAT = Format("positions", 1)
 _HELD_OUT_SHARE = 0.2
@@ -117,7 +117,7 @@ def self_train(parser: Parser, trees: Trees, text: TaggedText | None, settings: 
 
 def score(parser: Parser, trees: Trees, split: Split, conditions: Conditions, settings: Settings) -> Scores:
     noisy = with_noise(split.scored.text, conditions.tag_noise, np.random.default_rng([settings.seed, 3]))
-    scores = Attachments.across_versions(split.scored, replace(parser.parse(noisy), text=split.scored.text)).totals()
+    scores = Attachments.of(split.scored, replace(parser.parse(noisy), text=split.scored.text)).totals()
     return scores | {"divergence": text_divergence(trees.text, split.unscored.text, settings.divergence)}
 
 

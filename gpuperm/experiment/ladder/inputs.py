@@ -11,7 +11,7 @@ from gpuperm.corpus.reader import Reader
 from gpuperm.experiment.job import Job
 from gpuperm.lexical.alignment import Links, read_links
 from gpuperm.lexical.parallel import Parallel, check_languages, coverage, read_parallel, sampled_words
-from gpuperm.sources.languages import sharing_properties
+from gpuperm.typology.lookup import sharing_properties
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, content_hash, stream_lines
 from gpuperm.base.storage import digest
 from gpuperm.base.writing import write_text
-from gpuperm.corpus.raw_text import Segments, Tokeniser, sentences_of, untagged, without_id
+from gpuperm.corpus.raw_text import Segments, sentences_of, untagged, without_id
 from gpuperm.corpus.treebank import Document, TaggedText
 from gpuperm.experiment.job import Job
 from gpuperm.experiment.ladder.inputs import LexicalInputs, SourceTexts
@@ -23,8 +23,9 @@ from gpuperm.lexical import alignment, clusters
 from gpuperm.lexical.alignment import Links
 from gpuperm.lexical.corpora import Corpus, code_switched
 from gpuperm.lexical.parallel import Sentence, in_sentences
-from gpuperm.parsing.tagger import Tagger
-from gpuperm.sources.languages import source_languages
+from gpuperm.tagging.tagger import Tagger
+from gpuperm.tagging.tokeniser import Tokeniser
+from gpuperm.typology.lookup import source_languages
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,10 +20,11 @@ from gpuperm.experiment.ladder.inputs import LexicalInputs
 from gpuperm.experiment.ladder.resources import Resources
 from gpuperm.experiment.run_folder import RunFolder
 from gpuperm.lexical import projection
-from gpuperm.lexical.self_training import own_parses
+from gpuperm.parsing import parser as parsing
 from gpuperm.parsing.lexicon import Forms, Lexicon
 from gpuperm.parsing.parser import Parser
 from gpuperm.parsing.perceptron import PerceptronParser
+from gpuperm.parsing.self_training import own_parses
 from gpuperm.sources.mixing import mixed
 from gpuperm.sources.reordering import Reordering
 
@@ -41,7 +42,7 @@ class Lesson:
         return Lesson(harmonised([self.trees, target_trees]), np.concatenate([self.glosses, target_trees.text.forms]))
 
     def train(self, settings: Settings, lexicon: Lexicon | None) -> PerceptronParser:
-        return PerceptronParser.train(self.trees, settings, lexicon=lexicon, glosses=self.glosses)
+        return PerceptronParser.train(parsing.Lesson(self.trees, lexicon, self.glosses), settings)
 
 
 def climb(job: Job, inputs: LexicalInputs, reorderings: Sequence[Reordering], folder: RunFolder) -> dict[str, Parser]:
@@ -112,7 +113,7 @@ def _projected(job: Job, inputs: LexicalInputs, resources: Resources, settings: 
     ):
         text: TaggedText = language.tagged(bitext.source, [texts.parallel.source])
         supervised = PerceptronParser.train(
-            treebank.trees, careful, lexicon=Lexicon(cross_lingual=lexicon.cross_lingual)
+            parsing.Lesson(treebank.trees, Lexicon(cross_lingual=lexicon.cross_lingual)), careful
         )
         # A target sentence that occurs twice takes the links of its last occurrence.
         pairs = {

@@ -6,9 +6,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from gpuperm.base.devices import in_parallel
+from gpuperm.base.hashing import average, feature_rows
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.kernels.cpu.classifier import classify
-from gpuperm.parsing.hashing import average, feature_rows
 
 Templates = Sequence[Sequence[Int[np.ndarray, " words"]]]
 Weights = Float[np.ndarray, "rows classes"]

@@ -37,9 +37,10 @@ class Typology:
     name: str
     values: dict[str, str] = field(default_factory=dict)
     from_genus: frozenset[str] = frozenset()
+    stated: frozenset[str] = frozenset()
 
     def overridden(self, stated: Mapping[str, str]) -> "Typology":
-        return Typology(self.name, self.values | dict(stated), self.from_genus - stated.keys())
+        return Typology(self.name, self.values | dict(stated), self.from_genus - stated.keys(), frozenset(stated))
 
     def __str__(self) -> str:
         facts = [

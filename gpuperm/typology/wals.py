@@ -10,8 +10,8 @@ from pathlib import Path
 
 from gpuperm.base.errors import InputError, listing, suggest
 from gpuperm.base.reading import PathLike, read_text
-from gpuperm.corpus.languages import language
-from gpuperm.corpus.typology import PROPERTIES, Typology
+from gpuperm.typology.facts import PROPERTIES, Typology
+from gpuperm.typology.languages import language
 
 Row = dict[str, str]
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Int
 
+from gpuperm.base import hashing
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
 from gpuperm.base.storage import Format
-from gpuperm.corpus.scanning import FORM, ID
+from gpuperm.corpus.formats.conll import FORM, ID
 from gpuperm.corpus.treebank import Document, TaggedText, intern, renamed
-from gpuperm.parsing import hashing
-from gpuperm.parsing.classifier import Templates, Weights, neighbour, predict, train_classifier
+from gpuperm.tagging.classifier import Templates, Weights, neighbour, predict, train_classifier
 
 TAGGER_FORMAT = Format("tagger", 1)
 _EPOCHS = 8

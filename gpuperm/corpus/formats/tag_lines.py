@@ -4,14 +4,17 @@ from collections.abc import Collection
 
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError
-from gpuperm.corpus.scanning import Scan, plain_block
+from gpuperm.corpus.formats.conll import Scan, plain_block
 from gpuperm.corpus.tags import is_universal
 
 HOW_TO_TAG = "Tag it first: gpuperm tag --train TAGGED --input TEXT --output OUT.conllu, or use UDPipe or Stanza."
 
 
-def scan_tag_lines(text: str, *, file: str, expected: Collection[str] = ()) -> Scan:
-    """`expected` holds tags that are known to be tags, however much they look like words."""
+def recognises(text: str) -> bool:
+    return True
+
+
+def scan(text: str, *, file: str, skip_invalid: bool, expected: Collection[str]) -> Scan:
     found = Scan(file)
     sentences = [(number, line.split()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     sentences = [(number, tokens) for number, tokens in sentences if not _is_comment(tokens)]

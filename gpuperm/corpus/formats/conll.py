@@ -4,6 +4,7 @@ Plain token lines are split here, several times faster than the `conllu` package
 """
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from conllu.exceptions import ParseException
@@ -42,7 +43,7 @@ class Scan:
         return self.first_lines[sentence] + row, f"sentence {named[1] if named else sentence + 1}"
 
 
-def looks_like_conll(text: str) -> bool:
+def recognises(text: str) -> bool:
     if _PLUS_HEADER.match(text):
         return True
     first = re.search(r"^[^\S\n]*[^#\s].*", text, re.MULTILINE)
@@ -50,7 +51,7 @@ def looks_like_conll(text: str) -> bool:
     return not fields or (len(fields) > 3 and re.fullmatch(r"\d+([-.]\d+)?", fields[0]) is not None)
 
 
-def scan(text: str, *, file: str, skip_invalid: bool = False) -> Scan:
+def scan(text: str, *, file: str, skip_invalid: bool = False, expected: Collection[str] = ()) -> Scan:
     return _Scanner(file, skip_invalid).run(text)
 
 

@@ -9,8 +9,8 @@ from gpuperm.base.errors import InputError
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.download import wals_folder
 from gpuperm.corpus.treebank import Treebank
-from gpuperm.corpus.typology import Typology, measured, read_statements
-from gpuperm.corpus.wals import Atlas
+from gpuperm.typology.facts import Typology, measured, read_statements
+from gpuperm.typology.wals import Atlas
 
 # Table 1 of Rasooli & Collins (2017).
 _SELECTING = ("subject", "object", "adposition", "genitive", "adjective", "demonstrative")
@@ -31,12 +31,12 @@ def _read_atlas(folder: Path, encoding: str | None, _changed: tuple[int, ...]) -
 def target_typology(settings: Settings) -> Typology | None:
     _, stated = read_statements(settings.typology, encoding=settings.encoding)
     if settings.target_language is None or (stated and settings.wals is None):
-        return Typology(settings.target_language or "the target", stated) if stated else None
+        return Typology(settings.target_language or "the target").overridden(stated) if stated else None
     try:
         return _atlas(settings).describe(settings.target_language).overridden(stated)
     except InputError as error:
         if stated and str(error).startswith("WALS has no language"):
-            return Typology(settings.target_language, stated)
+            return Typology(settings.target_language).overridden(stated)
         raise
 
 

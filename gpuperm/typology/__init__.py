@@ -1,0 +1,1 @@
+"""Language codes, WALS, and the facts that a user states."""
