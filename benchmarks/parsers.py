@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from gpuperm.parsing.choice import train_parser
 
 from benchmarks.timing import seconds
 from gpuperm.base.settings import Settings
@@ -16,7 +17,6 @@ from gpuperm.corpus.relations import without_subtypes
 from gpuperm.corpus.treebank import Trees
 from gpuperm.corpus.writer import document_of, parsed_text
 from gpuperm.evaluation.scores import Attachments
-from gpuperm.parsing.choice import train_parser
 
 
 def _report(name: str, training: float, parsing: float, gold: Trees, parsed: Trees) -> None:

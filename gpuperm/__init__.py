@@ -12,19 +12,21 @@ from gpuperm.base.errors import InputError
 if TYPE_CHECKING:
     from gpuperm.api.data import download, evaluate
     from gpuperm.api.experiments import grid, report, transfer
+    from gpuperm.api.memory import load, reorder
     from gpuperm.api.ordering import build_library, list_library, permute, rank
     from gpuperm.api.parsers import parse, train
     from gpuperm.api.tagging import tag
 
 __all__ = [
-    "InputError", "__version__", "build_library", "download", "evaluate", "grid", "list_library", "parse",
-    "permute", "rank", "report", "tag", "train", "transfer",
+    "InputError", "__version__", "build_library", "download", "evaluate", "grid", "list_library", "load", "parse",
+    "permute", "rank", "reorder", "report", "tag", "train", "transfer",
 ]  # fmt: skip
 
 # The verbs load on first use, so that `import gpuperm` and `--help` do not wait for torch.
 _MODULES = {
     "data": ("download", "evaluate"),
     "experiments": ("grid", "report", "transfer"),
+    "memory": ("load", "reorder"),
     "ordering": ("build_library", "list_library", "permute", "rank"),
     "parsers": ("parse", "train"),
     "tagging": ("tag",),

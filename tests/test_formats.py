@@ -4,14 +4,14 @@ import json
 import shutil
 
 import pytest
+from gpuperm.runs.grid.steps import load_drawn
 
 import gpuperm
 from gpuperm.base.storage import Format
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.relations import precedence_rates
-from gpuperm.experiment.grid.running import RESULT_FORMAT
-from gpuperm.experiment.grid.steps import load_drawn
 from gpuperm.parsing.neural import CHECKPOINT_FORMAT
+from gpuperm.runs.grid.running import RESULT_FORMAT
 from tests.builders import FIXTURES
 
 V1 = FIXTURES / "formats" / "v1"

@@ -4,20 +4,26 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from gpuperm.api.jobs import check_has_model, manner, read_inputs
 from gpuperm.base.config import load_settings, settings_files
-from gpuperm.base.errors import InputError
+from gpuperm.base.errors import InputError, listing
+from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
+from gpuperm.base.scope import READING, unused, warn_unused
 from gpuperm.base.writing import check_output
 from gpuperm.corpus.reader import Location, each_of, files_of
 from gpuperm.evaluation.scores import Scores
-from gpuperm.experiment.grid.config import read_grid
-from gpuperm.experiment.grid.running import run_grid
-from gpuperm.experiment.job import Job, check_has_model
-from gpuperm.experiment.ladder.inputs import LexicalInputs
-from gpuperm.experiment.report.page import write_report
-from gpuperm.experiment.run_folder import RunFolder
-from gpuperm.experiment.transfer import run_transfer
-from gpuperm.order.model import load_models
+from gpuperm.lexical.translations import read_translations
+from gpuperm.order.model import load_models, save_models
+from gpuperm.pipeline.job import Job, prepare
+from gpuperm.pipeline.transfer import transfer as run_transfer
+from gpuperm.pipeline.transfer import transfer_settings
+from gpuperm.runs.grid.config import read_grid
+from gpuperm.runs.grid.running import run_grid
+from gpuperm.runs.outputs import write_run
+from gpuperm.runs.report.page import write_report
+from gpuperm.runs.run_folder import RunFolder
+from gpuperm.typology.languages import language, language_of_treebank
 
 
 def transfer(
@@ -45,16 +51,38 @@ def transfer(
     texts = files_of([*pairs, *alignments, *monolingual])
     inputs = [*files_of(source), *files_of([target or [], test or []], tag_files=True), *texts, model]
     inputs += [*settings_files(config, settings), *(part for part in each_of(source) if isinstance(part, str | Path))]
-    folder = RunFolder(Path(output))
-    folder.check(inputs, reread=[config, model])
+    folder = RunFolder(Path(output), settings.device, inputs=inputs, reread=[config, model])
     if save_model is not None:
         check_output(save_model, inputs=inputs)
-        check_has_model(settings, given=model is not None)
-    job = Job.read(source, target, settings, models=load_models(model) if model else None, test=test)
-    lexical = LexicalInputs.read(job, pairs, alignments, monolingual)
-    metrics = run_transfer(job, lexical, folder, save_model)
-    write_report(folder.path)
-    return metrics
+        check_has_model(settings, model)
+    models = load_models(model) if model else []
+    sources, document, gold = read_inputs(source, target, test, settings, stored=bool(models))
+    for empty in (part for part in sources if not part.blocks):
+        raise InputError("holds no sentences.", "Name a CoNLL-U file with trees.", file=empty.name)
+    translations = read_translations(sources, document, pairs, alignments, monolingual, settings)
+    job = prepare(settings, sources, document, test=gold, models=models, translations=translations)
+    used = transfer_settings(job) | READING
+    if test is not None and job.target.library:
+        used.add("target_language")
+        _warn_of_known_language(job, files_of([target or [], test], tag_files=True))
+    warn_unused(unused(settings, used), f"this transfer, {manner(job)} and --parser {settings.parser}")
+    outcome = run_transfer(job, folder)
+    if save_model is not None:
+        save_models([part.model for part in outcome.reorderings if part.model], save_model)
+    return write_run(folder.path, settings, document, job, outcome)
+
+
+def _warn_of_known_language(job: Job, files: Sequence[Path]) -> None:
+    named = [
+        language(job.settings.target_language or ""),
+        *(language_of_treebank(file.parent.name, file) for file in files),
+    ]
+    held = [
+        model.provenance for model in job.target.library if model.provenance["language"] in {own.code for own in named}
+    ]
+    if held:
+        message = "the library was fitted on trees of the scored language (%s). For a fair score, add --exclude %s."
+        log.warning(message, listing(entry["treebank"] for entry in held), held[0]["genus"] or held[0]["language"])
 
 
 def grid(
@@ -70,6 +98,7 @@ def grid(
     check_output(output, folder=True)
     if workers is not None and workers < 1:
         raise InputError(f"workers cannot be {workers}.", "Give 1 or more.")
+    warn_unused(["--workers"] * bool(scheduler and workers), "a cluster that is already running")
     rows = run_grid(read_grid(config, data, options), Path(output), scheduler=scheduler, workers=workers)
     write_report(Path(output))
     return rows

@@ -3,18 +3,20 @@
 from pathlib import Path
 from typing import Any
 
+from gpuperm.api.jobs import check_has_model, read_inputs, warn_of_reordering
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
+from gpuperm.base.scope import READING, settings_for
 from gpuperm.base.writing import check_output, write_text
 from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.corpus.tags import check_shared_tags
 from gpuperm.corpus.writer import synthetic_text
-from gpuperm.experiment.job import Job, check_has_model
+from gpuperm.methods.ranking import ranked
 from gpuperm.order import library as libraries
 from gpuperm.order.model import load_models, save_models
-from gpuperm.sources.mixing import mixed
-from gpuperm.sources.ranking import ranked
+from gpuperm.pipeline.job import prepare
+from gpuperm.pipeline.synthesis import synthesise
 
 
 def permute(
@@ -35,17 +37,20 @@ def permute(
         check_output(save_model, inputs=inputs)
         if Path(save_model).resolve() == Path(output).resolve():
             raise InputError("is named for both the treebank and the model.", "Give each its own path.", file=output)
-        check_has_model(settings, given=model is not None)
-    job = Job.read(source, target, settings, models=load_models(model) if model else None, allow_empty=True)
-    reorderings = job.reorder()
-    write_text(output, synthetic_text(job.sources, mixed(reorderings, job.target.text, settings)))
+        check_has_model(settings, model)
+    models = load_models(model) if model else []
+    sources, document, _ = read_inputs(source, target, None, settings, stored=bool(models))
+    job = prepare(settings, sources, document, models=models)
+    warn_of_reordering(settings, job)
+    reorderings, passes = synthesise(job)
+    write_text(output, synthetic_text(sources, passes))
     if save_model is not None:
         save_models([reordering.model for reordering in reorderings if reordering.model], save_model)
 
 
 def rank(source: Location, target: Location, *, config: PathLike | None = None, **options: Any) -> list[dict[str, Any]]:
     """The sources from closest to farthest, by their tag trigrams."""
-    reader = Reader(load_settings(config, options))
+    reader = Reader(settings_for("rank", READING, config, options))
     sources = [reader.treebank(location) for location in each_of(source)]
     tags = {tag for treebank in sources for tag in treebank.text.tagset}
     document = reader.document(target, expected=tags)
@@ -55,7 +60,7 @@ def rank(source: Location, target: Location, *, config: PathLike | None = None, 
 
 def build_library(folder: PathLike, output: PathLike, *, config: PathLike | None = None, **options: Any) -> None:
     """Fit an order model to every treebank below `folder`, for use as `library=output`."""
-    settings = load_settings(config, options)
+    settings = settings_for("library build", READING | libraries.BUILDING, config, options)
     treebanks = libraries.find_treebanks(Path(folder))
     check_output(output, inputs=[path for files in treebanks.values() for path in files])
     library = libraries.excluding(libraries.build_library(treebanks, settings), settings.exclude)
@@ -68,8 +73,5 @@ def build_library(folder: PathLike, output: PathLike, *, config: PathLike | None
 
 def list_library(*, config: PathLike | None = None, **options: Any) -> list[dict[str, Any]]:
     """Each treebank of the library, with its language, size, licence and credit."""
-    settings = load_settings(config, options)
-    return [
-        dict(model.provenance)
-        for model in libraries.excluding(libraries.load_library(settings.library), settings.exclude)
-    ]
+    settings = settings_for("library list", {"library", "exclude"}, config, options)
+    return [dict(model.provenance) for model in libraries.chosen_library(settings)]

@@ -1,33 +1,39 @@
 """Training and running parsers."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.devices import choose_device
 from gpuperm.base.reading import PathLike
+from gpuperm.base.scope import READING, unused, warn_unused
+from gpuperm.base.settings import Settings
+from gpuperm.base.workspace import Workspace
 from gpuperm.base.writing import check_output, write_text
 from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.corpus.relations import harmonised
 from gpuperm.corpus.tags import check_shared_tags
+from gpuperm.corpus.treebank import Document
 from gpuperm.corpus.writer import parsed_text
-from gpuperm.parsing.choice import train_parser
+from gpuperm.parsing import PARSERS
 from gpuperm.parsing.loading import load_parser, parser_file
+from gpuperm.parsing.parser import Lesson, Parser
 
 
 def train(treebank: Location, output: PathLike, *, config: PathLike | None = None, **options: Any) -> Path:
     """Train a delexicalised parser on one or more treebanks, into the folder `output`."""
     settings = load_settings(config, options)
+    kind, folder = PARSERS[settings.parser], Path(output)
     choose_device(settings.device)
     check_output(output, folder=True)
+    warn_unused(unused(settings, {"parser", *kind.uses, *READING}), f"training --parser {settings.parser}")
     reader = Reader(settings)
     treebanks = [reader.treebank(location) for location in each_of(treebank)]
     for other in treebanks[1:]:
         check_shared_tags(treebanks[0].text.tagset, other.text, file=other.name)
-    folder = Path(output)
-    parser = train_parser(
-        harmonised([part.trees for part in treebanks]), settings, folder=folder, logs=folder / "tensorboard"
-    )
+    lesson = Lesson(harmonised([part.trees for part in treebanks]))
+    parser = kind.train(lesson, settings, Workspace(folder, folder / "tensorboard"))
     parser.save(folder, {"treebanks": [Path(part.name).name for part in treebanks], "seed": settings.seed})
     return folder
 
@@ -37,11 +43,18 @@ def parse(
 ) -> None:
     """Write `input` as CoNLL-U with the trees that the parser in `model` finds."""
     settings = load_settings(config, options)
-    choose_device(settings.device)
-    check_output(
-        output, inputs=[*files_of(input, tag_files=True), parser_file(model), *settings_files(config, settings)]
-    )
-    parser = load_parser(model, device=settings.device)
-    document = Reader(settings).document(input, expected=parser.labels.tags)
+    inputs = [*files_of(input, tag_files=True), parser_file(model), *settings_files(config, settings)]
+    check_output(output, inputs=inputs)
+    parser = opened_parser(model, settings)
+    write_text(output, parsed(parser, Reader(settings).document(input, expected=parser.labels.tags)))
+
+
+def opened_parser(model: PathLike, settings: Settings) -> Parser:
+    parser = load_parser(model, settings.device)
+    warn_unused(unused(settings, READING | parser.uses & {"device"}), f"parsing with a stored {parser.kind} parser")
+    return parser
+
+
+def parsed(parser: Parser, document: Document) -> Iterator[str]:
     check_shared_tags(parser.labels.tags, document.text, file=document.name)
-    write_text(output, parsed_text(document, parser.parse(document.text)))
+    return parsed_text(document, parser.parse(document.text))

@@ -10,8 +10,9 @@ from pydantic import BaseModel, ValidationError
 
 import gpuperm.configs
 from gpuperm.base.errors import InputError, suggest
+from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, read_text
-from gpuperm.base.settings import Settings
+from gpuperm.base.settings import RETIRED, Settings
 
 PRESETS = Path(gpuperm.configs.__path__[0])
 Model = TypeVar("Model", bound=BaseModel)
@@ -115,7 +116,17 @@ def load_settings(config: PathLike | None = None, options: Mapping[str, Any] | N
         # One preset can set up both a paper's method and its experiment.
         stored.pop("grid", None)
         checked(Settings, merged(stored), file=config)
-    return checked(Settings, merged(stored, options))
+    note_retired(values := merged(stored, options))
+    return checked(Settings, values)
+
+
+def note_retired(values: Mapping[str, Any]) -> None:
+    for section, keys in RETIRED.items():
+        for key in keys if isinstance(values.get(section), dict) else ():
+            if key in values[section]:
+                # The config of an older run names every setting, and so asks for nothing.
+                say = log.info if values[section][key] == keys[key] else log.warning
+                say("%s.%s made no measurable difference, and no longer applies.", section, key)
 
 
 def settings_files(config: PathLike | None, settings: Settings) -> list[PathLike]:

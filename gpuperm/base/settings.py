@@ -4,15 +4,17 @@ import codecs
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
-Method = Literal["blend", "bigram", "pos-lm", "wals", "oracle", "random", "none"]
 Count = Annotated[int, Field(ge=1)]
 Natural = Annotated[int, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Weight = Annotated[float, Field(ge=0)]
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)]
+
+RETIRED: dict[str, dict[str, object]] = {"order": {}, "blend": {}}
+"""Keys that are still accepted, with their last defaults."""
 
 
 def _split_commas(value: Any) -> Any:
@@ -122,13 +124,13 @@ class LexicalSettings(Section):
 
 
 class Settings(Section):
-    method: Method = "blend"
+    method: str = "blend"
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     copies: Count = 1
     device: Literal["auto", "cpu", "cuda"] = "auto"
     library: Text = "builtin"
     exclude: Names = ()
-    parser: Literal["perceptron", "neural"] = "perceptron"
+    parser: str = "perceptron"
     beam: Annotated[int, Field(ge=1, le=128)] = 1
     self_train: bool = True
     mix: Literal["all", "select", "equal", "weighted", "vote"] = "all"
@@ -153,6 +155,16 @@ class Settings(Section):
     perceptron: PerceptronSettings = Field(default_factory=PerceptronSettings)
     neural: NeuralSettings = Field(default_factory=NeuralSettings)
     lexical: LexicalSettings = Field(default_factory=LexicalSettings)
+
+    @field_validator(*RETIRED, mode="before")
+    @classmethod
+    def _without_retired(cls, section: Any, about: ValidationInfo) -> Any:
+        retired = RETIRED[about.field_name or ""]
+        return (
+            {key: value for key, value in section.items() if key not in retired}
+            if isinstance(section, dict)
+            else section
+        )
 
     @field_validator("encoding")
     @classmethod

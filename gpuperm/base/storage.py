@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,15 +21,15 @@ Arrays = dict[str, np.ndarray]
 Metadata = dict[str, Any]
 
 
-def digest(*parts: object) -> str:
-    """A short key for JSON-like values and arrays."""
+def digest(*parts: object, default: Callable[[Any], object] = str) -> str:
+    """A short key for JSON-like values and arrays. `default` turns anything else into those."""
     state = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray) and part.dtype != object:
             state.update(np.ascontiguousarray(part).tobytes())
         else:
             plain = part.tolist() if isinstance(part, np.ndarray) else part
-            state.update(json.dumps(plain, sort_keys=True, default=str).encode())
+            state.update(json.dumps(plain, sort_keys=True, default=default).encode())
         state.update(b"\0")
     return state.hexdigest()[:24]
 

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from gpuperm.base import VERSION
-from gpuperm.base.errors import InputError, suggest
+from gpuperm.base.errors import InputError, listing, suggest
+from gpuperm.methods import METHODS
+from gpuperm.parsing import PARSERS
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "source": {
@@ -18,12 +20,15 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "target": {"metavar": "T", "help": "tagged text: CoNLL-U, lines of tags, or lines of word/TAG"},
     "test": {"metavar": "G", "help": "target trees to score on"},
     "treebank": {"nargs": "+", "action": "extend", "metavar": "X", "help": "CoNLL-U files, folders, or ud:NAME"},
-    "method": {"metavar": "M", "help": "blend (the default), bigram, pos-lm, wals, oracle, random or none"},
+    "method": {"metavar": "M", "help": f"{listing(METHODS)} (default: blend)"},
     "seed": {"type": int, "metavar": "N", "help": "the same seed gives the same output (default 0)"},
     "copies": {"type": int, "metavar": "K", "help": "write K passes over the source (default 1)"},
     "device": {"metavar": "D", "help": "auto (the default), cpu or cuda"},
     "library": {"metavar": "PATH|none", "help": "the order models to blend (default: the built-in ones)"},
-    "exclude": {"metavar": "CODE,CODE", "help": "languages or genera to leave out of the library"},
+    "exclude": {
+        "metavar": "CODE,CODE",
+        "help": "languages, genera, treebanks or non-commercial, to leave out of the library",
+    },
     "model": {"metavar": "F", "help": "sample from this order model, and tune none"},
     "save-model": {"metavar": "F", "help": "store the model here"},
     "mix": {"metavar": "HOW", "help": "several sources: all (the default), select, equal, weighted or vote"},
@@ -32,7 +37,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "target-language": {"metavar": "CODE", "help": "the target's ISO 639 code, WALS code or name"},
     "wals": {"metavar": "DIR", "help": "WALS's CLDF tables (default: download them)"},
     "typology": {"metavar": "FILE", "help": "YAML that states or overrides typological features"},
-    "parser": {"metavar": "P", "help": "perceptron (the default) or neural"},
+    "parser": {"metavar": "P", "help": f"{listing(PARSERS)} (default: perceptron)"},
     "beam": {"type": int, "metavar": "N", "help": "the perceptron's beam size (default 1)"},
     "self-train": {
         "action": argparse.BooleanOptionalAction,
@@ -66,12 +71,12 @@ _REORDERING += " source-language target-language wals typology"
 _COMMON = "config set encoding layout tag-map skip-invalid quiet"
 
 
-class Parser(argparse.ArgumentParser):
+class CommandLine(argparse.ArgumentParser):
     """Leaves out of the result what was not given, and answers a misspelling with a suggestion."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, argument_default=argparse.SUPPRESS, **options)
-        self.commands: dict[str, Parser] = {}
+        self.commands: dict[str, CommandLine] = {}
 
     def option(self, name: str, **changes: Any) -> None:
         self.add_argument(f"--{name}", **_OPTIONS.get(name, {}) | changes)
@@ -80,7 +85,7 @@ class Parser(argparse.ArgumentParser):
         for name in names.split():
             self.option(name)
 
-    def command(self, name: str, summary: str) -> "Parser":
+    def command(self, name: str, summary: str) -> "CommandLine":
         if not self.commands:
             self.group = self.add_subparsers(
                 dest="action" if " " in self.prog else "command", required=True, metavar="COMMAND"
@@ -106,8 +111,8 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message}.", f"See: {self.prog} --help")
 
 
-def build() -> Parser:
-    root = Parser(
+def build() -> CommandLine:
+    root = CommandLine(
         prog="gpuperm",
         description="Reorder a treebank towards a language that has none, and parse that language better.",
     )

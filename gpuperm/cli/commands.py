@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import gpuperm
-from gpuperm.base.config import load_settings, merged, parse_yaml
+from gpuperm.base.config import checked, merged, parse_yaml
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
+from gpuperm.base.scope import settings_for, warn_unused
+from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output
 from gpuperm.cli import tables
 
@@ -18,7 +20,9 @@ Options = dict[str, Any]
 def execute(options: Options) -> int:
     """Returns the exit status."""
     command, as_json = options.pop("command"), options.pop("json", False)
-    options = merged(*map(_assignment, options.pop("set", [])), options)
+    assigned = merged(*map(_assignment, options.pop("set", [])))
+    warn_unused([f"--set {key}" for key in assigned if key in options], "a run that also has it as a flag")
+    options = merged(assigned, options)
 
     def show(result: Any, render: Callable[[Any], str]) -> None:
         print(json.dumps(result, ensure_ascii=False) if as_json else render(result))
@@ -38,11 +42,12 @@ def execute(options: Options) -> int:
             show(gpuperm.rank(**options), tables.ranking)
         case "grid", _:
             rows = gpuperm.grid(**options)
-            from gpuperm.experiment.grid.summary import summarise
+            from gpuperm.runs.grid.summary import summarise
 
             show(summarise(rows), tables.grid)
             return int(any(row["error"] for row in rows))
         case "library", "list":
+            warn_unused(["--library"] * (options.keys() >= {"path", "library"}), "library list with a PATH")
             options |= {"library": options.pop("path")} if "path" in options else {}
             show(gpuperm.list_library(**options), tables.library)
         case "library", "build":
@@ -50,8 +55,7 @@ def execute(options: Options) -> int:
             log.info("use it with --library %s", options["output"])
         case "report" | "download", _:
             own = {name: options.pop(name) for name in ("folder", "kind", "name", "release") if name in options}
-            # No setting bears on these two, but a mistake in one is still reported.
-            load_settings(options.pop("config", None), options)
+            settings_for(command, (), options.pop("config", None), options)
             print(getattr(gpuperm, command)(**own))
         case _:
             getattr(gpuperm, command)(**options)
@@ -63,7 +67,7 @@ def _assignment(text: str) -> Options:
     if not equals:
         raise InputError(f"--set {text} has no value.", "Write it as in --set blend.steps=60.")
     parsed = {key.strip(): parse_yaml(value, file=f"--set {key}")}
-    load_settings(None, parsed)
+    checked(Settings, merged(parsed))
     return parsed
 
 

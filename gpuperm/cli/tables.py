@@ -43,7 +43,7 @@ def transfer(metrics: Row) -> str:
     for name, scores in metrics.items():
         test = scores.get("against_original", {}).get("uas")
         gain = [_signed(test["gain"]), _interval(test["interval"]), _p(test["permutation_p"])] if test else [""] * 3
-        if name != "lexical":
+        if name not in ("lexical", "final"):
             rows.append([name.replace("_", "-"), scores["uas"], scores["las"], *gain])
     return table(["parser", "UAS", "LAS", "UAS gain", "95% interval", "p"], rows)
 
@@ -86,7 +86,19 @@ def grid(summary: Sequence[Row]) -> str:
         + [row["harmed"]]
         for row in summary
     ]
-    return table(["variant", "pairs", "UAS", "gain", "95% interval", "p", "LAS gain", "same genus", "lose > 2"], cells)
+    parts = [
+        table(["variant", "pairs", "UAS", "gain", "95% interval", "p", "LAS gain", "same genus", "lose > 2"], cells)
+    ]
+    tests = [
+        [row["variant"], test["variant"], _signed(test["uas_gain"]), _interval(test["interval"]), _p(test["p"])]
+        for row in summary
+        if (test := row["against"])
+    ]
+    parts += [table(["variant", "against", "UAS gain", "95% interval", "p"], tests, left=2)] * bool(tests)
+    seeds = [
+        [row["variant"], " ".join(map(_signed, row["gain_by_seed"]))] for row in summary if row["gain_by_seed"][1:]
+    ]
+    return "\n\n".join(parts + [table(["variant", "gain by seed"], seeds)] * bool(seeds))
 
 
 def library(rows: Sequence[Row]) -> str:

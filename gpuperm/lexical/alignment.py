@@ -8,14 +8,18 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gpuperm.base.errors import InputError, require
+from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, read_text
 
 Links = list[tuple[int, int]]
 Sentences = Sequence[Sequence[str]]
 
 
-def align(source: Sentences, target: Sentences, *, effort: float) -> list[Links]:
-    """The links that eflomal finds in both directions."""
+def align(source: Sentences, target: Sentences, effort: float, given: list[Links] | None = None) -> list[Links]:
+    """The links that eflomal finds in both directions, unless the user has given some."""
+    if given:
+        return given
+    log.info("aligning %s sentence pairs.", f"{len(source):,}")
     aligner = require("eflomal", extra="lexical").Aligner(n_samplers=1, rel_iterations=effort)
     with tempfile.TemporaryDirectory() as scratch:
         forward, backward = Path(scratch, "forward"), Path(scratch, "backward")
@@ -38,9 +42,7 @@ def read_links(path: PathLike, source: Sentences, target: Sentences) -> list[Lin
     if len(lines) != len(source):
         cause = f"has {len(lines):,} lines for {len(source):,} sentence pairs."
         raise InputError(cause, "Give a line for each pair, an empty one if it has no links.", file=path)
-    found = []
     for number, (line, left, right) in enumerate(zip(lines, source, target, strict=True), 1):
-        links = []
         for item in line.split():
             link = re.fullmatch(r"(\d{1,9})-(\d{1,9})", item)
             if link is None or int(link[1]) >= len(left) or int(link[2]) >= len(right):
@@ -48,9 +50,11 @@ def read_links(path: PathLike, source: Sentences, target: Sentences) -> list[Lin
                 raise InputError(
                     cause, "Write SOURCE-TARGET, counting space-separated words from 0.", file=path, line=number
                 )
-            links.append((int(link[1]), int(link[2])))
-        found.append(links)
-    return found
+    return list(map(links_in, lines))
+
+
+def links_in(line: str) -> Links:
+    return [(int(i), int(j)) for i, j in re.findall(r"(\d+)-(\d+)", line)]
 
 
 def one_to_one(links: Links) -> Links:
@@ -62,14 +66,11 @@ def pharaoh(alignments: Iterable[Links]) -> Iterable[str]:
     return (" ".join(f"{i}-{j}" for i, j in links) + "\n" for links in alignments)
 
 
-def dictionaries(
-    source: Sentences, target: Sentences, alignments: Sequence[Links]
-) -> tuple[dict[str, str], dict[str, str]]:
-    """Each lower-case word's most frequent partner, from source to target and back."""
+def dictionary(source: Sentences, target: Sentences, alignments: Sequence[Links]) -> dict[str, str]:
+    """Each lower-case word's most frequent partner."""
     counts = Counter(
         (left[i].lower(), right[j].lower())
         for left, right, links in zip(source, target, alignments, strict=True)
         for i, j in links
     )
-    rarest_first = sorted(counts, key=counts.__getitem__)
-    return dict(rarest_first), {theirs: ours for ours, theirs in rarest_first}
+    return dict(sorted(counts, key=counts.__getitem__))

@@ -1,6 +1,6 @@
 """Hierarchical word clusters, as bit strings: spectral (Stratos et al. 2015) and Brown (1992)."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -10,6 +10,7 @@ from scipy.special import xlogy
 
 from gpuperm.base.reading import PathLike, stream_lines
 from gpuperm.base.settings import LexicalSettings
+from gpuperm.base.writing import write_text
 from gpuperm.kernels.cpu.clustering import exchange, ward_merges
 from gpuperm.lexical.corpora import Corpus, cooccurrences
 
@@ -55,12 +56,11 @@ def brown_clusters(corpus: Corpus, settings: LexicalSettings) -> Clusters:
     words, (bigrams,) = cooccurrences(corpus, most_words=settings.vocabulary, steps=[1])
     size = min(settings.cluster_count, len(words))
     classes = np.append(np.minimum(np.arange(len(words)), size - 1), size)
-    arrays = [
-        part.astype(np.int64)
+    after, before = (
+        (matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
         for matrix in (bigrams, bigrams.T.tocsr())
-        for part in (matrix.indptr, matrix.indices, matrix.data)
-    ]
-    counts = exchange(*arrays, classes, size, _EXCHANGE_PASSES)
+    )
+    counts = exchange(*after, *before, classes, size, _EXCHANGE_PASSES)
     paths = _paths(brown_merges(counts.astype(float), size))
     return {word: paths.get(cluster, "0") for word, cluster in zip(words, classes.tolist(), strict=False)}
 
@@ -120,9 +120,9 @@ def _paths(merges: Sequence[Sequence[int]] | Int[np.ndarray, "merges 2"]) -> dic
     return paths
 
 
-def cluster_lines(clusters: Mapping[str, str]) -> Iterable[str]:
+def write_clusters(clusters: Clusters, file: PathLike) -> None:
     """The first two columns of the `paths` file of Liang's brown-cluster."""
-    return (f"{path}\t{word}\n" for word, path in sorted(clusters.items(), key=lambda item: item[1]))
+    write_text(file, (f"{path}\t{word}\n" for word, path in sorted(clusters.items(), key=lambda item: item[1])))
 
 
 def read_clusters(path: PathLike) -> Clusters:

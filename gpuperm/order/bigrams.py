@@ -94,8 +94,8 @@ class _Compiled(torch.autograd.Function):
     def forward(context: Any, marginals: Marginals, plan: ExpectedBigrams) -> Counts:
         ends = plan.blank_ends(marginals)
         following = torch.zeros_like(ends[0])
-        context.inputs = [part.detach().numpy() for part in (marginals, plan.edges, plan.neighbours, ends)]
-        kernel.forward(*context.inputs, following.numpy())
+        inputs = context.inputs = marginals.detach().numpy(), plan.edges.numpy(), plan.neighbours.numpy(), ends.numpy()
+        kernel.forward(*inputs, following.numpy())
         context.save_for_backward(ends, following)
         return ends[1].T @ following
 
@@ -103,6 +103,7 @@ class _Compiled(torch.autograd.Function):
     def backward(context: Any, gradient: Counts) -> tuple[Marginals, None]:
         ends, following = context.saved_tensors
         ends_gradient = torch.stack([torch.zeros_like(following), following @ gradient.T])
-        result = np.zeros_like(context.inputs[0])
-        kernel.backward(*context.inputs, (ends[1] @ gradient).numpy(), ends_gradient.numpy(), result)
+        inputs: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] = context.inputs
+        result = np.zeros_like(inputs[0])
+        kernel.backward(*inputs, (ends[1] @ gradient).numpy(), ends_gradient.numpy(), result)
         return torch.from_numpy(result), None

@@ -17,7 +17,7 @@ from gpuperm.order.nodes import Nodes
 from gpuperm.typology.facts import AFTER, BEFORE, BOTH, Typology, instances
 
 # The share before the head that each value allows.
-_ALLOWED = {BEFORE: (0.85, 1.0), BOTH: (0.3, 0.7), AFTER: (0.0, 0.15)}
+ALLOWED = {BEFORE: (0.85, 1.0), BOTH: (0.3, 0.7), AFTER: (0.0, 0.15)}
 
 
 class BigramEvidence:
@@ -59,15 +59,18 @@ class TypologyEvidence:
         for bucket in nodes.buckets:
             head = bucket.slots - 2
             entry_of[nodes.phrases.word[bucket.members[:, :head]]] = bucket.entry(np.arange(head), head, ASTRIDE)
-        self.terms = [
-            (torch.from_numpy(entries).to(nodes.device), *_ALLOWED[typology.values[name]])
+        self.values = typology.values
+        self.entries = {
+            name: torch.from_numpy(entries).to(nodes.device)
             for name, words in instances(nodes.trees).items()
             if name in typology.values and len(entries := entry_of[words & (entry_of >= 0)])
-        ]
+        }
+
+    def shares(self, marginals: Marginals) -> dict[str, Float[Tensor, ""]]:
+        return {name: marginals.index_select(0, entries).mean() for name, entries in self.entries.items()}
 
     def __call__(self, marginals: Marginals) -> Float[Tensor, ""]:
         total = 0 * marginals[-1]
-        for entries, lowest, highest in self.terms:
-            share = marginals.index_select(0, entries).mean()
-            total = total + (share - share.detach().clamp(lowest, highest)).square()
+        for name, share in self.shares(marginals).items():
+            total = total + (share - share.detach().clamp(*ALLOWED[self.values[name]])).square()
         return total

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from gpuperm.base import ASSETS
 from gpuperm.base.devices import choose_device
-from gpuperm.base.errors import InputError
+from gpuperm.base.errors import InputError, suggest
 from gpuperm.base.progress import log, progress
 from gpuperm.base.reading import PathLike
 from gpuperm.base.settings import Settings
-from gpuperm.base.storage import Format
+from gpuperm.base.storage import Format, Metadata
 from gpuperm.corpus.reader import Reader, conll_files
 from gpuperm.order.model import OrderModel, load_models
 from gpuperm.order.supervised import fit_order_model
@@ -20,6 +20,12 @@ from gpuperm.typology.languages import language, language_of_treebank
 
 LIBRARY_FORMAT = Format("library", 1)
 BUILTIN = ASSETS / "library.safetensors"
+NON_COMMERCIAL = "non-commercial"
+BUILDING = {
+    "exclude",
+    "device",
+    *(f"order.{key}" for key in ("constraints", "keep_relations", "l2", "exact_tuning", "memory_mb")),
+}
 _SMALLEST_WEIGHT = 0.05
 _FEWEST_WORDS = 500
 Library = list[OrderModel]
@@ -35,11 +41,29 @@ def _builtin() -> Library:
     return load_models(BUILTIN, LIBRARY_FORMAT)
 
 
+def _names(provenance: Metadata) -> set[str]:
+    """All that `--exclude` may call a model."""
+    folder = provenance["treebank"].rpartition("/")[2]
+    names = {*(provenance[key] for key in ("language", "language_name", "genus", "treebank")), folder}
+    return names - {""} | {folder.removeprefix("UD_")} | ({NON_COMMERCIAL} if provenance["non_commercial"] else set())
+
+
 def excluding(library: Library, names: Collection[str]) -> Library:
-    """Without the models whose language (by code or name), genus or treebank is named."""
-    unwanted = {name.lower() for name in names} | {language(name).code for name in names}
-    fields = ("language", "language_name", "genus", "treebank")
-    return [model for model in library if not unwanted & {model.provenance[key].lower() for key in fields}]
+    known = [{name.lower() for name in _names(model.provenance)} for model in library]
+    unwanted = set[str]()
+    for name in names:
+        spellings = {name.lower(), language(name).code}
+        if name.lower() != NON_COMMERCIAL and not any(spellings & own for own in known):
+            hint = suggest(name, {other for model in library for other in _names(model.provenance)})
+            hint = hint if hint.startswith("Did") else "gpuperm library list shows what it holds."
+            log.warning("--exclude %s matches nothing in the library. %s", name, hint)
+        unwanted |= spellings
+    return [model for model, own in zip(library, known, strict=True) if not own & unwanted]
+
+
+def chosen_library(settings: Settings) -> Library:
+    library = load_library(settings.library)
+    return library and excluding(library, settings.exclude)
 
 
 def find_treebanks(folder: Path) -> dict[str, list[Path]]:

@@ -9,6 +9,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from gpuperm.base import training
+from gpuperm.base.settings import BigramSettings, BlendSettings
 
 Loss = Callable[[int], Float[Tensor, ""]]
 
@@ -29,11 +30,15 @@ class _Tuner(pl.LightningModule):
 
 
 def tune(
-    weights: torch.nn.Module, loss: Loss, *, steps: int, learning_rate: float, device: torch.device, logs: Path | None
+    weights: torch.nn.Module,
+    loss: Loss,
+    options: BigramSettings | BlendSettings,
+    device: torch.device,
+    logs: Path | None,
 ) -> None:
     """Minimise `loss(step)` over the parameters of `weights`."""
-    if steps:
-        tuner = _Tuner(weights, loss, learning_rate, logs is not None)
+    if steps := options.steps:
+        tuner = _Tuner(weights, loss, options.learning_rate, logs is not None)
         training.fit(tuner, range(steps), title="tuning the order", steps=steps, device=device, logs=logs)
         # The trainer lingers in a reference cycle, and must not keep the batches alive with it.
         del tuner.loss, tuner.weights

@@ -20,7 +20,7 @@ def parser_file(location: PathLike) -> Path:
     return path
 
 
-def load_parser(location: PathLike, *, device: str = "auto") -> Parser:
+def load_parser(location: PathLike, device: str = "auto") -> Parser:
     with PARSER_FORMAT.open(parser_file(location)) as (arrays, metadata):
         return _restore(arrays, metadata, device)
 

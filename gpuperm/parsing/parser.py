@@ -65,6 +65,8 @@ class Lesson:
 class Parser(ABC):
     kind: str
     labels: Labels
+    uses: frozenset[str]
+    """The settings that bear on it. It is given no others."""
 
     @abstractmethod
     def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
@@ -98,8 +100,6 @@ class Parser(ABC):
 class TrainableParser(Parser):
     """What the registry holds."""
 
-    uses: ClassVar[frozenset[str]]
-    """The settings that bear on training. It is given no others."""
     reads_words: ClassVar[bool] = False
     """Whether it can learn from a lesson's lexicon."""
 

@@ -9,8 +9,8 @@ import pytest
 import gpuperm
 from gpuperm.base.config import PRESETS
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.experiment.grid import steps
-from gpuperm.experiment.grid.config import read_grid
+from gpuperm.runs.grid import steps
+from gpuperm.runs.grid.config import read_grid
 from tests.experiment.test_transfer import in_browser
 
 GRID = """

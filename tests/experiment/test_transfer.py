@@ -11,7 +11,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import gpuperm
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.experiment import transfer
+from gpuperm.runs import transfer
 from tests.builders import INPUTS, validator_errors
 
 

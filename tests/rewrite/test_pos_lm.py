@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from gpuperm.base.settings import PosLmSettings
 from gpuperm.corpus.treebank import TaggedText
-from gpuperm.rewrite.pos_lm import reorder_by_language_model
-from gpuperm.rewrite.trigrams import TrigramModel, kl_cpos3
+from gpuperm.methods.pos_lm import reorder_by_language_model
+from gpuperm.methods.trigrams import TrigramModel, kl_cpos3
 from tests.builders import tree_words, trees_of
 from tests.parsing.test_decoding import is_projective
 

@@ -1,0 +1,88 @@
+"""Verbs that take sentences and return sentences, and touch no file of the user's."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import conllu
+from conllu.parser import DEFAULT_FIELDS
+
+from gpuperm.api.jobs import warn_of_reordering
+from gpuperm.api.parsers import opened_parser, parsed
+from gpuperm.base.config import load_settings
+from gpuperm.base.errors import InputError
+from gpuperm.base.reading import PathLike
+from gpuperm.base.settings import Settings
+from gpuperm.corpus.formats.conll import Scan, scan
+from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.treebank import Document, Treebank
+from gpuperm.corpus.writer import synthetic_text
+from gpuperm.pipeline.job import needs_trees, prepare
+from gpuperm.pipeline.synthesis import synthesise
+
+Sentences = Iterable[conllu.TokenList | Sequence[tuple[str, str]]]
+
+
+class LoadedParser:
+    """Call it with `conllu` sentences, or with lists of (word, tag) pairs."""
+
+    def __init__(self, model: PathLike, settings: Settings) -> None:
+        self._parser, self._reader = opened_parser(model, settings), Reader(settings)
+
+    def __call__(self, sentences: Sentences) -> conllu.SentenceList:
+        document = _document(sentences, "the text", self._reader)
+        return conllu.parse("".join(parsed(self._parser, document) if document.blocks else ""))
+
+
+def load(model: PathLike, *, config: PathLike | None = None, **options: Any) -> LoadedParser:
+    """The parser in a folder that `train` or `transfer` wrote."""
+    return LoadedParser(model, load_settings(config, options))
+
+
+def reorder(
+    source: Sentences, target: Sentences | None = None, *, config: PathLike | None = None, **options: Any
+) -> conllu.SentenceList:
+    """The trees of `source` in the word order of `target`, as `permute` would write them."""
+    settings = load_settings(config, options)
+    reader, read = Reader(settings), _treebank if needs_trees(settings) else _document
+    sources = [_treebank(source, "the source", reader)]
+    document = None if target is None else read(target, "the target", reader)
+    job = prepare(settings, sources, document if document and document.blocks else None)
+    warn_of_reordering(settings, job)
+    return conllu.parse("".join(synthetic_text(sources, synthesise(job)[1])))
+
+
+def _document(sentences: Sentences, name: str, reader: Reader) -> Document:
+    found = _scanned(sentences, name, reader)
+    return Document(name, reader.scanned(found, need_tags=True), found.blocks)
+
+
+def _treebank(sentences: Sentences, name: str, reader: Reader) -> Treebank:
+    found = _scanned(sentences, name, reader)
+    trees, kept = reader._trees(found, reader.scanned(found, need_tags=True))
+    return Treebank(name, trees.text, [found.blocks[sentence] for sentence in kept], trees)
+
+
+def _scanned(sentences: Sentences, name: str, reader: Reader) -> Scan:
+    if isinstance(sentences, str) or not isinstance(sentences, Iterable):
+        raise InputError(f"{name} is not a list of sentences.", "For files, use gpuperm.parse or gpuperm.permute.")
+    blocks = (_block(sentence, number, name) for number, sentence in enumerate(sentences, 1))
+    return scan("".join(blocks), file=name, skip_invalid=reader.skip_invalid)
+
+
+def _block(sentence: Any, number: int, name: str) -> str:
+    words = list(sentence) if isinstance(sentence, Iterable) else []
+    tokens = [_token(word, place) for place, word in enumerate(words, 1)]
+    if not tokens or not all(isinstance(token.get("form"), str) and token["form"].strip() for token in tokens):
+        remedy = 'Give conllu sentences, or lists of pairs, as in [[("Kedi", "NOUN"), ("uyudu", "VERB")]].'
+        raise InputError(f"sentence {number} is not a list of tagged words.", remedy, file=name)
+    if any(mark in str(value) for token in tokens for value in token.values() for mark in "\t\r\n"):
+        raise InputError(f"sentence {number} has a tab or a line break in a word.", "Remove it.", file=name)
+    described = {"sent_id": str(number), "text": " ".join(token["form"] for token in tokens)}
+    return conllu.TokenList(tokens, conllu.Metadata(getattr(sentence, "metadata", described))).serialize()
+
+
+def _token(word: Any, place: int) -> conllu.Token:
+    if isinstance(word, tuple | list) and len(word) == 2:
+        word = {"form": word[0], "upos": word[1]}
+    given = {"id": place, **word} if isinstance(word, dict) else {}
+    return conllu.Token({field: given.get(field) for field in DEFAULT_FIELDS})

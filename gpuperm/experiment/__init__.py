@@ -1,1 +1,0 @@
-"""The transfer pipeline, grids and reports."""

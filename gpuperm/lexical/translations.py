@@ -1,0 +1,97 @@
+"""Each source's translated and raw texts, read and checked before any long work."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gpuperm.base.errors import InputError, require
+from gpuperm.base.progress import log
+from gpuperm.base.reading import PathLike, stream_lines
+from gpuperm.base.settings import Settings
+from gpuperm.corpus.raw_text import sentences_of, without_id
+from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.treebank import Document, Treebank
+from gpuperm.lexical.alignment import Links, read_links
+from gpuperm.lexical.parallel import Parallel, check_languages, coverage, read_parallel, sampled_words
+from gpuperm.typology.facts import Typology
+from gpuperm.typology.lookup import source_languages
+
+# Table 1 of Rasooli & Collins (2017).
+_SELECTING = ("subject", "object", "adposition", "genitive", "adjective", "demonstrative")
+
+
+@dataclass(frozen=True)
+class RawText:
+    """The lines of a file of any size."""
+
+    path: Path
+    encoding: str | None
+
+    def __iter__(self) -> Iterator[str]:
+        return map(without_id, stream_lines(self.path, encoding=self.encoding))
+
+
+@dataclass(frozen=True)
+class Translation:
+    language: str | None
+    parallel: Parallel
+    links: list[Links] | None
+    """The user's own alignments. The text is then taken as already tokenised."""
+    source_texts: list[RawText]
+    target_texts: list[RawText]
+
+
+def read_translations(
+    sources: Sequence[Treebank],
+    target: Document | None,
+    pairs: Sequence[Sequence[PathLike]],
+    alignments: Sequence[PathLike],
+    monolingual: Sequence[PathLike],
+    settings: Settings,
+) -> list[Translation]:
+    if not pairs:
+        if alignments or monolingual:
+            raise InputError("--alignments and --monolingual need --parallel.", "Give a text and its translation.")
+        return []
+    if len(pairs) != len(sources):
+        cause = f"there are {len(sources)} sources, but {len(pairs)} parallel texts."
+        raise InputError(cause, "Give --parallel once for each source, in their order.")
+    if len(alignments) not in (0, len(pairs)):
+        cause = f"there are {len(alignments)} alignment files for {len(pairs)} parallel texts."
+        raise InputError(cause, "Give one for each, or none.")
+    if target is None:
+        raise InputError("--parallel needs tagged text in the target language.", "Give --target.")
+    for bare in (document for document in (target, *sources) if not document.text.has_forms):
+        raise InputError("has tags but no words.", "--parallel needs CoNLL-U or word/TAG lines.", file=bare.name)
+    if not alignments:
+        require("eflomal", extra="lexical")
+    found, target_texts = [], list[RawText]()
+    for number, code in enumerate(source_languages(len(sources), settings)):
+        parallel = read_parallel(pairs[number][0], pairs[number][1], Reader(settings))
+        check_languages(parallel, sources[number].text, target.text, sources[number].name)
+        links = _own_links(parallel, alignments[number]) if alignments else None
+        found.append(Translation(code, parallel, links, [], target_texts))
+    sides = [(found[0].parallel.target, target_texts), *((own.parallel.source, own.source_texts) for own in found)]
+    for text in (RawText(Path(path), settings.encoding) for path in monolingual):
+        words = sampled_words(text)
+        side, texts = max(sides, key=lambda pair: coverage(words, sampled_words(pair[0].lines)))
+        log.info("%s reads like the language of %s.", text.path, side.name)
+        if not (texts is target_texts or settings.lexical.clusters):
+            log.warning("%s does not apply without lexical.clusters.", text.path)
+        texts.append(text)
+    return found
+
+
+def _own_links(parallel: Parallel, path: PathLike) -> list[Links]:
+    source, target = (
+        sentences_of(side.words.text) if side.words else [line.split() for line in side.lines]
+        for side in (parallel.source, parallel.target)
+    )
+    return read_links(path, [source[i] for i, _ in parallel.pairs], [target[j] for _, j in parallel.pairs])
+
+
+def sharing_properties(sources: Sequence[Typology | None], target: Typology | None, least: int) -> list[int]:
+    """The sources that share enough of six word-order properties with the target, or else those that share most."""
+    wanted = {fact for fact in target.values.items() if fact[0] in _SELECTING} if target else set()
+    shared = [len(wanted & source.values.items()) if source else 0 for source in sources]
+    return [index for index, count in enumerate(shared) if count >= min(least, max(shared))]

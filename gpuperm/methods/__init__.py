@@ -1,0 +1,21 @@
+"""The ways to reorder a source, and choosing and mixing sources."""
+
+from typing import TYPE_CHECKING
+
+from gpuperm.base.registry import Registry
+
+if TYPE_CHECKING:
+    from gpuperm.methods.method import Method
+
+METHODS: "Registry[type[Method]]" = Registry(
+    "method",
+    {
+        "blend": "gpuperm.methods.blend:Blend",
+        "bigram": "gpuperm.methods.bigram:BigramMatching",
+        "pos-lm": "gpuperm.methods.pos_lm:LanguageModelSearch",
+        "wals": "gpuperm.methods.wals:RewriteRules",
+        "oracle": "gpuperm.methods.oracle:Oracle",
+        "random": "gpuperm.methods.uniform:Uniform",
+        "none": "gpuperm.methods.unchanged:Unchanged",
+    },
+)

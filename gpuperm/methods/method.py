@@ -1,0 +1,105 @@
+"""What every way to reorder is given, and what it returns."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from enum import Flag, auto
+
+import numpy as np
+
+from gpuperm.base.devices import choose_device
+from gpuperm.base.errors import InputError
+from gpuperm.base.settings import Settings
+from gpuperm.base.workspace import Workspace
+from gpuperm.corpus.treebank import Positions, TaggedText, Treebank
+from gpuperm.order.model import OrderModel
+from gpuperm.order.sampling import Sampler
+from gpuperm.typology.facts import Typology
+
+
+class Need(Flag):
+    TEXT = auto()
+    TYPOLOGY = auto()
+    TREES = auto()
+    LIBRARY = auto()
+    SOURCE_ORDER = auto()
+    SOURCE_TYPOLOGY = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    treebank: Treebank
+    typology: Typology | None = None
+    order: OrderModel | None = None
+    """Fitted to its own trees."""
+    stored: OrderModel | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """All that a method may know of the target language. It has no place for trees."""
+
+    text: TaggedText | None = None
+    typology: Typology | None = None
+    library: Sequence[OrderModel] = ()
+    order: OrderModel | None = None
+    """Fitted to the target's trees, for an oracle."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reordering:
+    copies: Iterable[Positions | None]
+    """New positions for copy after copy of the source. None leaves even its lines as they are."""
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    model: OrderModel | None = None
+
+
+class Method(ABC):
+    """A method is given only what it declares here, and a run says so of whatever else the user gave."""
+
+    needs = Need(0)
+    takes = Need(0)
+    """Used if it is there."""
+    facts: Collection[str] = ()
+    """The typological properties that it can act on."""
+    moves = True
+    has_model = False
+
+    def uses(self, settings: Settings, target: Target) -> set[str]:
+        """Settings, or whole sections of them."""
+        return set()
+
+    def check(self, settings: Settings, target: Target) -> None:
+        if self.needs & (Need.TEXT | Need.TREES) and target.text is None:
+            raise InputError(f"--method {settings.method} needs text in the target language.", "Give --target.")
+        if Need.TYPOLOGY in self.needs and target.typology is None:
+            remedy = "Give --target-language CODE, or --typology FILE."
+            raise InputError(f"--method {settings.method} needs the target's features.", remedy)
+
+    @abstractmethod
+    def reorder(self, source: Source, target: Target, settings: Settings, workspace: Workspace) -> Reordering: ...
+
+
+class SamplingMethod(Method):
+    """One that finds an order model, and draws each copy from it."""
+
+    has_model = True
+
+    def uses(self, settings: Settings, target: Target) -> set[str]:
+        chance = {"seed"} if settings.order.temperature else set()
+        return node_settings(settings) | chance | {"order.exact_sampling", "order.temperature"}
+
+    def sampled(self, source: Source, model: OrderModel, settings: Settings, *, gently: bool = False) -> Reordering:
+        """`gently` changes as few of the source's nodes as the model allows."""
+        origin = source.order if gently else None
+        sampler = Sampler(source.treebank.trees, model, origin, settings.order, choose_device(settings.device))
+        copies = (sampler.draw(np.random.default_rng([settings.seed, copy])) for copy in itertools.count())
+        return Reordering(copies, model.provenance.get("notes", ()), model=model)
+
+
+def node_settings(settings: Settings) -> set[str]:
+    """Those that bear on any use of an order model."""
+    kept = {"order.keep_relations"} if settings.order.constraints else set()
+    return kept | {"device", "order.features", "order.constraints", "order.memory_mb"}

@@ -1,0 +1,1 @@
+"""The cache around the pipeline, run folders, grids and reports."""

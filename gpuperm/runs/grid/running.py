@@ -1,0 +1,72 @@
+"""Running a grid's cells, and writing the table of all of them."""
+
+from collections.abc import Sequence
+from gpuperm.base.errors import InputError
+from pathlib import Path
+
+from gpuperm.base.progress import log, only_errors, progress
+from gpuperm.base.scope import unused, warn_unused
+from gpuperm.base.writing import write_csv
+from gpuperm.evaluation.scores import Scores
+from gpuperm.runs.grid.cells import job_of, used_by
+from gpuperm.runs.grid.config import Cell
+from gpuperm.runs.grid.executors import run_on_cluster, run_serially
+from gpuperm.runs.grid.summary import GRID, GRID_FORMAT, Row
+
+_SET_BY_THE_GRID = {"source_language", "target_language"}
+
+
+def run_grid(cells: Sequence[Cell], folder: Path, *, scheduler: str | None, workers: int | None) -> list[Row]:
+    _check(cells)
+    if scheduler is None and workers == 1:
+        outcomes = run_serially(cells, folder.resolve())
+    else:
+        outcomes = run_on_cluster(cells, folder.resolve(), scheduler=scheduler, workers=workers)
+    results = dict(iter(progress(outcomes, "grid", total=len(cells), unit=" cells")))
+    rows = [_row(cell, results[number]) for number, cell in enumerate(cells)]
+    write_csv(folder / "results.csv", rows)
+    GRID_FORMAT.save_json(folder / GRID, {"rows": rows})
+    if failed := [row["error"] for row in rows if row["error"]]:
+        message = "%d of %d cells failed, and will be tried again on the next run. The first: %s"
+        log.warning(message, len(failed), len(rows), failed[0])
+    return rows
+
+
+def _check(cells: Sequence[Cell]) -> None:
+    """One cell of each variant shows what is missing, and which of the given settings no cell would use."""
+    given, used = set[str](), set[str]()
+    for variant in dict.fromkeys(cell.variant for cell in cells):
+        faults = []
+        for cell in (cell for cell in cells if cell.variant == variant):
+            try:
+                with only_errors():
+                    idle = unused(cell.given, used_by(job_of(cell)) - _SET_BY_THE_GRID | {"self_train"})
+            except InputError as fault:
+                faults.append(fault)
+                continue
+            given |= set(idle)
+            used |= set(unused(cell.given, ())) - set(idle)
+            break
+        else:
+            raise faults[0]
+    warn_unused(sorted(given - used), "any cell of this grid")
+
+
+def _row(cell: Cell, scores: Scores) -> Row:
+    single = cell.sources[0] if len(cell.sources) == 1 else None
+    genus = cell.target.language.genus
+    row = {
+        "source": single.name if single else "pooled",
+        "target": cell.target.name,
+        "variant": cell.variant,
+        "against": cell.conditions.against,
+        **cell.settings.model_dump(include={"method", "parser", "seed"}),
+        "target_genus": genus,
+        "same_genus": bool(single and genus and single.language.genus == genus),
+        "words": scores.get("words"),
+    }
+    for name in ("uas", "las", "uas_no_punct", "las_no_punct", "divergence", "parsability"):
+        row |= {key: scores.get(key) and round(scores[key], 4) for key in (name, f"original_{name}")}
+    for name in ("uas", "las"):
+        row[f"{name}_gain"] = round(scores[name] - scores[f"original_{name}"], 4) if name in scores else None
+    return row | {"error": scores.get("error", "")}

@@ -1,0 +1,74 @@
+"""What the report on one pair shows, as plain data that is stored in the run folder."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuperm.corpus.relations import harmonised, precedence_rates
+from gpuperm.corpus.treebank import Positions, Trees
+from gpuperm.corpus.writer import Pass
+from gpuperm.evaluation.scores import Scores
+from gpuperm.pipeline.job import Job
+from gpuperm.pipeline.transfer import Outcome
+from gpuperm.pipeline.teaching import lesson_of
+from gpuperm.order.bigrams import count_bigrams
+from gpuperm.order.divergence import text_divergence
+
+_SAMPLES = 4
+_SAMPLE_LENGTH = 10
+_LONGEST_SAMPLE = 30
+
+
+def describe_pair(job: Job, outcome: Outcome, metrics: Scores) -> dict[str, Any]:
+    sources, synthetic = [source.treebank for source in job.sources], lesson_of(outcome.passes["synthetic"]).trees
+    original, target = harmonised([source.trees for source in sources]), job.target.text
+    before, after = precedence_rates(original), precedence_rates(synthetic)
+    texts = {"source": original.text, "synthetic": synthetic.text} | ({"target": target} if target else {})
+    tagset = sorted({tag for text in texts.values() for tag in text.tagset})
+    return {
+        "sources": [Path(source.name).name for source in sources],
+        "target": Path(job.document.name).name
+        if job.document
+        else job.settings.target_language or "the stated features",
+        "method": job.settings.method,
+        "parser": job.settings.parser,
+        "notes": [[*part.notes, *part.warnings] for part in outcome.reorderings],
+        "metrics": metrics,
+        "moved": [
+            {"relation": name, "count": count, "before": rate, "after": after[name][1]}
+            for name, (count, rate) in sorted(before.items(), key=lambda item: -item[1][0])
+            if name in after
+        ],
+        "tags": tagset,
+        "bigrams": {name: count_bigrams(text, tagset).int().tolist() for name, text in texts.items()},
+        "divergence": {
+            name: text_divergence(texts[name], target, job.settings.divergence) for name in ("source", "synthetic")
+        }
+        if target
+        else {},
+        "samples": _samples(sources[0].trees, next(iter(outcome.reorderings[0].copies))),
+    }
+
+
+def _samples(trees: Trees, moved: Positions | None) -> list[list[dict[str, Any]]]:
+    """Sentences of a readable length, before and after; those that changed come first."""
+    text = trees.text
+    positions = text.positions if moved is None else moved
+    unchanged = np.bincount(text.sentence_of[positions != text.positions], minlength=len(text)) == 0
+    ranked = np.lexsort((abs(text.lengths - _SAMPLE_LENGTH), unchanged))
+    chosen = ranked[text.lengths[ranked] <= _LONGEST_SAMPLE][:_SAMPLES]
+    return [
+        [_sentence(version.select(np.array([index]))) for version in (trees, trees.reordered(positions))]
+        for index in chosen
+    ]
+
+
+def _sentence(trees: Trees) -> dict[str, Any]:
+    return {
+        "forms": trees.text.forms.tolist(),
+        "tags": [trees.text.tagset[tag] for tag in trees.text.tags],
+        "heads": trees.heads.tolist(),
+        "relations": [trees.relation_names[relation] for relation in trees.relations],
+    }

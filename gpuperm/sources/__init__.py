@@ -1,1 +1,0 @@
-"""Reordering, choosing, weighting and mixing source treebanks."""
