@@ -35,21 +35,21 @@ def treebank_folder(name: str, release: str | None = None) -> Path:
     treebank, _, pinned = name.removeprefix("ud:").removeprefix("UD_").partition("@")
     if not re.fullmatch(r"[A-Za-z_]+(-\w+)?", treebank, re.ASCII):
         raise InputError(f"{name!r} is not the name of a UD treebank.", "Write it as in English-EWT.")
-    tag = "r" + _checked(release or pinned or UD_RELEASE)
+    tag = "r" + _checked(release or pinned, UD_RELEASE)
     folder = cache_folder() / "ud" / tag / f"UD_{treebank}"
     hint = "Check the name and the release at universaldependencies.org."
     return _fetch(f"UniversalDependencies/UD_{treebank}", tag, folder, r"[^/]+\.conllu", hint)
 
 
 def wals_folder(release: str | None = None) -> Path:
-    tag = "v" + _checked(release or WALS_RELEASE)
+    tag = "v" + _checked(release, WALS_RELEASE)
     hint = "The releases are listed at github.com/cldf-datasets/wals."
     return _fetch("cldf-datasets/wals", tag, cache_folder() / "wals" / tag, r"cldf/(languages|values|codes)\.csv", hint)
 
 
-def _checked(release: str) -> str:
-    if not re.fullmatch(r"\d+(\.\d+)*", number := release.lstrip("rv"), re.ASCII):
-        raise InputError(f"{release!r} is not a release.", f"Write it as in {UD_RELEASE}.")
+def _checked(release: str | None, default: str) -> str:
+    if not re.fullmatch(r"\d+(\.\d+)*", number := (release or default).lstrip("rv"), re.ASCII):
+        raise InputError(f"{release!r} is not a release.", f"Write it as in {default}.")
     return number
 
 
