@@ -6,11 +6,12 @@ from itertools import repeat
 from pathlib import Path
 
 from gpuperm.base.errors import InputError
+from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.download import wals_folder
 from gpuperm.corpus.treebank import Treebank
-from gpuperm.typology.facts import Typology, measured, read_statements
-from gpuperm.typology.wals import Atlas
+from gpuperm.typology.facts import ORDERS, Typology, measured, read_statements
+from gpuperm.typology.wals import Atlas, NothingKnownError, NotInWalsError
 
 # Table 1 of Rasooli & Collins (2017).
 _SELECTING = ("subject", "object", "adposition", "genitive", "adjective", "demonstrative")
@@ -18,34 +19,44 @@ _SELECTING = ("subject", "object", "adposition", "genitive", "adjective", "demon
 
 def _atlas(settings: Settings) -> Atlas:
     folder = Path(settings.wals) if settings.wals else wals_folder()
-    return _read_atlas(
-        folder, settings.encoding, tuple(path.stat().st_mtime_ns for path in sorted(folder.rglob("*.csv")))
-    )
+    tables = {path.resolve(): path.stat() for path in folder.rglob("*.[ct]sv*") if path.is_file()}
+    state = frozenset((path, stat.st_mtime_ns, stat.st_size) for path, stat in tables.items())
+    return _read_atlas(folder, settings.encoding, state)
 
 
 @cache
-def _read_atlas(folder: Path, encoding: str | None, _changed: tuple[int, ...]) -> Atlas:
+def _read_atlas(folder: Path, encoding: str | None, _state: object) -> Atlas:
     return Atlas(folder, encoding=encoding)
 
 
-def target_typology(settings: Settings) -> Typology | None:
+def target_typology(settings: Settings, *, has_text: bool = True) -> Typology | None:
     _, stated = read_statements(settings.typology, encoding=settings.encoding)
-    if settings.target_language is None or (stated and settings.wals is None):
-        return Typology(settings.target_language or "the target").overridden(stated) if stated else None
-    try:
-        return _atlas(settings).describe(settings.target_language).overridden(stated)
-    except InputError as error:
-        if stated and str(error).startswith("WALS has no language"):
-            return Typology(settings.target_language).overridden(stated)
-        raise
+    if settings.target_language is None and not stated:
+        return None
+    found = Typology(settings.target_language or "the target")
+    if settings.target_language is not None and (settings.wals or not stated):
+        try:
+            found = _atlas(settings).describe(settings.target_language)
+        except NotInWalsError:
+            if not stated:
+                raise
+            log.info("WALS says nothing of %r, so only what you stated is used.", settings.target_language)
+    found = found.overridden(stated)
+    if settings.method == "blend" and not has_text and found.values.keys().isdisjoint(ORDERS):
+        remedy = "Give tagged text as --target, or state its word order in a file with --typology."
+        raise NothingKnownError(f"only the articles of {found.name} are known, and the blend goes by order.", remedy)
+    return found
 
 
 def source_typology(source: Treebank, language: str | None, settings: Settings) -> Typology:
-    """From WALS if the language is named, and otherwise counted in the treebank."""
+    """From WALS if the language is named and described there, and otherwise counted in the treebank."""
     stated, _ = read_statements(settings.typology, encoding=settings.encoding)
-    if language is None or (settings.typology and settings.wals is None):
-        return measured(source.trees, f"{source.name} (counted)").overridden(stated)
-    return _atlas(settings).describe(language).overridden(stated)
+    if language is not None and (settings.wals or not settings.typology):
+        try:
+            return _atlas(settings).describe(language).overridden(stated)
+        except NothingKnownError as error:
+            log.info("%s Its order is counted in %s instead.", str(error).splitlines()[0], source.name)
+    return measured(source.trees, f"{source.name} (counted)").overridden(stated)
 
 
 def source_languages(count: int, settings: Settings) -> list[str | None]:

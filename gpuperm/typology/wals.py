@@ -9,22 +9,34 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gpuperm.base.errors import InputError, listing, suggest
+from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, read_text
 from gpuperm.typology.facts import PROPERTIES, Typology
-from gpuperm.typology.languages import language
+from gpuperm.typology.languages import Language, identified, iso_entries, language
 
 Row = dict[str, str]
+_PRIVATE = re.compile("q[a-t][a-z]")
+
+
+class NotInWalsError(InputError):
+    """WALS does not describe what was named."""
+
+
+class NothingKnownError(NotInWalsError):
+    """The language is a real one, but neither it nor its genus has a feature to go by."""
 
 
 class Atlas:
     def __init__(self, folder: PathLike, *, encoding: str | None = None) -> None:
         folder = Path(folder, "cldf") if Path(folder, "cldf").is_dir() else Path(folder)
-        self.languages = [
-            row for _, row in _rows(folder, "languages", ("ID", "Name", "ISO639P3code", "Genus"), encoding)
-        ]
+        rows = _rows(folder, "languages", ("ID", "Name", "ISO639P3code", "Genus"), encoding)
+        # Later releases list families and genera among the languages.
+        self.languages = [row for _, row in rows if not row["ID"].startswith(("family-", "subfamily-", "genus-"))]
+        self.features: Counter[str] = Counter()
         self.values: defaultdict[str, dict[str, str]] = defaultdict(dict)
         wanted = {feature: (name, meanings) for name, (feature, meanings) in PROPERTIES.items()}
         for line, row in _rows(folder, "values", ("Language_ID", "Parameter_ID", "Value"), encoding):
+            self.features[row["Language_ID"]] += 1
             if row["Parameter_ID"].upper() in wanted and row["Value"]:
                 name, meanings = wanted[row["Parameter_ID"].upper()]
                 if not (code := re.fullmatch(r"\+?(\d{1,2})([.,]0+)?([eE]\+?0+)?", row["Value"])):
@@ -35,7 +47,7 @@ class Atlas:
 
     def describe(self, query: str) -> Typology:
         """A language's values. Those that WALS lacks are the majority's in its genus."""
-        row = self._find(query)
+        row = self._find(query := query.strip())
         own = self.values[row["ID"]]
         kin = [self.values[other["ID"]] for other in self.languages if row["Genus"] and other["Genus"] == row["Genus"]]
         values = {}
@@ -43,32 +55,70 @@ class Atlas:
             votes = Counter(sorted(relative[name] for relative in kin if name in relative))
             if name in own or votes:
                 values[name] = own.get(name) or votes.most_common(1)[0][0]
+        taken = f"{query!r} is taken as {_label(row)}"
+        others = [_label(other) for other in self._spelt(_folded(query)) if other is not row]
+        aside = f" If you mean {' or '.join(others)}, write that code." if others else ""
+        if not values:
+            remedy = "Name a related language, or state its features in a file with --typology."
+            raise NothingKnownError(f"{taken}, of which WALS gives no usable feature.{aside}", remedy)
+        only_genus = "" if own else f"; all its values come from its genus, {row['Genus'].title()}"
+        log.info("%s%s.%s", taken, only_genus, "" if row["ID"] else aside)
         return Typology(row["Name"], values, frozenset(values.keys() - own.keys()))
 
     def _find(self, query: str) -> Row:
-        """ISO codes come before WALS's own, which `wals:` forces; then names, then parts of names."""
-        text = _folded(query.strip())
-        listed = language(text)
-        by_code = [row for row in self.languages if row["ID"] == text.removeprefix("wals:")]
-        by_iso = [
-            row for row in self.languages if listed.iso in f"{row['ISO639P3code']} {row.get('ISO_codes', '')}".split()
-        ]
-        if by_iso and len(text) <= 3:
-            # Dialects share a code; the standard language is the best described.
-            return max(by_iso, key=lambda row: (row["Name"] == listed.name, len(self.values[row["ID"]])))
-        named = [row for row in self.languages if _folded(row["Name"]) == text]
-        partly = [row for row in self.languages if text in re.findall(r"[\w'-]+", _folded(row["Name"]))]
-        matches = by_code or named or (partly if len(text) > 3 else []) or by_iso
-        if len(matches) > 1:
-            candidates = listing((f"{row['Name']} (wals:{row['ID']})" for row in matches), most=40)
+        """WALS's names, then ISO's codes and names, then WALS's codes (which `wals:` forces), then parts of names."""
+        text, known, spoken = _folded(query), identified(_folded(query)), language(_folded(query))
+        # A name as short as a code is told from it by its capital: Mon, but mon for Mongolian.
+        rows = [row for row in self._named(text) if len(text) > 3 or row["Name"] == query]
+        if not rows and (row := self._best(spoken)):
+            return row
+        if not rows and (known or _PRIVATE.fullmatch(text)):
+            # A language with a private-use code is the user's own addition, and so is its WALS code.
+            own = (row for row in self._spelt(text) if _PRIVATE.fullmatch(row["ISO639P3code"]))
+            name = known.name if known else "a private-use code"
+            return next(own, {"ID": "", "Name": f"{name} (not in WALS)", "Genus": _folded(spoken.genus)})
+        oral = [row for row in self.languages if row["Genus"] != "sign languages"]
+        partly = [row for row in oral if len(text) > 3 and text in re.findall(r"[\w'-]+", _folded(row["Name"]))]
+        rows = rows or self._spelt(text) or partly
+        if len(rows) > 1:
+            candidates = listing(map(_label, rows), most=40)
             raise InputError(f"{query!r} could be several languages in WALS.", f"Choose from: {candidates}.")
-        if matches:
-            return matches[0]
-        if listed.genus:
-            return {"ID": "", "Name": f"{listed.name} (not in WALS)", "Genus": _folded(listed.genus)}
+        if rows:
+            return rows[0]
         hint = suggest(query.title(), [row["Name"] for row in self.languages])
         remedy = "Give an ISO 639 code, or state its features in a file with --typology."
-        raise InputError(f"WALS has no language {query!r}.", f"{hint} {remedy}" if hint.startswith("Did") else remedy)
+        remedy = f"{hint} {remedy}" if hint.startswith("Did") else remedy
+        raise NotInWalsError(f"WALS has no language {query!r}.", remedy)
+
+    def _best(self, spoken: Language) -> Row | None:
+        """Of a language's dialects, or a macrolanguage's members: its namesake, the standard, or the best described."""
+        entries, entry = iso_entries(), iso_entries().get(spoken.iso)
+        codes = {code for code, other in entries.items() if spoken.iso in (other.retire_change_to, other.macrolanguage)}
+        rows = [row for row in self.languages if _codes(row) & {spoken.iso, *codes}]
+        rows = rows or [row for row in self._named(_folded(spoken.name)) if entry and not _codes(row)]
+        # Only a living member is like the others: Classical Chinese is not Mandarin.
+        if not rows and entry and entry.macrolanguage and entry.type == "L":
+            return self._best(language(entry.macrolanguage))
+
+        def rank(row: Row) -> tuple[bool, bool, int]:
+            count = self.features[row["ID"]] if entry and entry.scope == "M" else len(self.values[row["ID"]])
+            return row["Name"] == spoken.name, "Standard" in row["Name"], count
+
+        return max(rows, key=rank, default=None)
+
+    def _named(self, text: str) -> list[Row]:
+        return [row for row in self.languages if _folded(row["Name"]) == text]
+
+    def _spelt(self, text: str) -> list[Row]:
+        return [row for row in self.languages if row["ID"] == text.removeprefix("wals:")] or self._named(text)
+
+
+def _codes(row: Row) -> set[str]:
+    return set(f"{row['ISO639P3code']} {row.get('ISO_codes', '')}".split())
+
+
+def _label(row: Row) -> str:
+    return f"{row['Name']} (wals:{row['ID']})" if row["ID"] else row["Name"]
 
 
 def _folded(text: str) -> str:
