@@ -1,8 +1,6 @@
 """The typology of a run's source and target, from whatever the user gave."""
 
-from collections.abc import Sequence
 from functools import cache
-from itertools import repeat
 from pathlib import Path
 
 from gpuperm.base.errors import InputError
@@ -12,9 +10,6 @@ from gpuperm.corpus.download import wals_folder
 from gpuperm.corpus.treebank import Treebank
 from gpuperm.typology.facts import ORDERS, Typology, measured, read_statements
 from gpuperm.typology.wals import Atlas, NothingKnownError, NotInWalsError
-
-# Table 1 of Rasooli & Collins (2017).
-_SELECTING = ("subject", "object", "adposition", "genitive", "adjective", "demonstrative")
 
 
 def _atlas(settings: Settings) -> Atlas:
@@ -66,15 +61,3 @@ def source_languages(count: int, settings: Settings) -> list[str | None]:
             f"--source-language names {len(named)} languages for {count} sources.", "Name one for each, as in en,de."
         )
     return list(named) if len(named) == count else [named[0] if named else None] * count
-
-
-def sharing_properties(sources: Sequence[Treebank], settings: Settings) -> list[int]:
-    """The sources that share enough of six word-order properties with the target, or else those that share most."""
-    target = target_typology(settings)
-    assert target is not None
-    shared = [
-        sum(name in target.values and typology.values.get(name) == target.values[name] for name in _SELECTING)
-        for typology in map(source_typology, sources, source_languages(len(sources), settings), repeat(settings))
-    ]
-    enough = min(settings.lexical.shared_properties, max(shared))
-    return [index for index, count in enumerate(shared) if count >= enough]
