@@ -12,8 +12,8 @@ from tests.builders import validator_errors
 def validity(data: Path, device: torch.device) -> None:
     """Every UD 2 treebank, whole, with every method that reorders, through the official validator."""
     options = {"wals": data / "wals", "target_language": "te", "device": device.type}
-    # How well the order is tuned has no bearing on validity, but every sentence should get to move.
-    options |= {"blend": {"steps": 3, "least_gain": 0}, "bigram": {"steps": 3}, "order": {"fit_iterations": 3}}
+    # How well the order is tuned has no bearing on validity.
+    options |= {"blend": {"steps": 3}, "bigram": {"steps": 3}, "order": {"fit_iterations": 3}}
     with tempfile.TemporaryDirectory() as folder:
         for method in ("random", "wals", "pos-lm", "blend", "bigram", "oracle"):
             output, sources = Path(folder, "out.conllu"), sorted((data / "ud2").iterdir())

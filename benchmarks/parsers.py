@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from gpuperm.parsing.choice import train_parser
 
 from benchmarks.timing import seconds
 from gpuperm.base.settings import Settings
@@ -17,6 +16,8 @@ from gpuperm.corpus.relations import without_subtypes
 from gpuperm.corpus.treebank import Trees
 from gpuperm.corpus.writer import document_of, parsed_text
 from gpuperm.evaluation.scores import Attachments
+from gpuperm.parsing import PARSERS
+from gpuperm.parsing.parser import Lesson
 
 
 def _report(name: str, training: float, parsing: float, gold: Trees, parsed: Trees) -> None:
@@ -28,9 +29,10 @@ def _report(name: str, training: float, parsing: float, gold: Trees, parsed: Tre
 
 
 def _ours(name: str, training: Trees, gold: Trees, settings: Settings) -> None:
-    train_parser(training.select(np.arange(2)), settings)
+    train = PARSERS[settings.parser].train
+    train(Lesson(training.select(np.arange(2))), settings)
     start = time.perf_counter()
-    parser = train_parser(training, settings)
+    parser = train(Lesson(training), settings)
     _report(
         name,
         time.perf_counter() - start,

@@ -75,7 +75,7 @@ def profile(data: Path, device: torch.device) -> None:
         "imports": "_find_and_load",
         "reading": "treebank",
         "the source's model": "fit_order_model",
-        "tuning": "blend",
+        "tuning": "_tuned",
     }
     stages |= {"preparing nodes": "_prepare", "sampling": "_draw", "writing": "synthetic_text"}
     with tempfile.TemporaryDirectory() as folder:

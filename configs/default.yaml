@@ -31,7 +31,6 @@ order:
   exact_tuning: 12       # nodes with more dependents have neighbours glued together
   exact_sampling: 16
   temperature: 1.0       # 0 takes each node's best order
-  inertia: 2.0           # how much `blend` favours keeping a node as the source has it
   memory_mb: 256         # for one chunk of inference
 
 filter:                  # these leave sentences out, and a run says how many
@@ -63,7 +62,6 @@ blend:
   bias_l2_no_library: 0.00005
   bias_words: 500.0      # a target this short doubles the penalty on biases
   sharpness: 1.4         # multiplies the tuned weights
-  least_gain: 0.12       # leave the source as it is unless tuning improves the fit by this share
   head_start: 1.5        # the source's logit against its mirror image, at the start
   typology_start: 3.0    # the source's extra logit when only typology guides
   typology_weight: 0.1

@@ -14,5 +14,3 @@ grid:
     without raking: {blend: {rake: false}}
     without biases: {blend: {bias_l2: 1000}}
     without sharpening: {blend: {sharpness: 1}}
-    without inertia: {order: {inertia: 1}}
-    without the harm check: {blend: {least_gain: 0}}

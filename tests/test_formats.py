@@ -4,14 +4,15 @@ import json
 import shutil
 
 import pytest
-from gpuperm.runs.grid.steps import load_drawn
 
 import gpuperm
 from gpuperm.base.storage import Format
+from gpuperm.corpus.demo import demo_sentences
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.relations import precedence_rates
+from gpuperm.parsing.loading import load_parser
 from gpuperm.parsing.neural import CHECKPOINT_FORMAT
-from gpuperm.runs.grid.running import RESULT_FORMAT
+from gpuperm.runs.cache import STORES
 from tests.builders import FIXTURES
 
 V1 = FIXTURES / "formats" / "v1"
@@ -35,18 +36,38 @@ def test_a_tagger_gives_the_tags_it_gave(tmp_path):
     assert (tmp_path / "tagged").read_text() == (V1 / "tagger.expected.conllu").read_text()
 
 
-def test_run_and_grid_folders_open(demo, tmp_path):
-    for name in ("run", "grid"):
-        assert "<svg" in gpuperm.report(shutil.copytree(V1 / name, tmp_path / name)).read_text(encoding="utf-8")
-    assert gpuperm.transfer(
-        demo["source"], demo["target"], tmp_path / "run", test=demo["test"], config=tmp_path / "run/config.yaml"
+def test_a_model_that_kept_its_sources_order_keeps_it_and_moves_any_other(demo, tmp_path):
+    for source in ("target", "source"):
+        gpuperm.permute(demo[source], output=tmp_path / source, model=V1 / "kept-order-model.safetensors")
+    kept, moved = (Reader().treebank(tmp_path / source).trees for source in ("target", "source"))
+    assert kept.digest == Reader().treebank(demo["target"]).trees.digest and precedence_rates(moved)["case"][1] < 0.05
+
+
+def test_a_run_folder_reports_and_repeats_its_scores(tmp_path):
+    run, stored = shutil.copytree(V1 / "run", tmp_path / "run"), json.loads((V1 / "run/metrics.json").read_text())
+    page = gpuperm.report(run).read_text(encoding="utf-8")
+    assert all(f"<td>{scores['uas']:.1f}</td><td>{scores['las']:.1f}</td>" in page for scores in stored.values())
+    files = {"source": 12, "target": 80, "test": 3}
+    for seed, (name, count) in enumerate(files.items()):
+        (tmp_path / name).write_text("".join(demo_sentences(count, target=seed > 0, seed=seed)))
+    for more in ({}, {"model": V1 / "run/order-model.safetensors"}):
+        again = gpuperm.transfer(
+            **{name: tmp_path / name for name in files}, output=run, config=V1 / "run/config.yaml", **more
+        )
+        assert again == stored | {"final": stored["synthetic"]}
+
+
+def test_a_grid_folder_and_a_checkpoint_open(tmp_path):
+    (row,) = json.loads((V1 / "grid/grid.json").read_text())["rows"]
+    assert f"{row['uas_gain']:+.2f}" in gpuperm.report(shutil.copytree(V1 / "grid", tmp_path / "grid")).read_text(
+        encoding="utf-8"
     )
-    assert load_drawn(next(V1.glob("grid/orders/*"))).positions.shape[0] == 1
-    with (
-        RESULT_FORMAT.open_json(next(V1.glob("grid/cells/*"))) as cell,
-        CHECKPOINT_FORMAT.open(V1 / "neural/checkpoint.safetensors") as (arrays, _),
-    ):
-        assert cell["scores"]["uas"] > 0 and "best.distance" in arrays
+    (positions,) = STORES["positions"].load(next(V1.glob("grid/orders/*")), "cpu").copies
+    assert (positions == 0).sum() == (positions == 1).sum() > 0
+    cells = {round(STORES["scores"].load(path, "cpu")["uas"], 4) for path in V1.glob("grid/cells/*")}
+    assert cells == {row["uas"], row["original_uas"]}
+    with CHECKPOINT_FORMAT.open(V1 / "neural/checkpoint.safetensors") as (arrays, _):
+        assert (arrays["best.distance"] == load_parser(V1 / "neural").state()[0]["distance"]).all()
 
 
 def test_truncated_foreign_and_newer_files_are_explained(tmp_path, demo):

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from gpuperm.base.config import load_settings
 from gpuperm.base.errors import InputError, suggest
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
+from gpuperm.base.scope import READING, settings_for, warn_unused
 from gpuperm.corpus.download import treebank_folder, wals_folder
 from gpuperm.corpus.reader import Location, Reader
 from gpuperm.corpus.relations import ud_version
@@ -22,7 +22,7 @@ def evaluate(
     **options: Any,
 ) -> Scores:
     """UAS and LAS in percent, with intervals and breakdowns. With `baseline`, also the gain over it."""
-    reader = Reader(load_settings(config, options))
+    reader = Reader(settings_for("evaluate", READING, config, options))
     truth = reader.treebank(gold, need_tags=False).trees
 
     def attachments(location: Location) -> Attachments:
@@ -40,9 +40,11 @@ def evaluate(
 def download(kind: str, name: str | None = None, *, release: str | None = None) -> Path:
     """Fetch `download("ud", "English-EWT")` or `download("wals")` into the cache, and return its folder."""
     if kind == "wals":
+        warn_unused([name] if name else [], "WALS, which is one download")
         return wals_folder(release)
     if kind != "ud":
         raise InputError(f"cannot download {kind!r}.", suggest(kind, ["ud", "wals"]))
     if name is None:
         raise InputError("which treebank?", "Name it, as in: gpuperm download ud English-EWT")
+    warn_unused([name[name.index("@") :]] if release and "@" in name else [], "a download with --release")
     return treebank_folder(name, release)

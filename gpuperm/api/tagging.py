@@ -5,6 +5,7 @@ from typing import Any
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
+from gpuperm.base.scope import READING, unused, warn_unused
 from gpuperm.base.writing import check_output, write_text
 from gpuperm.corpus.reader import Location, Reader, files_of
 from gpuperm.corpus.writer import tagged_text
@@ -34,6 +35,8 @@ def tag(
     ]
     for path in filter(None, (output, save_model)):
         check_output(path, inputs=inputs)
+    used = READING | {"seed"} if train else READING
+    warn_unused(unused(settings, used | {"target_language"} if input else used), "this use of tag")
     reader = Reader(settings)
     tagger = Tagger.load(model) if model else Tagger.train(reader.document(train or ""), seed=settings.seed)
     if input is not None and output is not None:

@@ -13,7 +13,7 @@ Positive = Annotated[float, Field(gt=0)]
 Weight = Annotated[float, Field(ge=0)]
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)]
 
-RETIRED: dict[str, dict[str, object]] = {"order": {}, "blend": {}}
+RETIRED: dict[str, dict[str, object]] = {"order": {"inertia": 2.0}, "blend": {"least_gain": 0.12}}
 """Keys that are still accepted, with their last defaults."""
 
 
@@ -38,7 +38,6 @@ class OrderSettings(Section):
     exact_tuning: Annotated[int, Field(ge=2, le=16)] = 12
     exact_sampling: Annotated[int, Field(ge=2, le=18)] = 16
     temperature: Weight = 1.0
-    inertia: Annotated[float, Field(ge=1)] = 2.0
     memory_mb: Count = 256
 
 
@@ -74,7 +73,6 @@ class BlendSettings(Section):
     bias_l2_no_library: Weight = 5e-5
     bias_words: Weight = 500.0
     sharpness: Positive = 1.4
-    least_gain: Share = 0.12
     head_start: Weight = 1.5
     typology_start: Weight = 3.0
     typology_weight: Weight = 0.1

@@ -37,6 +37,7 @@ def execute(options: Options) -> int:
             log.info("the report is %s", Path(options["output"], "report.html"))
         case "evaluate", _:
             by = options.pop("by", None)
+            warn_unused(["--by"] * bool(by and as_json), "--json, which holds every breakdown")
             show(gpuperm.evaluate(**options), lambda scores: tables.evaluation(scores, by))
         case "rank", _:
             show(gpuperm.rank(**options), tables.ranking)

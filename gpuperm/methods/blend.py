@@ -26,6 +26,7 @@ from gpuperm.order.stated import upheld
 from gpuperm.order.supervised import fitted_nodes
 from gpuperm.order.tuning import tune
 from gpuperm.typology.facts import ORDERS
+from gpuperm.typology.wals import NothingKnownError
 
 Groups = Sequence[Sequence[OrderModel]]
 """The weights of each group's models sum to 1. The first of each is the source's own."""
@@ -48,7 +49,7 @@ class Blend(SamplingMethod):
     def check(self, settings: Settings, target: Target) -> None:
         if not (target.text or (target.typology and target.typology.values.keys() & ORDERS)):
             remedy = "Give tagged text as --target, or word orders with --target-language CODE or --typology FILE."
-            raise InputError("there is nothing to reorder towards.", remedy)
+            raise NothingKnownError("there is nothing to reorder towards.", remedy)
         if settings.order.features == "paper":
             remedy = "Set order.features to full, or use --method bigram."
             raise InputError("--method blend needs the full features.", remedy)

@@ -48,7 +48,7 @@ class Sampler:
                 orders = new[number].best[kinds.to(self.device)]
             elif old:
                 source = torch.from_numpy(bucket.source_orders).to(self.device)
-                orders = coupled_sample(new[number], old[number], kinds, source, generator, self.settings.inertia)
+                orders = coupled_sample(new[number], old[number], kinds, source, generator)
             else:
                 orders = new[number].sample(kinds, torch.from_numpy(generator.random(bucket.members.shape)))
             arranged[np.sort(bucket.members, axis=1)] = np.take_along_axis(bucket.members, orders.cpu().numpy(), axis=1)
@@ -56,17 +56,12 @@ class Sampler:
 
 
 def coupled_sample(
-    new: OrderDistribution,
-    old: OrderDistribution,
-    kinds: Tensor,
-    source: Orders,
-    generator: np.random.Generator,
-    inertia: float,
+    new: OrderDistribution, old: OrderDistribution, kinds: Tensor, source: Orders, generator: np.random.Generator
 ) -> Orders:
     """A maximal coupling: were `source` drawn from `old`, the result would be drawn from `new`.
 
-    A node keeps its order with probability inertia · new/old, and 1 makes that exact. Otherwise it
-    takes an order at which `new` exceeds `old`, by importance resampling among a few candidates.
+    A node keeps its order with probability new/old. Otherwise it takes an order at which `new` exceeds
+    `old`, by importance resampling among a few candidates.
     """
     device, (count, places) = source.device, source.shape
 
@@ -76,7 +71,7 @@ def coupled_sample(
     def log_ratio(nodes: Tensor, orders: Orders) -> Tensor:
         return new.log_probability(nodes.to(device), orders) - old.log_probability(nodes.to(device), orders)
 
-    stays = (uniform(count).to(device) / inertia).log() < log_ratio(kinds, source)
+    stays = uniform(count).to(device).log() < log_ratio(kinds, source)
     repeated = kinds.repeat_interleave(_CANDIDATES)
     candidates = new.sample(repeated, uniform(len(repeated), places))
     excess = -torch.expm1(-log_ratio(repeated, candidates)).view(count, _CANDIDATES)

@@ -20,6 +20,7 @@ from gpuperm.order.library import chosen_library
 from gpuperm.order.model import OrderModel
 from gpuperm.parsing import PARSERS
 from gpuperm.pipeline.held_out import kept_apart, unscored
+from gpuperm.typology.facts import read_statements
 from gpuperm.typology.lookup import source_languages, source_typology, target_typology
 
 
@@ -63,11 +64,14 @@ def prepare(
 
     # Given text, WALS is consulted only when pointed at, so that naming a language starts no download.
     asked = Need.TYPOLOGY in method.needs or settings.wals or settings.typology or text is None
-    typology = target_typology(settings, has_text=text is not None) if Need.TYPOLOGY in wanted and asked else None
+    typology = target_typology(settings) if Need.TYPOLOGY in wanted and asked else None
     if typology:
         from_atlas = settings.target_language and (settings.wals or not typology.stated)
         consulted |= {"typology", "wals", "target_language"} if from_atlas else {"typology"}
-        if idle := sorted(typology.stated - set(method.facts)):
+        of_source = (
+            Need.SOURCE_TYPOLOGY not in wanted and read_statements(settings.typology, encoding=settings.encoding)[0]
+        )
+        if idle := sorted(typology.stated - set(method.facts)) + ["the source"] * bool(of_source):
             log.warning("what is stated of %s does not apply to --method %s.", listing(idle), settings.method)
     # A library knows only universal tags.
     with_library = Need.LIBRARY in wanted and all(is_universal(bank.text.tagset) for bank in treebanks if bank.blocks)

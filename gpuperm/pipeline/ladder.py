@@ -124,7 +124,9 @@ def _projected(job: Job, bitexts: Sequence[Bitext], lexicon: Lexicon, run: Runne
         text = bitext.source.tagged(bitext.ours, [texts.parallel.source])
         parsed = Teacher(job, careful, run).train(f"source-{number}", [lesson]).parse(text)
         # A target sentence that occurs twice takes the links of its last occurrence.
-        pairs = dict(zip(map(starts.__getitem__, bitext.theirs), zip(text.offsets, bitext.links, strict=False), strict=True))
+        pairs = dict(
+            zip(map(starts.__getitem__, bitext.theirs), zip(text.offsets, bitext.links, strict=False), strict=True)
+        )
         flat = [(ours + i, theirs + j) for theirs, (ours, links) in pairs.items() for i, j in links]
         evidence.append(projection.Evidence(parsed, *np.array(flat, dtype=np.int64).reshape(-1, 2).T))
     return projection.project(evidence, target)

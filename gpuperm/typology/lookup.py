@@ -8,7 +8,7 @@ from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.download import wals_folder
 from gpuperm.corpus.treebank import Treebank
-from gpuperm.typology.facts import ORDERS, Typology, measured, read_statements
+from gpuperm.typology.facts import Typology, measured, read_statements
 from gpuperm.typology.wals import Atlas, NothingKnownError, NotInWalsError
 
 
@@ -24,7 +24,7 @@ def _read_atlas(folder: Path, encoding: str | None, _state: object) -> Atlas:
     return Atlas(folder, encoding=encoding)
 
 
-def target_typology(settings: Settings, *, has_text: bool = True) -> Typology | None:
+def target_typology(settings: Settings) -> Typology | None:
     _, stated = read_statements(settings.typology, encoding=settings.encoding)
     if settings.target_language is None and not stated:
         return None
@@ -36,11 +36,7 @@ def target_typology(settings: Settings, *, has_text: bool = True) -> Typology | 
             if not stated:
                 raise
             log.info("WALS says nothing of %r, so only what you stated is used.", settings.target_language)
-    found = found.overridden(stated)
-    if settings.method == "blend" and not has_text and found.values.keys().isdisjoint(ORDERS):
-        remedy = "Give tagged text as --target, or state its word order in a file with --typology."
-        raise NothingKnownError(f"only the articles of {found.name} are known, and the blend goes by order.", remedy)
-    return found
+    return found.overridden(stated)
 
 
 def source_typology(source: Treebank, language: str | None, settings: Settings) -> Typology:

@@ -13,7 +13,7 @@ from gpuperm.corpus.relations import precedence_rates
 from gpuperm.order.model import load_models
 from tests.builders import INPUTS, sentence, validator_errors
 
-QUICK = {"blend": {"steps": 15}, "bigram": {"steps": 25, "learning_rate": 0.05}}
+QUICK = {"blend": {"steps": 15}, "bigram": {"steps": 30, "learning_rate": 0.2}}
 
 
 def permuted(tmp_path, source, target, **options):
@@ -42,7 +42,9 @@ def test_every_method_writes_the_same_trees_in_a_valid_file(demo, tmp_path, meth
     )
     result = Reader().treebank(tmp_path / "out.conllu")
     assert result.trees.reordered(original_positions(result)).digest == Reader().treebank(demo["source"]).trees.digest
-    assert precedence_rates(result.trees)["case"][1] < {"blend": 0.2, "oracle": 0.05}.get(method, 0.9)
+    # The source has prepositions alone, and the target postpositions alone.
+    lowest, highest = {"random": (0.45, 0.55), "pos-lm": (0, 0.2)}.get(method, (0, 0.05))
+    assert lowest <= precedence_rates(result.trees)["case"][1] <= highest
     assert validator_errors(tmp_path / "out.conllu") == ""
     if method != "pos-lm":
         assert permuted(tmp_path, demo["source"], None, model=tmp_path / "model") == written
@@ -91,7 +93,42 @@ def test_the_blend_says_what_it_learned_with_or_without_a_library(demo, cli, tmp
 def test_the_blend_leaves_an_order_that_already_fits(demo, tmp_path, library):
     permuted(tmp_path, demo["target"], demo["test"], library=library)
     result = Reader().treebank(tmp_path / "out.conllu")
-    assert (original_positions(result) == result.text.positions).all()
+    assert (original_positions(result) == result.text.positions).mean() > 0.98
+
+
+def test_a_model_made_for_a_source_that_already_fitted_moves_another(demo, tmp_path):
+    permuted(tmp_path, demo["target"], demo["test"], save_model=tmp_path / "model")
+    permuted(tmp_path, demo["source"], None, model=tmp_path / "model")
+    assert precedence_rates(Reader().treebank(tmp_path / "out.conllu").trees)["case"][1] < 0.05
+
+
+def test_exclude_takes_every_name_of_a_model_and_tells_of_others(caplog):
+    everything = gpuperm.list_library()
+
+    def gone(name):
+        return {entry["treebank"] for entry in everything} - {
+            entry["treebank"] for entry in gpuperm.list_library(exclude=name)
+        }
+
+    assert gone("Hindi-HDTB") == gone("ud_hindi-hdtb") == gone("ud1.2/UD_Hindi-HDTB") == {"ud1.2/UD_Hindi-HDTB"}
+    assert gone("hi") == gone("hin") == gone("Hindi") == {"ud1.2/UD_Hindi-HDTB", "ud2/UD_Hindi-PUD"} <= gone("Indic")
+    assert gone("non-commercial") == {entry["treebank"] for entry in everything if "NC" in entry["licence"]} != set()
+    assert not caplog.text and not gone("Indik")
+    assert "--exclude Indik matches nothing in the library. Did you mean Indic?" in caplog.text
+
+
+@pytest.mark.parametrize(("value", "lowest", "highest"), [("before", 0.8, 1), ("both", 0.25, 0.75), ("after", 0, 0.2)])
+def test_a_stated_fact_holds_against_any_amount_of_text(cli, demo, tmp_path, value, lowest, highest):
+    (tmp_path / "text").write_text(demo["target"].read_text() * 20)
+    (tmp_path / "facts").write_text(
+        f"adposition: {value}\nnumeral: after\ndefinite_article: no\nsource: {{object: both}}"
+    )
+    files = "--source", demo["source"], "--target", tmp_path / "text", "--typology", tmp_path / "facts"
+    said = cli("permute", *files, "--output", tmp_path / "out").err
+    rates = precedence_rates(Reader().treebank(tmp_path / "out").trees)
+    assert lowest <= rates["case"][1] <= highest and rates["obj"][1] > 0.8
+    assert (f'but you stated "adposition: {value}"' in said) == (value != "after")
+    assert "the source has no numeral" in said and "definite_article, the source does not apply" in said
 
 
 def test_a_library_of_ones_own(demo, tmp_path, cli):
@@ -201,7 +238,7 @@ def test_ud1_and_ud2_meet_either_way(tmp_path, caplog):
     for source, target in (("ud1", "ud2"), ("ud2", "ud1")):
         gpuperm.parse(gpuperm.train(tmp_path / source, tmp_path / "parser"), tmp_path / target, tmp_path / "parsed")
         assert (tmp_path / "parsed").read_text() == (tmp_path / target).read_text()
-        assert (b"\tCONJ\t" in permuted(tmp_path, tmp_path / source, tmp_path / target)) == (source == "ud1")
+        assert (b"\tCONJ\t" in permuted(tmp_path, tmp_path / source, tmp_path / target, bigram={})) == (source == "ud1")
     assert not [record for record in caplog.records if record.levelname == "WARNING" and record.name == "gpuperm"]
 
 

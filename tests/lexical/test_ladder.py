@@ -4,6 +4,7 @@ import pytest
 
 from gpuperm.corpus.demo import demo_sentences
 from gpuperm.corpus.reader import Reader
+from gpuperm.parsing.loading import load_parser
 from tests.builders import validator_errors
 
 RUNGS = ["baseline", "clusters", "lexicalised", "projected"]
@@ -40,7 +41,7 @@ def test_the_whole_ladder_then_a_rerun_from_its_cache(run, demo, tmp_path):
     arguments = "--parallel", tmp_path / "ours", tmp_path / "theirs", "--monolingual", tmp_path / "more"
     assert "more reads like the language of " + str(tmp_path / "theirs") in run(*arguments).err
     metrics, place = json.loads((tmp_path / "run/metrics.json").read_text()), tmp_path / "run/lexical"
-    assert list(metrics) == ["original", "synthetic", *RUNGS, "lexical"]
+    assert list(metrics) == ["original", "synthetic", *RUNGS, "lexical", "final"]
     assert metrics["lexical"]["uas"] == metrics["projected"]["uas"] > metrics["baseline"]["uas"] + 10
     assert not set(lines(5, 2, target=True)) & set(
         (place / "source-1.target.txt").read_text().splitlines(keepends=True)
@@ -78,3 +79,14 @@ def test_several_sources_are_chosen_by_wals_and_project_together(run, demo, tmp_
     assert len(list(tmp_path.glob("run/lexical/*.pharaoh"))) == 2
     metrics = json.loads((tmp_path / "run/metrics.json").read_text())
     assert metrics["lexical"]["uas"] > metrics["baseline"]["uas"] + 10
+    # The run's own config and order models serve again, although a source was dropped.
+    own = "--config", tmp_path / "run/config.yaml", "--set", "lexical.project=false", "--method", "random"
+    run("--source", demo["source"], demo["source"], *texts, *own, "--save-model", tmp_path / "models")
+    run("--source", demo["source"], demo["source"], *texts, *own, "--model", tmp_path / "models")
+
+
+def test_every_rung_of_a_vote_is_a_vote(run, demo, tmp_path):
+    run("--source", demo["source"], "--mix", "vote", *["--parallel", tmp_path / "ours", tmp_path / "theirs"] * 2)
+    metrics, parser = json.loads((tmp_path / "run/metrics.json").read_text()), load_parser(tmp_path / "run")
+    assert metrics["final"]["uas"] > metrics["baseline"]["uas"] + 10
+    assert [bool(member.lexicon.cross_lingual) for member in parser.members] == [True, True]

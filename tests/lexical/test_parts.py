@@ -86,7 +86,7 @@ def test_code_switching_keeps_to_its_rate():
 
 def test_dictionaries_take_the_commonest_partner():
     source, target = [["The"], ["the"], ["the"], ["a"]], [["le"], ["la"], ["La"], ["un"]]
-    assert alignment.dictionaries(source, target, [[(0, 0)]] * 3 + [[]]) == ({"the": "la"}, {"le": "the", "la": "the"})
+    assert alignment.dictionary(source, target, [[(0, 0)]] * 3 + [[]]) == {"the": "la"}
 
 
 def test_projection_votes_and_distrusts_unlike_tags():

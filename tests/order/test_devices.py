@@ -53,9 +53,7 @@ def test_tuning_and_sampling_stay_on_their_device():
             nodes.buckets, nodes.distributions(nodes.scores(weights.detach())), strict=True
         ):
             kinds, source = torch.from_numpy(bucket.kinds), torch.from_numpy(bucket.source_orders).to(META)
-            assert (
-                coupled_sample(distribution, distribution, kinds, source, np.random.default_rng(0), 1.0).device == META
-            )
+            assert coupled_sample(distribution, distribution, kinds, source, np.random.default_rng(0)).device == META
             assert distribution.best.device == META
     assert weights.grad.device == META
 

@@ -82,8 +82,8 @@ def test_coupling_moves_few_nodes_and_ends_near_the_new_distribution():
     new = OrderDistribution(old.tables + random_tables(2, nodes=1, scale=0.2, seed=1))
     nodes, generator = torch.zeros(20_000, dtype=torch.long), np.random.default_rng(0)
     source = old.sample(nodes, torch.from_numpy(generator.random((len(nodes), 3))))
-    assert (coupled_sample(old, old, nodes, source, generator, 1.0) == source).all()
-    result = coupled_sample(new, old, nodes, source, generator, 1.0)
+    assert (coupled_sample(old, old, nodes, source, generator) == source).all()
+    result = coupled_sample(new, old, nodes, source, generator)
     before, after = (
         {order: value.exp().item() for order, value in plain.table_distribution(part.tables[0])[0].items()}
         for part in (old, new)

@@ -107,8 +107,8 @@ def test_a_target_needs_a_usable_feature(wals):
     assert target_typology(settings).values == {"object": "before"}
     settings = Settings(wals=str(wals), target_language="fi", method="blend")
     assert target_typology(settings).values == {"definite_article": "no"}
-    with pytest.raises(NothingKnownError, match="only the articles"):
-        target_typology(settings, has_text=False)
+    with pytest.raises(NothingKnownError, match="nothing to reorder towards"):
+        gpuperm.reorder([], wals=wals, target_language="fi")
 
 
 def test_a_source_with_no_usable_feature_is_counted(wals, demo, notes):

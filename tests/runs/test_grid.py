@@ -1,4 +1,5 @@
 import csv
+import json
 import subprocess
 import sys
 import threading
@@ -9,9 +10,10 @@ import pytest
 import gpuperm
 from gpuperm.base.config import PRESETS
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.runs.grid import steps
+from gpuperm.runs.grid import cells
+from gpuperm.runs.grid.summary import summarise
 from gpuperm.runs.grid.config import read_grid
-from tests.experiment.test_transfer import in_browser
+from tests.runs.test_transfer import in_browser
 
 GRID = """
 blend: {steps: 5}
@@ -63,23 +65,59 @@ def test_the_library_loses_the_targets_language_and_genus(config):
 
 
 def test_a_failure_costs_only_its_cells_and_a_rerun_does_only_those(config, serial, tmp_path, monkeypatch, cli):
-    arguments, fitted, fit = (
-        ("grid", "--config", config, "--output", tmp_path, "--workers", 1),
-        [],
-        steps.source_model,
-    )
+    arguments, done, transfer = ("grid", "--config", config, "--output", tmp_path, "--workers", 1), [], cells.transfer
 
-    def source_model(source, settings):
-        fitted.append(source.name)
-        if "hi-ud" in source.name and fitted.count(source.name) == 1:
+    def counted(job, run):
+        done.append(job)
+        if len(done) <= 42 and job.settings.method == "blend" and "hi-ud" in job.sources[0].treebank.name:
             raise ValueError("no luck")
-        return fit(source, settings)
+        return transfer(job, run)
 
-    monkeypatch.setattr(steps, "source_model", source_model)
+    monkeypatch.setattr(cells, "transfer", counted)
     assert "4 of 42 cells failed" in cli(*arguments, status=1).err
-    assert len(fitted) == 3 and (tmp_path / "results.csv").read_text().count("no luck") == 4
+    assert (tmp_path / "results.csv").read_text().count("no luck") == 4
     cli(*arguments)
-    assert len(fitted) == 4 and (tmp_path / "results.csv").read_text() == (serial / "results.csv").read_text()
+    assert len(done) == 46 and (tmp_path / "results.csv").read_text() == (serial / "results.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("variant", "sources", "options"),
+    [
+        ("blend", ["en"], {"blend": {"steps": 5}, "exclude": "hi,Indic", "self_train": False}),
+        ("mixed", ["de", "en"], {"method": "oracle", "mix": "weighted", "augment": 0.2, "mix_sentences": 200}),
+    ],
+)
+def test_a_transfer_scores_as_its_cell_does(config, serial, tmp_path, variant, sources, options):
+    banks, rows = config.parent / "banks", json.loads((serial / "grid.json").read_text())["rows"]
+    target, test = (banks / f"UD_hi/hi-ud-{part}.conllu" for part in ("dev", "test"))
+    metrics = gpuperm.transfer([banks / f"UD_{code}" for code in sources], target, tmp_path, test=test, seed=1, **options)
+    row = [row for row in rows if (row["variant"], row["target"], row["seed"]) == (variant, "hi", 1)][-1]
+    for name in ("uas", "las"):
+        found = [round(metrics[stage][name], 4) for stage in ("original", "final")]
+        assert found == [row[f"original_{name}"], row[name]] and found[0] != found[1]
+
+
+def test_targets_are_the_unit_of_intervals_and_tests(serial):
+    row = json.loads((serial / "grid.json").read_text())["rows"][0]
+    rows = [
+        row | {"source": str(source), "target": target, "variant": variant, "against": "a" * (variant == "b")}
+        | {"uas_gain": gain * times, "uas": 50 + gain * times}
+        for variant, times in (("a", 1), ("b", 3))
+        for source in range(30)
+        for target, gain in (("x", 1.0), ("y", 2.0), ("z", 3.0))
+    ]
+    first, second = summarise(rows)
+    # Ninety independent pairs would give 1.8 to 2.2, and p < 0.001.
+    assert (first["interval"], first["p"], first["against"]) == ([1, 3], 0.25, None)
+    assert second["against"] == {"variant": "a", "uas_gain": 4, "interval": [2, 6], "p": 0.25}
+
+
+def test_a_grid_says_what_no_cell_uses_and_takes_the_files_method(config, tmp_path, cli):
+    (tmp_path / "grid.yaml").write_text("method: none\nseed: 3\ngrid: {treebanks: [banks], sources: [en], targets: [hi]}")
+    arguments = "--config", tmp_path / "grid.yaml", "--data", config.parent, "--output", tmp_path, "--workers", 1
+    said = cli("grid", *arguments, "--set", "bigram.steps=3", "--set", "target_language=fr", "--set", "beam=2").err
+    assert "--target-language, bigram.steps do not apply to any cell" in said
+    assert [(row["method"], row["seed"]) for row in json.loads((tmp_path / "grid.json").read_text())["rows"]] == [("none", 3)]
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_serial_table(config, serial, tmp_path):

@@ -11,7 +11,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import gpuperm
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.runs import transfer
+from gpuperm.parsing.loading import load_parser
+from gpuperm.pipeline.teaching import Teacher
 from tests.builders import INPUTS, validator_errors
 
 
@@ -113,11 +114,47 @@ def test_an_interrupted_run_resumes_and_a_changed_one_does_not(cli, demo, tmp_pa
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(transfer, "with_own_parses", interrupt)
+        patch.setattr(Teacher, "self_train", interrupt)
         cli(*arguments, tmp_path / "broken", status=130)
     resumed = cli(*arguments, tmp_path / "broken")
-    assert resumed.out == whole and resumed.err.count("kept from the earlier run") == 3
-    assert "kept from" not in cli(*arguments, tmp_path / "broken", "--seed", 1).err
+    assert resumed.out == whole and resumed.err.count("kept from the earlier run") == 4
+    assert re.findall(r"(.*): kept from", cli(*arguments, tmp_path / "broken", "--seed", 1).err) == ["source model"]
+    (tmp_path / "broken/parsers/synthetic/parser.safetensors").write_bytes(b"damaged")
+    assert cli(*arguments, tmp_path / "broken").out == whole
+
+
+def test_self_training_keeps_the_vote(demo, tmp_path):
+    sources = [demo["source"], demo["test"]]
+    gpuperm.transfer(sources, demo["target"], tmp_path, method="none", mix="vote")
+    final, member = load_parser(tmp_path), load_parser(tmp_path / "parsers/synthetic-1")
+    assert final.weights[1] > 0.9 > final.weights[0] > 0 and (final.members[0].weights != member.weights).any()
+
+
+@pytest.mark.parametrize("table", ["csv", "tsv"])
+def test_a_changed_wals_table_is_noticed(demo, tmp_path, table):
+    written = []
+    for value in (1, 2):
+        for name, rows in (("languages", "ID,Name,ISO639P3code,Genus\nt,Toy,qaa,T"), ("values", f"Language_ID,Parameter_ID,Value\nt,85A,{value}")):
+            (tmp_path / f"{name}.{table}").write_text(rows.replace(",", "\t" if table == "tsv" else ","))
+        gpuperm.transfer(demo["source"], None, tmp_path / "run", method="wals", wals=tmp_path, target_language="qaa")
+        written.append((tmp_path / "run/synthetic.conllu").read_text())
+    assert written[0] != written[1]
+
+
+def test_transfer_and_evaluate_agree_across_ud_versions(demo, tmp_path):
+    (old := tmp_path / "old").write_text(demo["source"].read_text().replace("\tobj\t", "\tdobj\t").replace("\tobl\t", "\tnmod\t"))
+    final = gpuperm.transfer(old, demo["target"], tmp_path / "run", test=demo["test"], method="oracle")["final"]
+    scores = gpuperm.evaluate(demo["test"], tmp_path / "run/test/self_trained.parsed.conllu")
+    assert scores.items() <= final.items() and scores["by_relation"]["obj"]["las"] > 50
+
+
+def test_scoring_a_language_that_the_library_holds_is_warned_of(cli, demo, tmp_path):
+    shutil.copy(demo["test"], test := tmp_path / "hi_toy-ud-test.conllu")
+    arguments = ["transfer", "--source", demo["source"], "--target", demo["target"], "--output", tmp_path / "run"]
+    arguments += ["--set", "blend.steps=0", "--test"]
+    assert "add --exclude Indic" in cli(*arguments, test).err
+    assert "add --exclude Indic" in cli(*arguments, demo["test"], "--target-language", "Hindi").err
+    assert "warning" not in cli(*arguments, test, "--exclude", "Indic").err
 
 
 def test_the_report_works_offline_and_keeps_text_as_text(tmp_path):

@@ -1,0 +1,242 @@
+"""No option is ignored in silence: in each kind of run, it changes the result or the run says that it does not apply."""
+
+import logging
+import re
+
+import pytest
+
+import gpuperm
+from gpuperm.base.config import merged
+from gpuperm.base.scope import changed
+from gpuperm.base.settings import Settings
+from gpuperm.cli import arguments
+from gpuperm.cli.main import main
+from gpuperm.corpus.demo import demo_sentences
+from gpuperm.lexical import alignment
+from gpuperm.runs import outputs
+from tests.builders import FIXTURES, INPUTS, sentence
+
+# fmt: off
+OTHER_VALUES = {
+    "method": "random", "seed": 5, "copies": 2, "device": "cpu", "library": "none", "exclude": "qaa",
+    "parser": "neural", "beam": 2, "self_train": False, "mix": "vote", "augment": 0.5, "mix_sentences": 7,
+    "source_language": "qab", "target_language": "qac", "wals": "other-wals", "typology": "other-facts",
+    "encoding": "cp1252", "layout": "conll", "tag_map": "tag-map", "skip_invalid": True,
+    "order.features": "paper", "order.constraints": False, "order.keep_relations": "amod,det", "order.l2": 30,
+    "order.fit_words": 20, "order.fit_iterations": 1, "order.exact_tuning": 2, "order.exact_sampling": 2,
+    "order.temperature": 9, "order.memory_mb": 1,
+    "filter.projective_only": True, "filter.tuning_words": 6, "filter.tuning_slots": 4, "filter.output_slots": 4,
+    "filter.lowest_perplexity": 0.5,
+    "divergence.recall_weight": 0.1, "divergence.recall_skew": 0.1, "divergence.precision_skew": 0.9,
+    "divergence.smoothing": 9,
+    "bigram.steps": 1, "bigram.learning_rate": 0.9, "bigram.batch_sentences": 5, "bigram.restarts": 2,
+    "blend.steps": 1, "blend.learning_rate": 0.9, "blend.words": 30, "blend.rake": False, "blend.smoothing": 500,
+    "blend.bias_l2": 9, "blend.bias_l2_no_library": 9, "blend.bias_words": 1e6, "blend.sharpness": 3,
+    "blend.head_start": 4, "blend.typology_start": 0.1, "blend.typology_weight": 50, "blend.typology_words": 1,
+    "pos_lm.window": 2, "pos_lm.candidates": 1,
+    "rules.tolerance": 0.4, "rules.passes": 1, "rules.remove_articles": False,
+    "perceptron.epochs": 1, "perceptron.max_words": 1,
+    "neural.epochs": 1, "neural.patience": 1, "neural.hidden": 3, "neural.layers": 1, "neural.dropout": 0.6,
+    "neural.learning_rate": 0.1, "neural.batch_words": 9,
+    "lexical.clusters": False, "lexical.lexicalise": False, "lexical.project": False, "lexical.shared_properties": 0,
+    "lexical.cluster_count": 3, "lexical.window": 1, "lexical.switch_rate": 0.9, "lexical.vocabulary": 9,
+    "lexical.sentence_words": 8, "lexical.densities": [0.1], "lexical.projected_sentences": 1,
+    "lexical.aligner_effort": 0.1, "lexical.epochs": 1,
+}
+# fmt: on
+# These say where and in what pieces the same sums are done, or how to read files that need it; other tests cover them.
+SAME_RESULT = {"device", "order.memory_mb", "encoding", "layout", "skip_invalid"}
+# These are limits that data this small never reaches.
+UNREACHED = {"neural.patience", "rules.passes"}
+
+FITTING = {"order.fit_iterations": 3}
+BLEND = FITTING | {"blend.steps": 3, "library": FIXTURES / "formats/v1/library.safetensors"}
+LADDER = {"parallel": ["ours", "theirs"], "method": "none", "lexical.cluster_count": 6, "lexical.epochs": 2}
+RUNS = {
+    "blend": ("permute", BLEND),
+    "blend, no library": ("permute", BLEND | {"library": "none"}),
+    "blend, WALS": ("permute", BLEND | {"wals": "wals", "target_language": "qaa"}),
+    "blend, no text": ("permute", BLEND | {"target": None, "typology": "facts"}),
+    "bigram": ("permute", FITTING | {"method": "bigram", "bigram.steps": 4, "bigram.learning_rate": 2}),
+    "pos-lm": ("permute", {"method": "pos-lm"}),
+    "wals": ("permute", {"method": "wals", "wals": "wals", "target_language": "qaa", "target": None}),
+    "oracle": ("permute", FITTING | {"method": "oracle"}),
+    "best order": ("permute", FITTING | {"method": "oracle", "order.temperature": 0}),
+    "random": ("permute", {"method": "random", "target": None}),
+    "none": ("permute", {"method": "none", "target": None}),
+    "stored": ("permute", {"model": FIXTURES / "formats/v1/run/order-model.safetensors", "target": None}),
+    "drawn": ("permute", {"method": "pos-lm", "mix": "weighted", "mix_sentences": 40, "source": ["source", "test"]}),
+    "transfer": ("transfer", {"method": "none", "test": "test"}),
+    "two sources": ("transfer", {"method": "none", "source": ["source", "test"]}),
+    "no target": ("transfer", {"method": "none", "target": None}),
+    "parallel": ("transfer", LADDER),
+    "perceptron": ("train", {}),
+    "neural": ("train", {"parser": "neural", "neural.epochs": 2, "neural.hidden": 4}),
+    "parse": ("parse", {}),
+    "load": ("load", {}),
+    "evaluate": ("evaluate", {}),
+    "rank": ("rank", {}),
+    "tag": ("tag", {}),
+    "build_library": ("build_library", {}),
+    "list_library": ("list_library", {"library": BLEND["library"]}),
+}
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    extra = (INPUTS / "non-projective.conllu").read_text() + sentence("n/NOUN/0/root a/NOUN/1/conj b/ADJ/1/conj")
+    definite = "\tthe\t_\tDET\t_\t_", "\tthe\t_\tDET\t_\tDefinite=Def"
+    (tmp_path / "banks").mkdir()
+    contents = {
+        "source": "".join(demo_sentences(12, target=False, seed=0)).replace(*definite) + 3 * extra,
+        "target": "".join(demo_sentences(12, target=True, seed=1)),
+        "test": "".join(demo_sentences(12, target=True, seed=2)),
+        "banks/qaa.conllu": "".join(demo_sentences(60, target=True, seed=2)) + extra,
+        "facts": "adposition: after\nobject: before",
+        "other-facts": "adposition: before\nadjective: both",
+        "tag-map": "ADJ NOUN\nPUNCT X",
+    }
+    for name, target in (("ours", False), ("theirs", True)):
+        contents[name] = "".join(
+            re.search("text = (.*\n)", block)[1] for block in demo_sentences(30, target=target, seed=7)
+        )
+    for folder, rows in (("wals", "a,85A,1\na,37A,5\nb,85A,4\nc,87A,2"), ("other-wals", "a,87A,2")):
+        (tmp_path / folder).mkdir()
+        contents[f"{folder}/languages.csv"] = "ID,Name,ISO639P3code,Genus\na,A,qaa,A\nb,B,qab,B\nc,C,qac,C"
+        contents[f"{folder}/values.csv"] = "Language_ID,Parameter_ID,Value\n" + rows
+    for name, content in contents.items():
+        (tmp_path / name).write_text(content)
+    # Drawing takes most of a small run's time, and the real aligner cannot be seeded.
+    monkeypatch.setattr(outputs, "write_report", lambda *_: None)
+    monkeypatch.setattr(outputs, "log_bigrams", lambda *_: None)
+
+    def align(ours, theirs, effort, _):
+        return [
+            [(i, i) for i in range(int(min(len(a), len(b)) * 2 * effort))] for a, b in zip(ours, theirs, strict=True)
+        ]
+
+    monkeypatch.setattr(alignment, "align", align)
+    return tmp_path
+
+
+def result_of(verb, options, folder):
+    parser, out = FIXTURES / "formats/v1/run", folder / "out"
+    given = {
+        "permute": {"source": "source", "target": "target", "output": out},
+        "transfer": {"source": "source", "target": "target", "output": folder / "run"},
+        "train": {"treebank": "source", "output": folder / "run/parser"},
+        "parse": {"model": parser, "input": "test", "output": out},
+        "load": {"model": parser},
+        "evaluate": {"gold": "test", "system": "test"},
+        "rank": {"source": "source", "target": "target"},
+        "tag": {"train": "source", "save_model": out},
+        "build_library": {"folder": "banks", "output": out},
+        "list_library": {},
+    }[verb] | options
+    if verb == "permute" and given.get("method", "blend") in ("blend", "bigram", "oracle"):
+        given["save_model"] = folder / "model"
+    returned = getattr(gpuperm, verb)(**given)
+    returned = returned([[("a", "ADJ"), (".", "PUNCT")]]) if verb == "load" else returned
+    names = ("out", "model", "run/synthetic.conllu", "run/parser/parser.safetensors", "run/lexical/monolingual.paths")
+    return returned, [path.read_bytes() for name in names if (path := folder / name).exists()]
+
+
+def test_every_setting_and_flag_is_listed_here():
+    assert changed(Settings(**merged(OTHER_VALUES))).keys() == OTHER_VALUES.keys()
+    every = {
+        f"{name}.{key}" if isinstance(value, dict) else name
+        for name, value in Settings().model_dump().items()
+        for key in (value if isinstance(value, dict) else [name])
+    }
+    assert every == OTHER_VALUES.keys()
+    commands = arguments.build().commands
+    flags = {
+        action.dest
+        for command in [*commands.values(), *commands["library"].commands.values()]
+        for action in command._actions
+    }
+    assert flags - every == set(OTHER_FLAGS)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_each_setting_changes_the_result_or_is_said_not_to_apply(name, files, caplog):
+    (verb, base), silent = RUNS[name], []
+    expected = result_of(verb, base, files)
+    assert "not apply" not in caplog.text
+    idle = {}
+    for key, value in OTHER_VALUES.items():
+        if base.get(key) == value or key in SAME_RESULT | UNREACHED:
+            continue
+        caplog.clear()
+        try:
+            with stopped_by_a_warning(key):
+                found = result_of(verb, base | {key: value}, files)
+        except gpuperm.InputError:
+            continue
+        except SaidNotToApply:
+            idle[key] = value
+            continue
+        silent += [key] * (found == expected and not caplog.text)
+    assert not silent
+    idle.pop("method", None)
+    assert result_of(verb, base | idle, files) == expected
+
+
+class SaidNotToApply(Exception):
+    pass
+
+
+class stopped_by_a_warning(logging.Handler):
+    """The warning comes before the work, so most of these runs need not be finished."""
+
+    def __init__(self, key):
+        super().__init__()
+        self.spellings = {key, "--" + key.replace("_", "-")}
+
+    def emit(self, record):
+        if "not apply" in record.getMessage() and self.spellings & set(
+            re.split(",? ", record.getMessage().partition(" do")[0])
+        ):
+            raise SaidNotToApply
+
+    def __enter__(self):
+        logging.getLogger("gpuperm").addHandler(self)
+
+    def __exit__(self, *_):
+        logging.getLogger("gpuperm").removeHandler(self)
+
+
+PERMUTE = "permute --source source --output out"
+# Each flag that is no setting: commands in which it has no effect and that say so, or none if it always has one.
+OTHER_FLAGS = {
+    "target": [f"{PERMUTE} --method random --target target", f"{PERMUTE} --model MODEL --target target"],
+    "model": [f"{PERMUTE} --model MODEL --method none"],
+    "save_model": [f"{PERMUTE} --method none --save-model model"],
+    "set": [
+        f"{PERMUTE} --method random --seed 1 --set seed=2",
+        "report RUN --set seed=2",
+        "download ud A --set beam=2",
+    ],
+    "config": ["rank --source source --target target --config rasooli-collins-2017"],
+    "alignments": ["transfer --source source --target target --output run --alignments ours"],
+    "monolingual": ["transfer --source source --target target --output run --monolingual ours"],
+    "path": ["library list none --library builtin"],
+    "by": ["evaluate --gold test --system test --json --by relation"],
+    "name": ["download wals English-EWT"],
+    "release": ["download ud A@2.14 --release 2.15"],
+    "workers": ["grid --config missing --output run --scheduler tcp://127.0.0.1:1 --workers 2"],
+    "train": ["tag --train source --model tagger --save-model other"],
+    "input": ["tag --train source --input test"],
+    **{flag: [] for flag in ["source", "test", "output", "parallel", "json", "quiet", "treebank", "gold", "system"]},
+    **{flag: [] for flag in ["baseline", "data", "scheduler", "folder", "kind", "action", "help"]},
+}
+
+
+@pytest.mark.parametrize("command", [command for commands in OTHER_FLAGS.values() for command in commands])
+def test_flags_without_effect_are_refused_or_warned_of(command, files, capsys):
+    (files / "cache/wals/v2020").mkdir(parents=True)
+    (files / "cache/ud/r2.15/UD_A").mkdir(parents=True)
+    places = {"MODEL": FIXTURES / "formats/v1/run/order-model.safetensors", "RUN": files}
+    main([str(places.get(word, word)) for word in command.split()])
+    assert re.search("not apply|no order model|need --parallel|needs one of|nothing to do", capsys.readouterr().err)

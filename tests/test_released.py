@@ -1,0 +1,63 @@
+"""A program written against a release keeps working in every later one."""
+
+import inspect
+
+import pytest
+import yaml
+
+import gpuperm
+from gpuperm.base.config import PRESETS, load_settings
+from gpuperm.base.settings import RETIRED
+from gpuperm.cli import arguments
+from gpuperm.methods import METHODS
+from gpuperm.runs.grid.config import read_grid
+from tests.builders import FIXTURES, INPUTS
+
+
+@pytest.fixture(params=sorted((FIXTURES / "released").iterdir()), ids=lambda path: path.stem)
+def release(request):
+    return yaml.safe_load(request.param.read_text(encoding="utf-8"))
+
+
+def test_functions_take_their_arguments_in_their_places(release):
+    assert set(release["names"]) <= set(gpuperm.__all__) and set(release["methods"]) <= set(METHODS)
+    for name, released in release["functions"].items():
+        now = inspect.signature(getattr(gpuperm, name)).parameters
+        for place, (argument, kind, default) in enumerate(released):
+            assert now[argument].kind.name == kind and default in ("required", repr(now[argument].default))
+            assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[place] == argument
+        required = {own.name for own in now.values() if own.default is own.empty}
+        assert required <= {argument for argument, _, default in released if default == "required"}
+
+
+def test_commands_take_their_flags(release):
+    for name, released in release["commands"].items():
+        command = arguments.build()
+        for word in name.split():
+            command = command.commands[word]
+        now = {(action.option_strings or [action.dest])[0]: action for action in command._actions}
+        assert {flag: now[flag].nargs for flag in released} == {flag: nargs for flag, (nargs, _) in released.items()}
+        assert all(released[flag][1] for flag, action in now.items() if action.required)
+
+
+def test_every_key_is_accepted_and_keeps_its_default(release, tmp_path, caplog):
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(release["settings"]))
+    assert load_settings(tmp_path / "config.yaml") == load_settings() and not caplog.text
+
+
+@pytest.mark.parametrize("key", [f"{section}.{key}" for section, keys in RETIRED.items() for key in keys])
+def test_a_retired_key_gets_one_note(cli, key):
+    arguments = "permute", "--source", INPUTS / "plain.conllu", "--method", "none", "--output", "-"
+    assert cli(*arguments, "--set", f"{key}=7").err.count(f"warning: {key} made no measurable difference") == 1
+
+
+def test_presets_keep_their_names_and_copies_of_them_open(release, tmp_path):
+    for name, content in release["presets"].items():
+        assert (PRESETS / f"{name}.yaml").exists()
+        if grid := content.get("grid"):
+            for bank in ["Other-A", "Another-B", *grid.get("sources", []), *grid.get("targets", [])]:
+                (folder := tmp_path / grid["treebanks"][0] / f"UD_{bank}").mkdir(parents=True, exist_ok=True)
+                (folder / "test.conllu").touch()
+        (tmp_path / "wals").mkdir(exist_ok=True)
+        (path := tmp_path / "copy.yaml").write_text(yaml.safe_dump(content))
+        assert read_grid(path, None, {}) if grid else load_settings(path).method == content["method"]
