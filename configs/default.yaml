@@ -61,7 +61,6 @@ blend:
   bias_l2: 0.0005
   bias_l2_no_library: 0.00005
   bias_words: 500.0      # a target this short doubles the penalty on biases
-  sharpness: 1.4         # multiplies the tuned weights
   head_start: 1.5        # the source's logit against its mirror image, at the start
   typology_start: 3.0    # the source's extra logit when only typology guides
   typology_weight: 0.1

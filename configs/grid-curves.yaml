@@ -1,4 +1,4 @@
-# The blend with less text, wrong tags, and each of its parts removed. Two random sources for each target.
+# The blend with less text, with wrong tags, and self-trained. Two random sources for each target.
 sources_per_target: 2
 grid:
   treebanks: [ud1.2]
@@ -11,6 +11,3 @@ grid:
     10% wrong tags: {tag_noise: 0.1}
     20% wrong tags: {tag_noise: 0.2}
     self-trained: {self_train: true}
-    without raking: {blend: {rake: false}}
-    without biases: {blend: {bias_l2: 1000}}
-    without sharpening: {blend: {sharpness: 1}}

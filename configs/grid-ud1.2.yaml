@@ -4,6 +4,6 @@ grid:
   variants:
     original: {method: none}
     bigram: {method: bigram}
-    oracle: {method: oracle}
-    blend: {method: blend}
-    blend, no library: {method: blend, library: none}
+    oracle: {method: oracle, against: blend}
+    blend: {method: blend, against: "blend, no library"}
+    blend, no library: {method: blend, library: none, against: bigram}

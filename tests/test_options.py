@@ -1,4 +1,4 @@
-"""No option is ignored in silence: in each kind of run, it changes the result or the run says that it does not apply."""
+"""In each kind of run, every option changes the result, or the run says that it does not apply."""
 
 import logging
 import re
@@ -31,7 +31,7 @@ OTHER_VALUES = {
     "divergence.smoothing": 9,
     "bigram.steps": 1, "bigram.learning_rate": 0.9, "bigram.batch_sentences": 5, "bigram.restarts": 2,
     "blend.steps": 1, "blend.learning_rate": 0.9, "blend.words": 30, "blend.rake": False, "blend.smoothing": 500,
-    "blend.bias_l2": 9, "blend.bias_l2_no_library": 9, "blend.bias_words": 1e6, "blend.sharpness": 3,
+    "blend.bias_l2": 9, "blend.bias_l2_no_library": 9, "blend.bias_words": 1e6,
     "blend.head_start": 4, "blend.typology_start": 0.1, "blend.typology_weight": 50, "blend.typology_words": 1,
     "pos_lm.window": 2, "pos_lm.candidates": 1,
     "rules.tolerance": 0.4, "rules.passes": 1, "rules.remove_articles": False,

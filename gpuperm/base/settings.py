@@ -13,7 +13,7 @@ Positive = Annotated[float, Field(gt=0)]
 Weight = Annotated[float, Field(ge=0)]
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)]
 
-RETIRED: dict[str, dict[str, object]] = {"order": {"inertia": 2.0}, "blend": {"least_gain": 0.12}}
+RETIRED: dict[str, dict[str, object]] = {"order": {"inertia": 2.0}, "blend": {"least_gain": 0.12, "sharpness": 1.4}}
 """Keys that are still accepted, with their last defaults."""
 
 
@@ -72,7 +72,6 @@ class BlendSettings(Section):
     bias_l2: Weight = 5e-4
     bias_l2_no_library: Weight = 5e-5
     bias_words: Weight = 500.0
-    sharpness: Positive = 1.4
     head_start: Weight = 1.5
     typology_start: Weight = 3.0
     typology_weight: Weight = 0.1

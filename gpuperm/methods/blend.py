@@ -38,7 +38,7 @@ class Blend(SamplingMethod):
     facts = ORDERS
 
     def uses(self, settings: Settings, target: Target) -> set[str]:
-        names = ["steps", "learning_rate", "words", "sharpness"]
+        names = ["steps", "learning_rate", "words"]
         names += ["bias_l2"] if target.library else ["bias_l2_no_library", "head_start"]
         names += ["rake", "smoothing", "bias_words"] if target.text else []
         names += ["typology_start", "typology_weight"] if target.typology else []
@@ -115,7 +115,7 @@ def _tuned(
     shares, bias = (part.detach().cpu().numpy() for part in (mixture.shares(), mixture.bias))
     biases = OrderModel(nodes.features.keys[nodes.features.sides_of_relations], bias, "full")
     models = [*(model for group in groups for model in group), biases]
-    return weighted_sum(models, options.sharpness * np.append(shares, 1)), shares
+    return weighted_sum(models, np.append(shares, 1)), shares
 
 
 def _main_classes(source: Trees) -> list[str]:
