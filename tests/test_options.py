@@ -46,8 +46,10 @@ OTHER_VALUES = {
 # fmt: on
 # These say where and in what pieces the same sums are done, or how to read files that need it; other tests cover them.
 SAME_RESULT = {"device", "order.memory_mb", "encoding", "layout", "skip_invalid"}
-# These are limits that data this small never reaches.
-UNREACHED = {"neural.patience", "rules.passes"}
+# Data this small never reaches these limits, nor a word that the tokeniser cuts by language.
+UNREACHED = {"neural.patience", "rules.passes", "bigram.restarts"}
+UNREACHED_IN = {"parallel": {"source_language", "target_language", "perceptron.max_words"}}
+TINY_NETWORK = {"neural.epochs": 2, "neural.hidden": 4}
 
 FITTING = {"order.fit_iterations": 3}
 BLEND = FITTING | {"blend.steps": 3, "library": FIXTURES / "formats/v1/library.safetensors"}
@@ -67,11 +69,11 @@ RUNS = {
     "stored": ("permute", {"model": FIXTURES / "formats/v1/run/order-model.safetensors", "target": None}),
     "drawn": ("permute", {"method": "pos-lm", "mix": "weighted", "mix_sentences": 40, "source": ["source", "test"]}),
     "transfer": ("transfer", {"method": "none", "test": "test"}),
-    "two sources": ("transfer", {"method": "none", "source": ["source", "test"]}),
+    "two sources": ("transfer", {"method": "none", "source": ["source", "test"], "self_train": False}),
     "no target": ("transfer", {"method": "none", "target": None}),
     "parallel": ("transfer", LADDER),
     "perceptron": ("train", {}),
-    "neural": ("train", {"parser": "neural", "neural.epochs": 2, "neural.hidden": 4}),
+    "neural": ("train", {"parser": "neural"} | TINY_NETWORK),
     "parse": ("parse", {}),
     "load": ("load", {}),
     "evaluate": ("evaluate", {}),
@@ -85,7 +87,7 @@ RUNS = {
 @pytest.fixture
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    extra = (INPUTS / "non-projective.conllu").read_text() + sentence("n/NOUN/0/root a/NOUN/1/conj b/ADJ/1/conj")
+    extra = (INPUTS / "non-projective.conllu").read_text() + sentence("n/NOUN/0/root a/NOUN/1/conj b/ADJ/1/conj c/ADV/3/advmod")
     definite = "\tthe\t_\tDET\t_\t_", "\tthe\t_\tDET\t_\tDefinite=Def"
     (tmp_path / "banks").mkdir()
     contents = {
@@ -166,12 +168,12 @@ def test_each_setting_changes_the_result_or_is_said_not_to_apply(name, files, ca
     assert "not apply" not in caplog.text
     idle = {}
     for key, value in OTHER_VALUES.items():
-        if base.get(key) == value or key in SAME_RESULT | UNREACHED:
+        if base.get(key) == value or key in SAME_RESULT | UNREACHED | UNREACHED_IN.get(name, set()):
             continue
         caplog.clear()
         try:
             with stopped_by_a_warning(key):
-                found = result_of(verb, base | {key: value}, files)
+                found = result_of(verb, base | {key: value} | (TINY_NETWORK if key == "parser" else {}), files)
         except gpuperm.InputError:
             continue
         except SaidNotToApply:
@@ -179,8 +181,9 @@ def test_each_setting_changes_the_result_or_is_said_not_to_apply(name, files, ca
             continue
         silent += [key] * (found == expected and not caplog.text)
     assert not silent
-    idle.pop("method", None)
-    assert result_of(verb, base | idle, files) == expected
+    # What was said not to apply does not, although --wals would wake a language's name.
+    idle.pop("wals", None)
+    assert result_of(verb, idle | base, files) == expected
 
 
 class SaidNotToApply(Exception):

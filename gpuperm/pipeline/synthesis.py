@@ -29,7 +29,9 @@ def fitting_settings(settings: Settings) -> set[str]:
 def synthesis_settings(job: Job) -> set[str]:
     fits = job.method.needs & (Need.SOURCE_ORDER | Need.TREES)
     used = job.consulted | job.method.uses(job.settings, job.target) | OUTPUT_FILTERS
-    return used | mixing_settings(job.settings, job.method.moves) | (fitting_settings(job.settings) if fits else set())
+    used |= mixing_settings(job.settings, job.method.moves) | (fitting_settings(job.settings) if fits else set())
+    # A stored model brings its own features.
+    return used - {"order.features"} if job.sources[0].stored else used
 
 
 def synthesise(job: Job, run: Runner = directly) -> tuple[list[Reordering], Iterator[Pass]]:
