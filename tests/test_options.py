@@ -87,7 +87,9 @@ RUNS = {
 @pytest.fixture
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    extra = (INPUTS / "non-projective.conllu").read_text() + sentence("n/NOUN/0/root a/NOUN/1/conj b/ADJ/1/conj c/ADV/3/advmod")
+    extra = (INPUTS / "non-projective.conllu").read_text() + sentence(
+        "n/NOUN/0/root a/NOUN/1/conj b/ADJ/1/conj c/ADV/3/advmod"
+    )
     definite = "\tthe\t_\tDET\t_\t_", "\tthe\t_\tDET\t_\tDefinite=Def"
     (tmp_path / "banks").mkdir()
     contents = {

@@ -63,13 +63,16 @@ class Blend(SamplingMethod):
         nodes = Nodes(sample, settings.order, most_dependents=settings.order.exact_tuning, device=device)
         assert own
         groups = [[own, *target.library]] if target.library else _with_mirror_image(own, trees, settings, device)
-        model, shares = _tuned(groups, nodes, target, settings, workspace.logs)
-        notes = [_closest(target.library, shares[0]) if target.library else _mirrored(_main_classes(trees), shares)]
+        model, shares = _tuned(own, groups, nodes, target, settings, workspace.logs)
+        note = _closest(target.library, shares[0]) if target.library else _mirrored(_main_classes(trees), shares)
+        notes = [str(typology)] * bool(typology) + [
+            "no other order fits better than the source's own" if model is own else note
+        ]
         warnings: list[str] = []
         if typology and typology.stated:
-            from_text = _tuned(groups, nodes, replace(target, typology=None), settings, None)[0] if text else None
+            from_text = _tuned(own, groups, nodes, replace(target, typology=None), settings, None)[0] if text else None
             model, warnings = upheld(model, typology, nodes, from_text)
-        model = replace(model, provenance={"method": "blend", "notes": [str(typology)] * bool(typology) + notes})
+        model = replace(model, provenance={"method": "blend", "notes": notes})
         return replace(self.sampled(source, model, settings, gently=True), warnings=warnings)
 
 
@@ -92,9 +95,9 @@ class _Mixture(nn.Module):
 
 
 def _tuned(
-    groups: Groups, nodes: Nodes, target: Target, settings: Settings, logs: Path | None
+    own: OrderModel, groups: Groups, nodes: Nodes, target: Target, settings: Settings, logs: Path | None
 ) -> tuple[OrderModel, Float[np.ndarray, "groups models"]]:
-    """The blend, and each model's share in it."""
+    """The blend, or `own` if that fits no worse; and each model's share in the blend."""
     options, words = settings.blend, target.text.words if target.text else 0
     trust = words / (words + options.typology_words) if target.typology else 1.0
     terms: list[tuple[float, BigramEvidence | TypologyEvidence]] = []
@@ -106,13 +109,14 @@ def _tuned(
     mixture = _Mixture(groups, nodes, start + options.typology_start * (1 - trust))
     penalty *= 1 + options.bias_words / words if words else 1
 
-    def loss(_: int) -> Float[Tensor, ""]:
-        marginals = nodes.marginals(mixture())
-        misfit = torch.stack([weight * evidence(marginals) for weight, evidence in terms]).sum()
-        return misfit + penalty * mixture.bias.square().sum()
+    def misfit(weights: Weights) -> Float[Tensor, ""]:
+        marginals = nodes.marginals(weights)
+        return torch.stack([weight * evidence(marginals) for weight, evidence in terms]).sum()
 
-    tune(mixture, loss, options, nodes.device, logs)
+    tune(mixture, lambda _: misfit(mixture()) + penalty * mixture.bias.square().sum(), options, nodes.device, logs)
     shares, bias = (part.detach().cpu().numpy() for part in (mixture.shares(), mixture.bias))
+    if misfit(own.weights_for(nodes)) <= misfit(mixture().detach()):
+        return own, shares
     biases = OrderModel(nodes.features.keys[nodes.features.sides_of_relations], bias, "full")
     models = [*(model for group in groups for model in group), biases]
     return weighted_sum(models, np.append(shares, 1)), shares

@@ -13,7 +13,11 @@ from gpuperm.corpus.relations import precedence_rates
 from gpuperm.order.model import load_models
 from tests.builders import INPUTS, sentence, validator_errors
 
-QUICK = {"blend": {"steps": 15}, "bigram": {"steps": 30, "learning_rate": 0.2}}
+QUICK = {"blend": {"steps": 15}}
+# The source has (1, 1, 0, 1). Within its window of three words, pos-lm cannot get past most phrases.
+SHARES_BEFORE = {"random": [0.5] * 4, "pos-lm": [0.7, 0.2, 0.4, 1]} | dict.fromkeys(
+    ["blend", "bigram", "oracle"], (0, 0, 1, 1)
+)
 
 
 def permuted(tmp_path, source, target, **options):
@@ -42,9 +46,8 @@ def test_every_method_writes_the_same_trees_in_a_valid_file(demo, tmp_path, meth
     )
     result = Reader().treebank(tmp_path / "out.conllu")
     assert result.trees.reordered(original_positions(result)).digest == Reader().treebank(demo["source"]).trees.digest
-    # The source has prepositions alone, and the target postpositions alone.
-    lowest, highest = {"random": (0.45, 0.55), "pos-lm": (0, 0.2)}.get(method, (0, 0.05))
-    assert lowest <= precedence_rates(result.trees)["case"][1] <= highest
+    rates = precedence_rates(result.trees)
+    assert [rates[name][1] for name in ("case", "aux", "obj", "amod")] == pytest.approx(SHARES_BEFORE[method], abs=0.07)
     assert validator_errors(tmp_path / "out.conllu") == ""
     if method != "pos-lm":
         assert permuted(tmp_path, demo["source"], None, model=tmp_path / "model") == written
@@ -93,7 +96,7 @@ def test_the_blend_says_what_it_learned_with_or_without_a_library(demo, cli, tmp
 def test_the_blend_leaves_an_order_that_already_fits(demo, tmp_path, library):
     permuted(tmp_path, demo["target"], demo["test"], library=library)
     result = Reader().treebank(tmp_path / "out.conllu")
-    assert (original_positions(result) == result.text.positions).mean() > 0.98
+    assert (original_positions(result) == result.text.positions).all()
 
 
 def test_a_model_made_for_a_source_that_already_fitted_moves_another(demo, tmp_path):
@@ -238,7 +241,7 @@ def test_ud1_and_ud2_meet_either_way(tmp_path, caplog):
     for source, target in (("ud1", "ud2"), ("ud2", "ud1")):
         gpuperm.parse(gpuperm.train(tmp_path / source, tmp_path / "parser"), tmp_path / target, tmp_path / "parsed")
         assert (tmp_path / "parsed").read_text() == (tmp_path / target).read_text()
-        assert (b"\tCONJ\t" in permuted(tmp_path, tmp_path / source, tmp_path / target, bigram={})) == (source == "ud1")
+        assert (b"\tCONJ\t" in permuted(tmp_path, tmp_path / source, tmp_path / target)) == (source == "ud1")
     assert not [record for record in caplog.records if record.levelname == "WARNING" and record.name == "gpuperm"]
 
 

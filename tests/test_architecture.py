@@ -1,0 +1,47 @@
+import ast
+import re
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import conllu
+
+import gpuperm.methods
+from gpuperm.methods import METHODS
+from tests.builders import INPUTS
+
+ROOT = Path(__file__).parents[1]
+SOURCE = {path: ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "gpuperm").rglob("*.py")}
+
+
+def test_the_manuals_new_method_takes_one_file_and_one_line(cli, tmp_path, monkeypatch):
+    file, line = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    (tmp_path / "mirror.py").write_text(file)
+    monkeypatch.setattr(gpuperm.methods, "__path__", [*gpuperm.methods.__path__, str(tmp_path)])
+    monkeypatch.setitem(METHODS.places, *ast.literal_eval(f"{{{line}}}").popitem())
+    cli("transfer", "--source", INPUTS / "plain.conllu", "--method", "mirror", "--output", tmp_path)
+    before, after = (
+        conllu.parse(path.read_text())[0] for path in (INPUTS / "plain.conllu", tmp_path / "synthetic.conllu")
+    )
+    assert [word["form"] for word in after] == [word["form"] for word in before][::-1]
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(node.name for tree in SOURCE.values() for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_only_the_registry_tells_methods_by_name():
+    tests = [ast.unparse(node) for tree in SOURCE.values() for node in ast.walk(tree) if isinstance(node, ast.Compare)]
+    assert tests and [test for test in tests if re.match(r"[\w.]*\bmethod (==|!=|in|not in) ", test)] == []
+
+
+def test_the_install_adds_one_package(tmp_path):
+    program = (
+        "import gpuperm.kernels.cpu, importlib.util as u, sys; print(*filter(None, map(u.find_spec, sys.argv[1:])))"
+    )
+    command = [sys.executable, "-I", "-c", program, "kernels", "configs", "tests", "benchmarks", "train"]
+    assert str(ROOT) not in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
