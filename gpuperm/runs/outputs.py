@@ -9,7 +9,6 @@ from gpuperm.base.writing import write_json, write_text
 from gpuperm.corpus.treebank import Document, Treebank, Trees
 from gpuperm.corpus.writer import document_of, parsed_text, synthetic_text
 from gpuperm.evaluation.scores import Attachments, Scores
-from gpuperm.lexical.alignment import pharaoh
 from gpuperm.order.model import save_models
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.ladder import Findings
@@ -54,7 +53,10 @@ def _scored(folder: Path, test: Treebank, parses: dict[str, Trees]) -> Scores:
         found = Attachments.of(test.trees, parsed)
         metrics[name] = found.summary()
         if earlier:
-            metrics[name] |= {"against_original": found.against(earlier[0]), "against_previous": found.against(earlier[-1])}
+            metrics[name] |= {
+                "against_original": found.against(earlier[0]),
+                "against_previous": found.against(earlier[-1]),
+            }
         earlier.append(found)
     return metrics
 

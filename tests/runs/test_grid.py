@@ -11,8 +11,8 @@ import gpuperm
 from gpuperm.base.config import PRESETS
 from gpuperm.corpus.demo import demo_sentences
 from gpuperm.runs.grid import cells
-from gpuperm.runs.grid.summary import summarise
 from gpuperm.runs.grid.config import read_grid
+from gpuperm.runs.grid.summary import summarise
 from tests.runs.test_transfer import in_browser
 
 GRID = """
@@ -90,7 +90,9 @@ def test_a_failure_costs_only_its_cells_and_a_rerun_does_only_those(config, seri
 def test_a_transfer_scores_as_its_cell_does(config, serial, tmp_path, variant, sources, options):
     banks, rows = config.parent / "banks", json.loads((serial / "grid.json").read_text())["rows"]
     target, test = (banks / f"UD_hi/hi-ud-{part}.conllu" for part in ("dev", "test"))
-    metrics = gpuperm.transfer([banks / f"UD_{code}" for code in sources], target, tmp_path, test=test, seed=1, **options)
+    metrics = gpuperm.transfer(
+        [banks / f"UD_{code}" for code in sources], target, tmp_path, test=test, seed=1, **options
+    )
     row = [row for row in rows if (row["variant"], row["target"], row["seed"]) == (variant, "hi", 1)][-1]
     for name in ("uas", "las"):
         found = [round(metrics[stage][name], 4) for stage in ("original", "final")]
@@ -100,7 +102,8 @@ def test_a_transfer_scores_as_its_cell_does(config, serial, tmp_path, variant, s
 def test_targets_are_the_unit_of_intervals_and_tests(serial):
     row = json.loads((serial / "grid.json").read_text())["rows"][0]
     rows = [
-        row | {"source": str(source), "target": target, "variant": variant, "against": "a" * (variant == "b")}
+        row
+        | {"source": str(source), "target": target, "variant": variant, "against": "a" * (variant == "b")}
         | {"uas_gain": gain * times, "uas": 50 + gain * times}
         for variant, times in (("a", 1), ("b", 3))
         for source in range(30)
@@ -113,11 +116,15 @@ def test_targets_are_the_unit_of_intervals_and_tests(serial):
 
 
 def test_a_grid_says_what_no_cell_uses_and_takes_the_files_method(config, tmp_path, cli):
-    (tmp_path / "grid.yaml").write_text("method: none\nseed: 3\ngrid: {treebanks: [banks], sources: [en], targets: [hi]}")
+    (tmp_path / "grid.yaml").write_text(
+        "method: none\nseed: 3\ngrid: {treebanks: [banks], sources: [en], targets: [hi]}"
+    )
     arguments = "--config", tmp_path / "grid.yaml", "--data", config.parent, "--output", tmp_path, "--workers", 1
     said = cli("grid", *arguments, "--set", "bigram.steps=3", "--set", "target_language=fr", "--set", "beam=2").err
     assert "--target-language, bigram.steps do not apply to any cell" in said
-    assert [(row["method"], row["seed"]) for row in json.loads((tmp_path / "grid.json").read_text())["rows"]] == [("none", 3)]
+    assert [(row["method"], row["seed"]) for row in json.loads((tmp_path / "grid.json").read_text())["rows"]] == [
+        ("none", 3)
+    ]
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_serial_table(config, serial, tmp_path):

@@ -134,7 +134,10 @@ def test_self_training_keeps_the_vote(demo, tmp_path):
 def test_a_changed_wals_table_is_noticed(demo, tmp_path, table):
     written = []
     for value in (1, 2):
-        for name, rows in (("languages", "ID,Name,ISO639P3code,Genus\nt,Toy,qaa,T"), ("values", f"Language_ID,Parameter_ID,Value\nt,85A,{value}")):
+        for name, rows in (
+            ("languages", "ID,Name,ISO639P3code,Genus\nt,Toy,qaa,T"),
+            ("values", f"Language_ID,Parameter_ID,Value\nt,85A,{value}"),
+        ):
             (tmp_path / f"{name}.{table}").write_text(rows.replace(",", "\t" if table == "tsv" else ","))
         gpuperm.transfer(demo["source"], None, tmp_path / "run", method="wals", wals=tmp_path, target_language="qaa")
         written.append((tmp_path / "run/synthetic.conllu").read_text())
@@ -142,7 +145,9 @@ def test_a_changed_wals_table_is_noticed(demo, tmp_path, table):
 
 
 def test_transfer_and_evaluate_agree_across_ud_versions(demo, tmp_path):
-    (old := tmp_path / "old").write_text(demo["source"].read_text().replace("\tobj\t", "\tdobj\t").replace("\tobl\t", "\tnmod\t"))
+    (old := tmp_path / "old").write_text(
+        demo["source"].read_text().replace("\tobj\t", "\tdobj\t").replace("\tobl\t", "\tnmod\t")
+    )
     final = gpuperm.transfer(old, demo["target"], tmp_path / "run", test=demo["test"], method="oracle")["final"]
     scores = gpuperm.evaluate(demo["test"], tmp_path / "run/test/self_trained.parsed.conllu")
     assert scores.items() <= final.items() and scores["by_relation"]["obj"]["las"] > 50

@@ -15,12 +15,10 @@ from gpuperm.base.config import checked, locate, merged, note_retired, read_mapp
 from gpuperm.base.errors import InputError, suggest
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, content_hash
-from gpuperm.base.settings import Count, Names, Natural, Section, Settings, Share
 from gpuperm.base.scope import updated
+from gpuperm.base.settings import Count, Names, Natural, Section, Settings, Share
 from gpuperm.base.storage import digest
-from gpuperm.methods import METHODS
-from gpuperm.parsing import PARSERS
-from gpuperm.order.library import find_treebanks, load_library
+from gpuperm.order.library import find_treebanks
 from gpuperm.typology.languages import Language, language_of_treebank
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import torch
 
 from gpuperm.base.errors import InputError, require
-from gpuperm.base.progress import log, only_errors
+from gpuperm.base.progress import only_errors
 from gpuperm.evaluation.scores import Scores
 from gpuperm.runs.grid.cells import run_cell
 from gpuperm.runs.grid.config import Cell

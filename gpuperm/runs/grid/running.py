@@ -1,9 +1,9 @@
 """Running a grid's cells, and writing the table of all of them."""
 
 from collections.abc import Sequence
-from gpuperm.base.errors import InputError
 from pathlib import Path
 
+from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log, only_errors, progress
 from gpuperm.base.scope import unused, warn_unused
 from gpuperm.base.writing import write_csv

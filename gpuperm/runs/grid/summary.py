@@ -57,7 +57,10 @@ def _against(pairs: Sequence[Row], others: Sequence[Row]) -> Row | None:
 def summarise(rows: Sequence[Row]) -> list[Row]:
     found, variants = [], by_variant(rows)
     for variant, pairs in variants.items():
-        gains, columns = [pair["uas_gain"] for pair in pairs], [[pair[name] for pair in pairs] for name in ("divergence", "uas")]
+        gains, columns = (
+            [pair["uas_gain"] for pair in pairs],
+            [[pair[name] for pair in pairs] for name in ("divergence", "uas")],
+        )
         means = ("original_uas", "uas", "las", "uas_gain", "las_gain", "original_parsability", "parsability")
         tau = kendalltau(*columns).statistic if len(pairs) > 2 else np.nan
         seeds = _grouped([row for row in rows if row["variant"] == variant], "seed").values()
@@ -68,7 +71,9 @@ def summarise(rows: Sequence[Row]) -> list[Row]:
             | {
                 "same_genus_gain": mean([pair for pair in pairs if pair["same_genus"]], "uas_gain"),
                 "other_genus_gain": mean([pair for pair in pairs if not pair["same_genus"]], "uas_gain"),
-                "gain_by_genus": {genus: mean(own, "uas_gain") for (genus,), own in _grouped(pairs, "target_genus").items()},
+                "gain_by_genus": {
+                    genus: mean(own, "uas_gain") for (genus,), own in _grouped(pairs, "target_genus").items()
+                },
                 "gain_by_seed": [mean(own, "uas_gain") for own in seeds],
                 "harmed": sum(gain < _HARM for gain in gains),
                 "kendall_tau": None if np.isnan(tau) else float(tau),

@@ -1,6 +1,5 @@
 """What the report on one pair shows, as plain data that is stored in the run folder."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +7,12 @@ import numpy as np
 
 from gpuperm.corpus.relations import harmonised, precedence_rates
 from gpuperm.corpus.treebank import Positions, Trees
-from gpuperm.corpus.writer import Pass
 from gpuperm.evaluation.scores import Scores
-from gpuperm.pipeline.job import Job
-from gpuperm.pipeline.transfer import Outcome
-from gpuperm.pipeline.teaching import lesson_of
 from gpuperm.order.bigrams import count_bigrams
 from gpuperm.order.divergence import text_divergence
+from gpuperm.pipeline.job import Job
+from gpuperm.pipeline.teaching import lesson_of
+from gpuperm.pipeline.transfer import Outcome
 
 _SAMPLES = 4
 _SAMPLE_LENGTH = 10

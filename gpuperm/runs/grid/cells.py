@@ -1,0 +1,112 @@
+"""A cell of a grid: one transfer, from its treebanks' files to its scores."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuperm.base.scope import READING, only, updated
+from gpuperm.base.settings import Settings
+from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.tags import with_noise
+from gpuperm.corpus.treebank import Document, Treebank, Trees
+from gpuperm.evaluation.scores import Attachments, Scores
+from gpuperm.methods import METHODS
+from gpuperm.methods.method import Need, Reordering
+from gpuperm.order.divergence import text_divergence
+from gpuperm.parsing import PARSERS
+from gpuperm.parsing.parser import Lesson
+from gpuperm.pipeline.held_out import halves, part_of
+from gpuperm.pipeline.job import Job, needs_trees, prepare
+from gpuperm.pipeline.runner import Result, directly
+from gpuperm.pipeline.teaching import lesson_of
+from gpuperm.pipeline.transfer import transfer, transfer_settings
+from gpuperm.runs.cache import Cache, key_of
+from gpuperm.runs.grid.config import Cell, Entry
+from gpuperm.typology.wals import NotInWalsError
+
+_HELD_OUT_SHARE = 0.2
+
+
+class GridFolder(Cache):
+    """Keeps what other cells can use. Each cell's own parser and order model would fill a disk."""
+
+    def __call__(self, name: str, kind: str, step: Callable[..., Result], *inputs: Any) -> Result:
+        shared = kind != "parser" or name.startswith("original")
+        return (super().__call__ if shared else directly)(name, kind, step, *inputs)
+
+    def trimmed(self, result: Result) -> Result:
+        return replace(result, model=None) if isinstance(result, Reordering) else result
+
+    def scores(self, job: Job, parsability: bool) -> Scores:
+        outcome, found = transfer(job, self), Scores()
+        assert job.test
+        for prefix, learned, last in (
+            ("original_", "original", "original"),
+            ("", "synthetic", list(outcome.parses)[-1]),
+        ):
+            scores, trees = (
+                Attachments.of(job.test.trees, outcome.parses[last]).totals(),
+                lesson_of(outcome.passes[learned]).trees,
+            )
+            scores["divergence"] = text_divergence(
+                trees.text, job.target.text or job.test.text, job.settings.divergence
+            )
+            scores |= {"parsability": _parsability(trees, job.settings)} if parsability else {}
+            found |= {prefix + name: value for name, value in scores.items()}
+        return found
+
+
+def used_by(job: Job) -> set[str]:
+    return transfer_settings(job) | READING | {"divergence"}
+
+
+def run_cell(cell: Cell, folder: Path) -> Scores:
+    job, cache = job_of(cell), GridFolder(folder, cell.settings.device)
+    # What is ignored must not make a finished cell look new.
+    job = replace(job, settings=only(job.settings, used_by(job)))
+    return cache("cell", "scores", cache.scores, job, cell.conditions.parsability and len(job.sources) == 1)
+
+
+def job_of(cell: Cell) -> Job:
+    """Test files are scored and the others give the tags. With only one kind, the second half is scored."""
+    settings, conditions, entry = cell.settings, cell.conditions, cell.target
+
+    def read(entry: Entry, files: tuple[Path, ...]) -> Treebank:
+        reading = only(settings, READING)
+        return _read(files, reading, key_of(_read, entry.content, reading.tag_map and Path(reading.tag_map)))
+
+    others = tuple(path for path in entry.files if path not in entry.test_files)
+    parts = [others, entry.test_files]
+    learned, test = [read(entry, files) for files in parts] if all(parts) else halves(read(entry, entry.files))
+    generator = np.random.default_rng([settings.seed, 2])
+    if conditions.target_sentences is not None:
+        learned = part_of(learned, np.sort(generator.permutation(len(learned.text))[: conditions.target_sentences]))
+    text = with_noise(learned.text, conditions.tag_noise, generator)
+    document = replace(learned, text=text) if needs_trees(settings) else Document(learned.name, text, learned.blocks)
+    test = replace(test, text=with_noise(test.text, conditions.tag_noise, np.random.default_rng([settings.seed, 3])))
+    sources = [read(source, source.files) for source in cell.sources]
+    known = document if len(text) else None
+    try:
+        return prepare(settings, sources, known, test=test)
+    except NotInWalsError:
+        if not settings.wals:
+            raise
+        # The pair stays in the grid, and is reordered by its text alone or not at all.
+        by_text = known and Need.TYPOLOGY not in METHODS[settings.method].needs
+        return prepare(updated(settings, {"wals": None} if by_text else {"method": "none"}), sources, known, test=test)
+
+
+@lru_cache(maxsize=128)
+def _read(files: tuple[Path, ...], settings: Settings, _content: str) -> Treebank:
+    return Reader(settings).treebank(files)
+
+
+def _parsability(trees: Trees, settings: Settings) -> float:
+    """Appendix D of Wang & Eisner (2018): UAS on held-out trees of the training treebank itself."""
+    shuffled = np.random.default_rng(0).permutation(len(trees))
+    gold, rest = map(trees.select, np.split(shuffled, [max(1, int(_HELD_OUT_SHARE * len(trees)))]))
+    return Attachments.of(gold, PARSERS[settings.parser].train(Lesson(rest), settings).parse(gold.text)).totals()["uas"]

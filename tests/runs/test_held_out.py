@@ -1,0 +1,49 @@
+import pytest
+
+import gpuperm
+from gpuperm.corpus.demo import demo_sentences
+from gpuperm.corpus.raw_text import sentences_of
+from gpuperm.corpus.reader import Reader
+from gpuperm.runs.grid.cells import job_of
+from gpuperm.runs.grid.config import read_grid
+
+
+def as_tags(path):
+    text = Reader().document(path).text
+    return "".join(
+        " ".join(text.tagset[tag] for tag in text.select([at]).tags_in(text.tagset)) + "\n" for at in range(len(text))
+    )
+
+
+@pytest.mark.parametrize(("method", "form"), [("pos-lm", None), ("oracle", None), ("pos-lm", as_tags)])
+def test_test_sentences_in_the_target_change_nothing(demo, tmp_path, method, form):
+    clean, test = (form(demo[name]) if form else demo[name].read_text() for name in ("target", "test"))
+    results = []
+    for name, text in (("clean", clean), ("leaky", test + clean + test)):
+        (tmp_path / "target").write_text(text)
+        metrics = gpuperm.transfer(
+            demo["source"], tmp_path / "target", tmp_path / name, test=demo["test"], method=method
+        )
+        results.append((metrics, (tmp_path / name / "parser/parser.safetensors").read_bytes()))
+    assert results[0] == results[1]
+    assert len(Reader().treebank(tmp_path / "leaky/target.parsed.conllu").trees) == 600
+
+
+def test_one_file_as_target_and_test_is_halved(demo, tmp_path, caplog):
+    metrics = gpuperm.transfer(demo["source"], demo["test"], tmp_path, test=demo["test"], method="pos-lm")
+    assert metrics["final"]["sentences"] == 75 and "only the second half" in caplog.text
+
+
+def test_a_source_that_holds_the_test_is_warned_of(demo, tmp_path, caplog):
+    gpuperm.transfer(demo["test"], None, tmp_path, test=demo["test"], method="none")
+    assert "holds sentences of the test file" in caplog.text
+
+
+def test_a_grid_keeps_them_out_too(tmp_path):
+    for name, seeds in (("en-ud-dev", [0]), ("hi-ud-dev", [1, 2]), ("hi-ud-test", [2])):
+        blocks = (block for seed in seeds for block in demo_sentences(30, target=seed > 0, seed=seed))
+        (tmp_path / f"{name}.conllu").write_text("".join(blocks))
+    (tmp_path / "grid.yaml").write_text("grid: {treebanks: [.], targets: [hi], methods: [oracle]}")
+    job = job_of(*read_grid(tmp_path / "grid.yaml", None, {}))
+    learned, scored = (set(map(tuple, sentences_of(side.trees.text))) for side in (job.document, job.test))
+    assert len(learned) == len(scored) == 30 and not learned & scored
