@@ -21,12 +21,15 @@ def evaluate(
     config: PathLike | None = None,
     **options: Any,
 ) -> Scores:
-    """UAS and LAS in percent, with intervals and breakdowns. With `baseline`, also the gain over it."""
+    """UAS and LAS in percent, with intervals and breakdowns. With `baseline`, also the gain over it.
+
+    Only words with a gold head are scored. LAS is None if either side has no relations.
+    """
     reader = Reader(settings_for("evaluate", READING, config, options))
-    truth = reader.treebank(gold, need_tags=False).trees
+    truth = reader.treebank(gold, need_tags=False, partial=True).trees
 
     def attachments(location: Location) -> Attachments:
-        parsed = reader.treebank(location, need_tags=False)
+        parsed = reader.treebank(location, need_tags=False, partial=True)
         check_same_words(truth, parsed.trees, file=parsed.name)
         if {ud_version(truth), ud_version(parsed.trees)} == {1, 2}:
             log.info("%s and the gold file differ in UD version; labels are compared as UD 2.", parsed.name)

@@ -16,6 +16,7 @@ from gpuperm.base.errors import InputError
 
 PathLike = str | Path
 _CHUNK = 2**18
+_OFFICE_FILES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -134,6 +135,9 @@ def _marked_encoding(start: bytes) -> str | None:
 def _decode(chunks: Iterator[bytes], path: PathLike, legacy: str | None) -> Iterator[str]:
     name = display_name(path)
     chunk = next(chunks, b"")
+    if chunk.startswith(_OFFICE_FILES):
+        remedy = "Save a spreadsheet as CSV in UTF-8, and a document as plain text. Unpack an archive."
+        raise InputError("is a spreadsheet, a document or a zip archive, not text.", remedy, file=name)
     encoding = _marked_encoding(chunk) or legacy or "utf-8"
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
     line, open_length = 1, 0

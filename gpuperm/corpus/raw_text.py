@@ -1,74 +1,114 @@
-"""Untagged text: a sentence a line, with or without `id<TAB>` in front, or CoNLL-U."""
+"""Text that may have no tags: a sentence or a verse a line, USFM, or any layout that is cut into words."""
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from gpuperm.base.errors import InputError
-from gpuperm.base.reading import PathLike, display_name, read_text
-from gpuperm.corpus.formats import conll
-from gpuperm.corpus.reader import Reader
+from gpuperm.base.progress import log
+from gpuperm.base.reading import PathLike, display_name, read_text, stream_lines
+from gpuperm.corpus.formats import TEXT_LAYOUTS, both_sides, conll, usfm
+from gpuperm.corpus.reader import Reader, files_of
+from gpuperm.corpus.scanning.passages import HOW_TO_NUMBER, RANGE, REFERENCE, Passage
+from gpuperm.corpus.scanning.request import Request, sample_of
 from gpuperm.corpus.treebank import Document, TaggedText
+from gpuperm.corpus.wording import counted
 
-# After a comma or a semicolon, only something with a digit in it is taken for an id.
-_VERSE_FORMS = {
-    "\t": re.compile(r"[^\t]{1,200}\t"),
-    **{mark: re.compile(rf"[^\s,;]*\d[^\s,;]*{mark}[^\s\d]") for mark in ",;"},
-}
-_QUOTED = re.compile(r'"([^"]|"")*"')
+_ID_AND_TAB = re.compile(r"[^\t]{1,200}\t")
 
 
 @dataclass(frozen=True)
 class Segments:
-    """A file's sentences. `words` is there if the file is CoNLL-U, and `ids` if every sentence has one."""
+    """A file's sentences. `words` is there if the file is cut into words, and `ids` if every sentence has one."""
 
     name: str
     lines: list[str]
     ids: list[str] | None
     words: Document | None = None
+    joined: frozenset[int] = frozenset()
+    """The lines that are empty because the line before holds their text too."""
 
 
-def read_segments(path: PathLike, reader: Reader) -> Segments:
-    text, name = read_text(path, encoding=reader.encoding), display_name(path)
-    if re.search(r"^\d+([-.]\d+)?(\t[^\t\n]*){9}", text[:10_000], re.MULTILINE):
-        found = conll.scan(text, file=name, skip_invalid=reader.skip_invalid)
-        document = Document(name, tagged := reader.scanned(found, need_tags=False), found.blocks)
-        named = [re.search(r"^#\s*sent_id\s*=\s*(\S+)", block, re.MULTILINE) for block in found.blocks]
+def read_segments(path: PathLike, reader: Reader, *, expected: Collection[str] = ()) -> Segments:
+    """A folder stands for its files, such as the books of a Bible, one after another."""
+    parts = [
+        segments_of(read_text(file, encoding=reader.encoding), reader.request(display_name(file), expected), reader)
+        for file in (files_of(path, tag_files=True) if Path(path).is_dir() else [path])
+    ]
+    if len(parts) == 1:
+        return parts[0]
+    starts = itertools.accumulate((len(part.lines) for part in parts), initial=0)
+    documents = [part.words for part in parts if part.words]
+    if 0 < len(documents) < len(parts):
+        raise InputError("only some of its files are cut into words.", "Keep one kind in a folder.", file=path)
+    blocks = [block for document in documents for block in document.blocks]
+    return Segments(
+        str(path),
+        [line for part in parts for line in part.lines],
+        [name for part in parts for name in part.ids or []] if all(part.ids for part in parts) else None,
+        Document(str(path), TaggedText.join([document.text for document in documents]), blocks) if documents else None,
+        frozenset(start + index for part, start in zip(parts, starts, strict=False) for index in part.joined),
+    )
+
+
+def segments_of(text: str, request: Request, reader: Reader) -> Segments:
+    if not (usfm.recognises(text) and "\\tx " not in text) and (document := reader.words(text, request)):
+        named = [re.search(r"^#\s*sent_id\s*=\s*(\S+)", block, re.MULTILINE) for block in document.blocks]
         ids = [match[1] for match in named if match]
-        return Segments(
-            name, [" ".join(words) for words in sentences_of(tagged)], ids if len(ids) == len(named) else None, document
-        )
-    lines = text.rstrip().split("\n") if text.strip() else []
-    filled = [(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip(" \t,;")]
-    for separator, form in _VERSE_FORMS.items():
-        if 2 * sum(form.match(line) is not None for _, line in filled) > len(filled):
-            verses = _verses(filled, separator, name)
-            return Segments(name, list(verses.values()), list(verses))
-    return Segments(name, [line.strip() for line in lines], None)
+        lines = [" ".join(words) for words in sentences_of(document.text)]
+        # Other layouts are numbered as they are read, which says nothing about their translation.
+        numbered = ids == [str(at + 1) for at in range(len(ids))] and not conll.fit(sample_of(text), request)
+        return Segments(request.file, lines, ids if len(ids) == len(named) and not numbered else None, document)
+    if not reader.choice.text and both_sides.has_bars(text):
+        remedy = "Give it to --parallel as both files. If the bars are text, give --layout text=lines."
+        raise request.error(f"this has two languages, with {both_sides.BARS} between.", remedy)
+    name = reader.choice.text or next(name for name in TEXT_LAYOUTS if TEXT_LAYOUTS[name].recognises(text))
+    passages = TEXT_LAYOUTS[name].passages(text, request)
+    if name != "lines":
+        passages = _with_ids(passages, request)
+    size = counted(sum(passage.text not in ("", RANGE) for passage in passages), "line" if name == "lines" else "verse")
+    log.info("%s: read as %s: %s.", request.file, TEXT_LAYOUTS[name].SUMMARY, size)
+    return from_passages(passages, request.file)
 
 
-def _verses(lines: list[tuple[int, str]], separator: str, file: str) -> dict[str, str]:
-    verses: dict[str, str] = {}
-    for number, line in lines:
-        if line.startswith("#"):
-            continue
-        name, _, text = (part.strip() for part in line.partition(separator))
-        # Spreadsheets put quotation marks around fields; a verse that is itself a quotation loses nothing by it.
-        name, text = (part[1:-1].replace('""', '"') if _QUOTED.fullmatch(part) else part for part in (name, text))
-        faults = {
-            "this line has no id.": len(name.split()) != 1,
-            f"the id {name[:40]} is used twice.": name in verses,
-            "this line has more than two columns.": "\t" in text,
-        }
-        for cause in (cause for cause, found in faults.items() if found):
-            raise InputError(cause, "Write each verse once, as id<TAB>text.", file=file, line=number)
-        verses[name] = text
-    return verses
+def from_passages(passages: Sequence[Passage], name: str) -> Segments:
+    ids = [passage.name for passage in passages]
+    joined = frozenset(index for index, passage in enumerate(passages) if passage.text == RANGE)
+    lines = ["" if passage.text == RANGE else passage.text for passage in passages]
+    return Segments(name, lines, ids if ids and all(ids) else None, joined=joined)
+
+
+def _with_ids(passages: list[Passage], request: Request) -> list[Passage]:
+    """Without the headings at the top. Any other line needs an id of its own."""
+    kept: dict[str, Passage] = {}
+    for index, passage in enumerate(passages):
+        if not (passage.name or kept) and index < min(4, len(passages) - 1):
+            log.info("%s, line %d: %r is taken for a heading.", request.file, passage.line, passage.text[:60])
+        elif not passage.name or passage.name in kept:
+            cause = f"the id {passage.name[:40]} is used twice." if passage.name else "this line has no id."
+            if not request.skip_invalid:
+                raise request.error(cause, HOW_TO_NUMBER, passage.line)
+            log.warning("left out a verse: %s", request.error(cause, "", passage.line))
+        else:
+            kept[passage.name] = passage
+    return list(kept.values())
+
+
+def running_text(path: PathLike, *, encoding: str | None = None) -> Iterator[str]:
+    """The sentences of a file of any size, without ids or USFM markers."""
+    lines = stream_lines(path, encoding=encoding)
+    start = list(itertools.islice(lines, 500))
+    if usfm.recognises("\n".join(start)):
+        return (passage.text for passage in usfm.passages("\n".join([*start, *lines]), Request(display_name(path))))
+    referenced = 2 * sum(REFERENCE.match(line) is not None for line in start) > sum(map(bool, start))
+    texts = (without_id(line) for line in itertools.chain(start, lines) if line.strip() != RANGE)
+    return (text[found.end() :] if referenced and (found := REFERENCE.match(text)) else text for text in texts)
 
 
 def without_id(line: str) -> str:
-    return line.partition("\t")[2] if _VERSE_FORMS["\t"].match(line) else line
+    return line.partition("\t")[2] if _ID_AND_TAB.match(line) else line
 
 
 def sentences_of(text: TaggedText) -> list[list[str]]:

@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
-import numpy as np
-
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
@@ -14,14 +12,24 @@ from gpuperm.base.reading import PathLike, display_name, read_text
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.download import treebank_folder
 from gpuperm.corpus.formats import LAYOUTS, conll
-from gpuperm.corpus.formats.tag_lines import HOW_TO_TAG
+from gpuperm.corpus.gaps import with_gaps_guessed
 from gpuperm.corpus.relations import harmonised
-from gpuperm.corpus.structure import unrooted
-from gpuperm.corpus.tags import read_tag_map, spellings
-from gpuperm.corpus.treebank import Document, TaggedText, Treebank, Trees, indices_in, intern
+from gpuperm.corpus.scanning.detection import scan_tagged, scan_words
+from gpuperm.corpus.scanning.request import Choice, Request
+from gpuperm.corpus.scanning.sanity import warn_of_misreading
+from gpuperm.corpus.scanning.scan import Scan
+from gpuperm.corpus.scanning.tag_fit import UNIVERSAL_FIT, tag_fit
+from gpuperm.corpus.scanning.trees import no_trees, trees_of
+from gpuperm.corpus.schemes import Schemes
+from gpuperm.corpus.tag_map import read_tag_map
+from gpuperm.corpus.tag_names import UNTAGGED
+from gpuperm.corpus.tags import spellings
+from gpuperm.corpus.treebank import Document, TaggedText, Treebank
+from gpuperm.corpus.wording import HOW_TO_TAG, counted
 
 _SUFFIXES = (".conllu", ".conll", ".conllx", ".conllup")
-_SKIP = "--skip-invalid leaves such sentences out."
+# A folder stands for its files of the first of these kinds that it has.
+_TEXT_SUFFIXES = ((".txt",), (".csv", ".tsv", ".vrt", ".vert", ".flextext", ".tbt", ".sfm", ".usfm"))
 Location: TypeAlias = PathLike | Sequence["Location"]
 
 
@@ -39,17 +47,18 @@ def files_of(location: Location, *, tag_files: bool = False) -> list[Path]:
         if str(path) != "-" and not path.exists():
             raise InputError("no such file or folder.", "Check the path.", file=location)
         return [path]
-    files = conll_files(path) or (_files_ending(path, (".txt",)) if tag_files else [])
+    kinds = (_SUFFIXES, *_TEXT_SUFFIXES) if tag_files else (_SUFFIXES,)
+    files = next(filter(None, (files_ending(path, suffixes) for suffixes in kinds)), [])
     if not files:
         raise InputError("this folder holds no CoNLL-U files.", "Their names end in .conllu or .conllu.gz.", file=path)
     return files
 
 
 def conll_files(folder: Path) -> list[Path]:
-    return _files_ending(folder, _SUFFIXES)
+    return files_ending(folder, _SUFFIXES)
 
 
-def _files_ending(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
+def files_ending(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
     return sorted(
         path
         for path in folder.iterdir()
@@ -58,23 +67,30 @@ def _files_ending(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
 
 
 class Reader:
-    """Reads with the user's encoding, tag map and choice about invalid sentences."""
+    """Reads with the user's encoding, layout, tag map and choice about invalid sentences."""
 
     def __init__(self, settings: Settings | None = None) -> None:
         settings = settings or Settings()
         self.encoding = settings.encoding
         self.skip_invalid = settings.skip_invalid
+        self.choice = Choice.parse(settings.layout, list(LAYOUTS))
         self.tag_map = read_tag_map(settings.tag_map, encoding=settings.encoding)
+        self.schemes = Schemes()
 
-    def treebank(self, location: Location, *, allow_empty: bool = False, need_tags: bool = True) -> Treebank:
+    def treebank(
+        self, location: Location, *, allow_empty: bool = False, need_tags: bool = True, partial: bool = False
+    ) -> Treebank:
+        """Trees, in any layout that has heads. With `partial`, a word may have NO_HEAD."""
         trees, blocks = [], []
         for path in files_of(location):
-            text, name = read_text(path, encoding=self.encoding), display_name(path)
-            if not conll.recognises(text):
-                raise _no_trees(name)
-            found = conll.scan(text, file=name, skip_invalid=self.skip_invalid)
-            del text
-            file_trees, kept = self._trees(found, self._text(found, need_tags=need_tags))
+            request = self.request(display_name(path))
+            found = scan_tagged(read_text(path, encoding=self.encoding), request, self.choice, for_trees=True)
+            if found is None or set(found.heads) == {"_"}:
+                raise no_trees(request.file)
+            if found.word_lines:
+                _describe(found)
+            text = self._text(found, request, need_tags=need_tags)
+            file_trees, kept = trees_of(found, text, skip_invalid=self.skip_invalid, partial=partial)
             trees.append(file_trees)
             blocks += [found.blocks[sentence] for sentence in kept]
             _list_faults(found)
@@ -86,13 +102,17 @@ class Reader:
         return Treebank(_name(location), joined.text, blocks, joined)
 
     def document(self, location: Location, *, expected: Collection[str] = ()) -> Document:
-        """Tagged text. HEAD and DEPREL are never looked at."""
+        """Tagged text in any layout. Its trees are left behind. A missing tag is guessed, but stays `_` in `blocks`."""
         texts, blocks = [], []
         for path in files_of(location, tag_files=True):
-            text, name = read_text(path, encoding=self.encoding), display_name(path)
-            layout = next(LAYOUTS[kind] for kind in LAYOUTS if LAYOUTS[kind].recognises(text))
-            found = layout.scan(text, file=name, skip_invalid=self.skip_invalid, expected={*expected, *self.tag_map})
-            texts.append(self.scanned(found, need_tags=True))
+            request = self.request(display_name(path), expected)
+            found = scan_tagged(read_text(path, encoding=self.encoding), request, self.choice)
+            if found is None:
+                remedy = f"{HOW_TO_TAG}\nIf it has tags, say where, as in --layout columns,tag=2 or --layout mark=_."
+                raise request.error("this is untagged text.", remedy)
+            _describe(found)
+            _list_faults(found)
+            texts.append(self._text(found, request, need_tags=True))
             blocks += found.blocks
         if not blocks:
             raise InputError("holds no sentences.", "Name a file of tagged text.", file=_name(location))
@@ -100,60 +120,60 @@ class Reader:
         _check_count(joined.tagset, limits.TAGS, "tags", _name(location))
         return Document(_name(location), joined, blocks)
 
-    def scanned(self, found: conll.Scan, *, need_tags: bool) -> TaggedText:
+    def words(self, text: str, request: Request) -> Document | None:
+        """A file that is cut into words, with `_` for each tag that it lacks. None if it is running text."""
+        if (found := scan_words(text, request, self.choice)) is None:
+            return None
+        _describe(found)
         _list_faults(found)
-        return self._text(found, need_tags=need_tags)
+        return Document(request.file, self._text(found, request, need_tags=False), found.blocks)
 
-    def _text(self, found: conll.Scan, *, need_tags: bool) -> TaggedText:
+    def request(self, file: str, expected: Collection[str] = ()) -> Request:
+        return Request(file, self.skip_invalid, frozenset(tag.upper() for tag in (*expected, *self.tag_map)))
+
+    def _text(self, found: Scan, request: Request, *, need_tags: bool) -> TaggedText:
+        if set(found.tags) == {UNTAGGED}:
+            _take_xpos(found, request, need_tags=need_tags)
         text = TaggedText.of(found.tags, found.lengths, found.forms)
-        if need_tags and text.tagset == ("_",):
-            raise InputError("the fourth column (UPOS) holds no tags.", HOW_TO_TAG, file=found.file)
+        if need_tags and text.tagset == (UNTAGGED,):
+            cause = "this is untagged text." if found.word_lines else "the fourth column (UPOS) holds no tags."
+            raise request.error(cause, HOW_TO_TAG)
+        warn_of_misreading(found, text, request)
+        self.schemes.check(set(found.relations), found.file)
         spelt = spellings(text.tagset, self.tag_map, file=found.file)
         if any(old != new for old, new in spelt.items()):
             found.blocks = [_respelt(block, spelt) for block in found.blocks]
         names = [spelt[tag] for tag in text.tagset]
         version = 2 if "CCONJ" in names else 1 if "CONJ" in names else None
-        return replace(text.retagged(["CCONJ" if tag == "CONJ" else tag for tag in names]), ud_version=version)
+        text = replace(text.retagged(["CCONJ" if tag == "CONJ" else tag for tag in names]), ud_version=version)
+        return with_gaps_guessed(text, found) if need_tags else text
 
-    def _trees(self, found: conll.Scan, text: TaggedText) -> tuple[Trees, np.ndarray]:
-        """The file's valid trees, and which of its sentences they are."""
-        if set(found.heads) == {"_"}:
-            raise _no_trees(found.file)
-        heads = indices_in(found.heads, conll.NUMERALS)
-        stray = (heads < 0) | (heads > text.lengths[text.sentence_of])
-        relations, names = intern(found.relations)
-        trees = Trees(text, np.where(stray, 0, heads), relations, names).relabelled([name.lower() for name in names])
-        faulty = np.flatnonzero(stray | unrooted(trees.parents, limits.SENTENCE_WORDS))
-        invalid, first = np.unique(text.sentence_of[faulty], return_index=True)
-        for sentence, word in zip(invalid, faulty[first], strict=True):
-            line, name = found.locate(sentence, text.positions[word])
-            cause = f"the heads of {name} form a cycle, so it is not a tree."
-            if stray[word]:
-                cause = f"HEAD is {found.heads[word][:20]!r}, but {name} has words 1 to {text.lengths[sentence]}."
-            fault = InputError(cause, f"Correct the HEAD column. {_SKIP}", file=found.file, line=line)
-            if not self.skip_invalid:
-                raise fault
-            found.faults.append(fault)
-        _warn_of_extra_roots(found, np.flatnonzero(heads == 0), text)
-        kept = np.setdiff1d(np.arange(len(text)), invalid)
-        return (trees.select(kept) if len(invalid) else trees), kept
+
+def _describe(found: Scan) -> None:
+    size = f"{counted(len(found.lengths), 'sentence')}, {counted(len(found.forms), 'word')}"
+    log.info("%s: read as %s: %s.", found.file, found.reading, size)
+
+
+def _take_xpos(found: Scan, request: Request, *, need_tags: bool) -> None:
+    """Tools with one layer of tags may export it as XPOS. Where tags are optional, only familiar ones are taken."""
+    tags = conll.column_of(found.blocks, conll.XPOS)
+    if set(tags) != {UNTAGGED} and (need_tags or tag_fit(tags, request.expected) > UNIVERSAL_FIT - 0.1):
+        log.info("%s: the fourth column (UPOS) is empty; reading the tags of the fifth (XPOS).", found.file)
+        found.tags = tags
+        found.blocks = [
+            conll.with_columns(block, {conll.UPOS: conll.column_of([block], conll.XPOS)}) for block in found.blocks
+        ]
 
 
 def _name(location: Location) -> str:
     return display_name(location) if isinstance(location, str | Path) else listing(location, most=3)
 
 
-def _no_trees(file: str) -> InputError:
-    return InputError(
-        "has no trees.", "This has to be CoNLL-U with HEAD and DEPREL. Tags alone can be a target.", file=file
-    )
-
-
 def _check_count(labels: Collection[str], limit: int, kind: str, file: str) -> None:
     if len(labels) > limit:
         raise InputError(
             f"has {len(labels):,} different {kind}; the limit is {limit}.",
-            "Check that the columns are in CoNLL-U's order, and that the text is tagged.",
+            "Check that the text is tagged, and that the right column was read; --layout tag=N names another.",
             file=file,
         )
 
@@ -167,15 +187,6 @@ def _respelt(block: str, spelt: dict[str, str]) -> str:
     return "\n".join("\t".join(row) for row in rows)
 
 
-def _list_faults(found: conll.Scan) -> None:
+def _list_faults(found: Scan) -> None:
     for fault in found.faults:
         log.warning("left out a sentence: %s", str(fault).split("\n")[0])
-
-
-def _warn_of_extra_roots(found: conll.Scan, roots: np.ndarray, text: TaggedText) -> None:
-    extra = roots[1:][np.diff(text.sentence_of[roots]) == 0]
-    if len(extra):
-        line, name = found.locate(text.sentence_of[extra[0]], text.positions[extra[0]])
-        others = len(np.unique(text.sentence_of[extra])) - 1
-        more = f", as do {others} more sentences" if others else ""
-        log.warning("%s, line %d: %s has several roots%s; all stay roots.", found.file, line, name, more)

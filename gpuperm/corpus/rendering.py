@@ -7,7 +7,7 @@ to word ids in MISC, and spacing.
 import re
 from collections.abc import Sequence
 
-from gpuperm.corpus.formats.conll import DEPREL, DEPS, FORM, HEAD, ID, MISC, NUMERALS, UPOS
+from gpuperm.corpus.formats.conll import DEPREL, DEPS, FORM, HEAD, ID, MISC, NUMERALS, UPOS, is_graph
 from gpuperm.corpus.treebank import REMOVED
 
 Row = list[str]
@@ -28,14 +28,14 @@ def reorder_block(block: str, positions: Sequence[int]) -> str:
         return _with_original_ids(block)
 
     ids = _new_ids(words, empties, positions)
-    spaced = _original_spaces(words, ranges)
+    spaced, graph = _original_spaces(words, ranges), is_graph(words)
     rows: list[Row] = [row for anchor, row in empties if anchor == 0]
     text: list[str] = []
     token_end = 0
     token: Row = []
     for place, word in enumerate(order):
         row = words[word]
-        _rewrite(row, ids, f"OrigId={word + 1}")
+        _rewrite(row, ids, f"OrigId={word + 1}", graph=graph)
         if place >= token_end:
             token, token_end = row, place + 1
             if word in ranges and order[place : place + ranges[word][0] - word] == list(range(word, ranges[word][0])):
@@ -53,7 +53,7 @@ def reorder_block(block: str, positions: Sequence[int]) -> str:
         if empties:
             rows += [empty for anchor, empty in empties if anchor == place + 1]
     for _, row in empties:
-        _rewrite(row, ids, None)
+        _rewrite(row, ids, None, graph=graph)
     new_text = "# text = " + "".join(text).rstrip()
     return "\n".join([*(new_text if _TEXT.match(line) else line for line in comments), *map("\t".join, rows)])
 
@@ -101,10 +101,10 @@ def _new_ids(words: list[Row], empties: list[tuple[int, Row]], positions: Sequen
     return ids
 
 
-def _rewrite(row: Row, ids: dict[str, str], addition: str | None) -> None:
+def _rewrite(row: Row, ids: dict[str, str], addition: str | None, *, graph: bool) -> None:
     row[ID] = ids[row[ID]]
     row[HEAD] = ids.get(row[HEAD], row[HEAD])
-    if row[DEPS] != "_":
+    if graph and row[DEPS] != "_":
         row[DEPS] = _renumbered_deps(row, ids)
     if row[MISC] == "_":
         row[MISC] = addition or "_"

@@ -170,6 +170,17 @@ class Trees:
         return np.bincount(self.parents[self.parents >= 0], minlength=self.text.words)
 
     @property
+    def attached(self) -> Bool[np.ndarray, " words"]:
+        """The words whose head is known, roots included."""
+        return self.heads != NO_HEAD
+
+    @property
+    def has_relations(self) -> bool:
+        """False if the arcs have no labels. That a root is called `root` says nothing."""
+        arcs = self.heads > 0
+        return not arcs.any() or not self.related("_")[arcs].all()
+
+    @property
     def precedes_head(self) -> Bool[np.ndarray, " words"]:
         return self.text.positions < self.heads - 1
 

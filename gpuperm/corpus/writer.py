@@ -10,9 +10,21 @@ import numpy as np
 from jaxtyping import Int
 
 from gpuperm.base.progress import log, progress
-from gpuperm.corpus.formats.conll import DEPREL, DEPS, HEAD, UPOS, is_word, plain_block, word_rows
+from gpuperm.corpus.formats.conll import (
+    DEPREL,
+    DEPS,
+    HEAD,
+    UPOS,
+    is_graph,
+    is_word,
+    plain_block,
+    with_columns,
+    word_rows,
+)
 from gpuperm.corpus.rendering import reorder_block
+from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import NO_HEAD, Document, Positions, TaggedText, Treebank, Trees
+from gpuperm.corpus.wording import counted
 
 _SENTENCE_ID = re.compile(r"^(#\s*sent_id\s*=\s*)([^\s/]+)(\S*)$", re.MULTILINE)
 _PARALLEL_ID = re.compile(r"^#\s*(parallel_id\s*=\s*[^\s/]+/[^\s/]+\S*)$", re.MULTILINE)
@@ -99,18 +111,8 @@ def _with_final_space(block: str) -> str:
     return "\n".join(lines)
 
 
-def _with_columns(block: str, columns: dict[int, Sequence[str]]) -> str:
-    lines = block.split("\n")
-    for word, index in enumerate([index for index, line in enumerate(lines) if is_word(line)]):
-        row = lines[index].split("\t")
-        for column, values in columns.items():
-            row[column] = values[word]
-        lines[index] = "\t".join(row)
-    return "\n".join(lines)
-
-
 def _with_basic_deps(block: str) -> str:
-    return _with_columns(block, {DEPS: [f"{row[HEAD]}:{row[DEPREL]}" for row in word_rows(block)]})
+    return with_columns(block, {DEPS: [f"{row[HEAD]}:{row[DEPREL]}" for row in word_rows(block)]})
 
 
 def parsed_text(document: Document, trees: Trees) -> Iterator[str]:
@@ -118,16 +120,25 @@ def parsed_text(document: Document, trees: Trees) -> Iterator[str]:
     heads = np.where(trees.heads == NO_HEAD, "_", trees.heads.astype(str)).tolist()
     relations = np.array(trees.relation_names, dtype=object)[trees.relations].tolist()
     offsets = trees.text.offsets.tolist()
+    other_uses = 0
     for block, start, end in zip(document.blocks, offsets, offsets[1:], strict=False):
-        parsed = _with_columns(block, {HEAD: heads[start:end], DEPREL: relations[start:end]})
-        outdated = parsed != block and any(row[DEPS] != "_" for row in word_rows(block))
+        parsed, rows = with_columns(block, {HEAD: heads[start:end], DEPREL: relations[start:end]}), word_rows(block)
+        other_uses += not (graph := is_graph(rows))
+        outdated = graph and parsed != block and any(row[DEPS] != "_" for row in rows)
         yield (_with_basic_deps(parsed) if outdated else parsed) + "\n\n"
+    if other_uses:
+        message = "%s: in %s the ninth column (DEPS) is not an enhanced graph; it is left as it is."
+        log.warning(message, document.name, counted(other_uses, "sentence"))
 
 
-def tagged_text(document: Document, text: TaggedText) -> Iterator[str]:
+def tagged_text(document: Document, text: TaggedText, *, keep: bool = False) -> Iterator[str]:
+    """The document with the tags of `text`. With `keep`, only its untagged words get them."""
     tags = _written_tags(text)
     for block, start, end in zip(document.blocks, text.offsets, text.offsets[1:], strict=False):
-        yield _with_columns(block, {UPOS: tags[start:end]}) + "\n\n"
+        new = tags[start:end]
+        if keep:
+            new = [tag if row[UPOS] == UNTAGGED else row[UPOS] for row, tag in zip(word_rows(block), new, strict=True)]
+        yield with_columns(block, {UPOS: new}) + "\n\n"
 
 
 def document_of(text: TaggedText, name: str = "") -> Document:

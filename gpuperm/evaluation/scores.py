@@ -17,11 +17,13 @@ Scores = dict[str, Any]
 
 @dataclass(frozen=True)
 class Attachments:
-    """Which words of `gold` a system got right."""
+    """Which words of `gold` a system got right. A word with no gold head is not scored."""
 
     gold: Trees
     unlabelled: Flags
     labelled: Flags
+    has_label: Flags
+    """The words that LAS counts: those with a gold relation too, or none if either side has no relations."""
 
     @classmethod
     def of(cls, gold: Trees, system: Trees) -> "Attachments":
@@ -31,13 +33,15 @@ class Attachments:
         if {ud_version(gold), ud_version(system)} == {1, 2}:
             gold, system = as_ud2(gold), as_ud2(system)
         gold, system = without_subtypes(gold), without_subtypes(system)
-        heads = gold.heads == system.heads
-        return cls(gold, heads, heads & (system.relations_in(gold.relation_names) == gold.relations))
+        heads = (gold.heads == system.heads) & gold.attached
+        has_label = gold.attached & ~gold.related("_") & (gold.has_relations and _names_relations(system, gold))
+        labelled = heads & has_label & (system.relations_in(gold.relation_names) == gold.relations)
+        return cls(gold, heads, labelled, has_label)
 
     def among(self, words: Flags) -> Scores:
-        count = int(words.sum())
-        uas, las = (100 * int((right & words).sum()) / max(count, 1) for right in (self.unlabelled, self.labelled))
-        return {"uas": uas, "las": las, "words": count}
+        scored = words & self.gold.attached
+        las = _percent(self.labelled, words & self.has_label) if self.has_label.any() else None
+        return {"uas": _percent(self.unlabelled, scored), "las": las, "words": int(scored.sum())}
 
     def by_sentence(self, right: Flags) -> Int[np.ndarray, " sentences"]:
         return np.bincount(self.gold.text.sentence_of[right], minlength=len(self.gold))
@@ -45,29 +49,35 @@ class Attachments:
     def totals(self) -> Scores:
         text = self.gold.text
         plain = self.among(~text.tagged("PUNCT"))
-        return self.among(np.ones(text.words, dtype=bool)) | {
-            f"{name}_no_punct": value for name, value in plain.items()
-        }
+        totals = self.among(self.gold.attached) | {f"{name}_no_punct": value for name, value in plain.items()}
+        if totals["words"] < text.words:
+            totals["unscored_words"] = text.words - totals["words"]
+        if 0 < (labelled := int(self.has_label.sum())) < totals["words"]:
+            totals["las_words"] = labelled
+        return totals
 
     def summary(self) -> Scores:
-        lengths = self.gold.text.lengths
         return self.totals() | {
-            "sentences": len(self.gold),
-            "uas_interval": bootstrap_interval(100 * self.by_sentence(self.unlabelled), lengths),
-            "las_interval": bootstrap_interval(100 * self.by_sentence(self.labelled), lengths),
+            "sentences": int(np.count_nonzero(self.by_sentence(self.gold.attached))),
+            "uas_interval": self._interval(self.by_sentence(self.unlabelled), self.gold.attached),
+            "las_interval": self._interval(self.by_sentence(self.labelled), self.has_label),
             "by_relation": self.by_relation(),
             "by_tag_pair": self.by_tag_pair(),
         }
 
+    def _interval(self, counts: Int[np.ndarray, " sentences"], scored: Flags) -> Any:
+        sizes = self.by_sentence(scored)
+        return bootstrap_interval(100 * counts[sizes > 0], sizes[sizes > 0]) if scored.any() else None
+
     def by_relation(self) -> dict[str, Scores]:
-        return {name: self.among(self.gold.related(name)) for name in self.gold.relation_names}
+        return {name: self.among(self.gold.related(name)) for name in self.gold.relation_names if name != "_"}
 
     def by_tag_pair(self) -> dict[str, Scores]:
         """Keys read as in `ADJ after NOUN`: the dependent's tag, its side, and its head's tag."""
         gold, tagset = self.gold, self.gold.text.tagset
         shape = (len(tagset), 2, len(tagset))
         codes = np.ravel_multi_index((gold.text.tags, gold.precedes_head, gold.text.tags[gold.parents]), shape)
-        codes[gold.heads == 0] = -1
+        codes[gold.heads <= 0] = -1
         found = {}
         for code in np.unique(codes[codes >= 0]):
             tag, before, head = np.unravel_index(code, shape)
@@ -75,20 +85,31 @@ class Attachments:
         return found
 
     def against(self, baseline: "Attachments") -> Scores:
-        """The gain over `baseline`, with its 95% interval and p-values."""
+        """The gain over `baseline`, with its 95% interval and p-values. "las" is left out if either has none."""
         found: Scores = {}
-        for name, own, other in (
-            ("uas", self.unlabelled, baseline.unlabelled),
-            ("las", self.labelled, baseline.labelled),
+        for name, own, other, scored in (
+            ("uas", self.unlabelled, baseline.unlabelled, self.gold.attached),
+            ("las", self.labelled, baseline.labelled, self.has_label & baseline.has_label),
         ):
-            gains = self.by_sentence(own) - self.by_sentence(other)
-            found[name] = {
-                "gain": 100 * int(gains.sum()) / len(own),
-                "interval": bootstrap_interval(100 * gains, self.gold.text.lengths),
-                "permutation_p": paired_permutation(gains),
-                "mcnemar_p": mcnemar(own, other),
-            }
+            if scored.any():
+                gains = self.by_sentence(own) - self.by_sentence(other)
+                found[name] = {
+                    "gain": 100 * int(gains.sum()) / int(scored.sum()),
+                    "interval": self._interval(gains, scored),
+                    "permutation_p": paired_permutation(gains[self.by_sentence(scored) > 0]),
+                    "mcnemar_p": mcnemar(own, other),
+                }
         return found
+
+
+def _percent(right: Flags, among: Flags) -> float:
+    return 100 * int((right & among).sum()) / max(int(among.sum()), 1)
+
+
+def _names_relations(system: Trees, gold: Trees) -> bool:
+    """A parser that learned from heads alone calls every arc `dep`."""
+    only_dep = system.related("dep", "_")[system.heads > 0].all() and not gold.related("dep")[gold.heads > 0].all()
+    return system.has_relations and not (only_dep and (system.heads > 0).any())
 
 
 def check_same_words(gold: Trees, system: Trees, *, file: str) -> None:

@@ -3,13 +3,16 @@
 import itertools
 from collections import Counter
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from pathlib import Path
 
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
-from gpuperm.base.reading import PathLike
-from gpuperm.corpus.raw_text import Segments, read_segments
+from gpuperm.base.reading import PathLike, display_name, read_text
+from gpuperm.corpus.formats import both_sides, conll
+from gpuperm.corpus.pairing import Parallel, paired
+from gpuperm.corpus.raw_text import from_passages, read_segments, segments_of
 from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.scanning.request import sample_of
 from gpuperm.corpus.treebank import TaggedText
 
 _SAMPLED_LINES = 2000
@@ -17,44 +20,16 @@ _SENTENCE_ENDS, _CLAUSE_ENDS = frozenset(".!?।۔؟։።。"), frozenset(";:")
 Sentence = tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class Parallel:
-    source: Segments
-    target: Segments
-    pairs: list[tuple[int, int]]
-    """Indices into the two sides."""
-
-
 def read_parallel(source_path: PathLike, target_path: PathLike, reader: Reader) -> Parallel:
-    source, target = read_segments(source_path, reader), read_segments(target_path, reader)
-    for side in (source, target):
-        if not any(side.lines):
-            raise InputError("holds no text.", "Give a sentence a line.", file=side.name)
-    place = {name: index for index, name in enumerate(target.ids or [])}
-    pairs = [(index, place[name]) for index, name in enumerate(source.ids or []) if name in place]
-    both_verses = all(side.ids and side.words is None for side in (source, target))
-    # Two CoNLL-U files may each number their sentences in their own way, and are then matched by order.
-    if both_verses or 2 * len(pairs) > len(source.lines):
-        if not pairs:
-            raise InputError(
-                f"{source.name} and {target.name} have no verse id in common.",
-                "Number the verses the same way in both.",
-            )
-        if missing := len(source.lines) + len(target.lines) - 2 * len(pairs):
-            log.info(
-                "%s and %s share %s verses; skipped %s that only one has.",
-                source.name,
-                target.name,
-                f"{len(pairs):,}",
-                f"{missing:,}",
-            )
-        return Parallel(source, target, pairs)
-    if len(source.lines) != len(target.lines):
-        raise InputError(
-            f"{source.name} has {len(source.lines):,} lines, but {target.name} has {len(target.lines):,}.",
-            "Line-aligned files must be equally long. Or write id<TAB>text lines in both, to match them by id.",
-        )
-    return Parallel(source, target, [(index, index) for index in range(len(source.lines))])
+    """One file that is named twice holds both sides."""
+    if Path(source_path).resolve() != Path(target_path).resolve() or Path(source_path).is_dir():
+        return paired(read_segments(source_path, reader), read_segments(target_path, reader))
+    text, request = read_text(source_path, encoding=reader.encoding), reader.request(display_name(source_path))
+    if conll.fit(sample_of(text), request) or (sides := both_sides.sides(text, request)) is None:
+        log.warning("%s is given as both sides, but has one language. Write source ||| target.", request.file)
+        return paired(*[segments_of(text, request, reader)] * 2)
+    log.info("%s: read as both languages, side by side.", request.file)
+    return paired(from_passages(sides[0], f"{request.file} (left)"), from_passages(sides[1], f"{request.file} (right)"))
 
 
 def in_sentences(source: Sentence, target: Sentence) -> list[tuple[Sentence, Sentence]]:

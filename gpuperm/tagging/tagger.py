@@ -12,7 +12,8 @@ from gpuperm.base import hashing
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
 from gpuperm.base.storage import Format
-from gpuperm.corpus.formats.conll import FORM, ID
+from gpuperm.corpus.formats.conll import FORM, ID, UPOS, column_of
+from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import Document, TaggedText, intern, renamed
 from gpuperm.tagging.classifier import Templates, Weights, neighbour, predict, train_classifier
 
@@ -33,10 +34,16 @@ class Tagger:
         text = document.text
         if not text.has_forms:
             raise InputError(
-                "has tags but no words.", "A tagger learns from CoNLL-U or word/TAG lines.", file=document.name
+                "has tags but no words.",
+                "A tagger learns from words with their tags, as in word/TAG.",
+                file=document.name,
             )
-        weights = train_classifier(_templates(text), text, text.tags, rows=2**19, epochs=_EPOCHS, seed=seed)
-        return cls(text.tagset, weights, text.ud_version, _contractions(document))
+        # The tags that stand in for missing ones are guesses, and only the lines show which they are.
+        given = np.array(column_of(document.blocks, UPOS)) != UNTAGGED
+        gold = np.full(text.words, -1)
+        gold[given], tagset = renamed(text.tags[given], text.tagset)
+        weights = train_classifier(_templates(text), text, gold, rows=2**19, epochs=_EPOCHS, seed=seed)
+        return cls(tagset, weights, text.ud_version, _contractions(document))
 
     def tag(self, text: TaggedText) -> TaggedText:
         tags, tagset = renamed(predict(_templates(text), text, self.weights), self.tagset)

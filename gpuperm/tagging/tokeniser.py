@@ -1,6 +1,6 @@
 """Cutting raw text into words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError, require
@@ -8,6 +8,7 @@ from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
 from gpuperm.corpus.raw_text import read_segments, untagged
 from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.scanning.sanity import warn_of_lengths
 from gpuperm.corpus.treebank import Document
 from gpuperm.corpus.writer import document_of
 from gpuperm.typology.languages import language
@@ -36,9 +37,15 @@ class Tokeniser:
 
 
 def read_raw_text(
-    path: PathLike, reader: Reader, code: str | None, contractions: Mapping[str, Sequence[str]]
+    path: PathLike,
+    reader: Reader,
+    code: str | None,
+    contractions: Mapping[str, Sequence[str]],
+    *,
+    tags: Collection[str] = (),
 ) -> Document:
-    segments = read_segments(path, reader)
+    """`tags` are those that the text may already have."""
+    segments = read_segments(path, reader, expected=tags)
     if segments.words is not None:
         return segments.words
     sentences = list(map(Tokeniser(code, contractions), segments.lines))
@@ -48,6 +55,14 @@ def read_raw_text(
             raise InputError(cause, "Write one sentence a line.", file=segments.name)
     if not any(sentences):
         raise InputError("holds no sentences.", "Write one sentence a line.", file=segments.name)
-    if segments.ids and not all(sentences):
-        log.warning("%s: %d verses are empty and are left out.", segments.name, sentences.count([]))
-    return document_of(untagged(filter(None, sentences)), segments.name)
+    if segments.ids and (empty := sentences.count([]) - len(segments.joined)):
+        log.warning("%s: %d verses are empty and are left out.", segments.name, empty)
+    kept = [index for index, words in enumerate(sentences) if words]
+    document = document_of(untagged(sentences[index] for index in kept), segments.name)
+    warn_of_lengths(document.text.lengths, segments.name, [index + 1 for index in kept])
+    if segments.ids is None:
+        return document
+    # The ids stay with their verses, so that the tagged text can still be matched with its translation.
+    names = [f"# sent_id = {segments.ids[index].replace(' ', '_')}\n" for index in kept]
+    blocks = [name + block.partition("\n")[2] for name, block in zip(names, document.blocks, strict=True)]
+    return Document(document.name, document.text, blocks)

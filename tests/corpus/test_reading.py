@@ -12,7 +12,8 @@ from gpuperm.base.reading import read_text, stream_lines
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.rendering import reorder_block
-from gpuperm.corpus.tags import check_shared_tags, read_tag_map
+from gpuperm.corpus.tags import check_shared_tags
+from gpuperm.corpus.tag_map import read_tag_map
 from tests.builders import INPUTS, sentence, treebank_of
 
 PLAIN = (INPUTS / "plain.conllu").read_text()
@@ -141,7 +142,7 @@ JUNK = st.sampled_from(
 
 @settings(max_examples=600)
 @given(
-    st.sampled_from(sorted(INPUTS.iterdir())),
+    st.sampled_from(sorted(path for path in INPUTS.rglob("*") if path.is_file())),
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 3), JUNK), max_size=3),
     st.booleans(),
 )

@@ -1,11 +1,11 @@
-"""One pass over a CoNLL file: its sentences as clean CoNLL-U, and the columns that the arrays need.
+"""CoNLL-U, CoNLL-U Plus and CoNLL-X, in one pass that leaves clean lines as they are.
 
 Plain token lines are split here, several times faster than the `conllu` package would.
 """
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 from conllu.exceptions import ParseException
 from conllu.parser import parse_id_value
@@ -13,57 +13,58 @@ from conllu.parser import parse_id_value
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
+from gpuperm.corpus.scanning.request import CERTAIN, Request
+from gpuperm.corpus.scanning.scan import COLUMNS, DEPREL, DEPS, FORM, HEAD, ID, MISC, UPOS, XPOS, Scan
 
-COLUMNS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
-ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
+__all__ = ["DEPREL", "DEPS", "FORM", "HEAD", "ID", "MISC", "UPOS", "XPOS", "Scan"]
+
+SUMMARY = "CoNLL-U"
+DETAILS = ()
 NUMERALS = tuple(str(number) for number in range(limits.SENTENCE_WORDS + 2))
 _STRICT_COMMENT = re.compile(r"#\s*(sent_id|text)\s*=")
 _PLUS_HEADER = re.compile(r"\s*#\s*global\.columns\s*=(.*)")
+_ID = re.compile(r"\d+([-.]\d+)?")
+_EDGES = re.compile(r"\d+(\.\d+)?:\S+")
 
 
-@dataclass
-class Scan:
-    """The sentences of one file. `faults` holds an error for each sentence that was left out."""
-
-    file: str
-    blocks: list[str] = field(default_factory=list)
-    first_lines: list[int] = field(default_factory=list)
-    lengths: list[int] = field(default_factory=list)
-    forms: list[str] = field(default_factory=list)
-    tags: list[str] = field(default_factory=list)
-    heads: list[str] = field(default_factory=list)
-    relations: list[str] = field(default_factory=list)
-    faults: list[InputError] = field(default_factory=list)
-
-    def locate(self, sentence: int, word: int) -> tuple[int, str]:
-        """The line of a word, and a name for its sentence."""
-        block = self.blocks[sentence]
-        row = next(row for row, line in enumerate(block.split("\n")) if line.startswith(f"{word + 1}\t"))
-        named = re.search(r"^#\s*sent_id\s*=?\s*(\S+)", block, re.MULTILINE)
-        return self.first_lines[sentence] + row, f"sentence {named[1] if named else sentence + 1}"
+def fit(sample: str, request: Request) -> float:
+    lines = [line for written in sample.split("\n") if (line := written.strip()) and line[0] != "#"]
+    if not lines or _PLUS_HEADER.match(sample):
+        return CERTAIN
+    # A spreadsheet of the same columns has their names on top.
+    if not _ID.match(lines[0]) and any("form" in line.lower().split() for line in lines[:5]):
+        return 0.0
+    return CERTAIN * (3 * sum(map(_is_token_line, lines)) >= len(lines))
 
 
-def recognises(text: str) -> bool:
-    if _PLUS_HEADER.match(text):
-        return True
-    first = re.search(r"^[^\S\n]*[^#\s].*", text, re.MULTILINE)
-    fields = first[0].split() if first else []
-    return not fields or (len(fields) > 3 and re.fullmatch(r"\d+([-.]\d+)?", fields[0]) is not None)
+def _is_token_line(line: str) -> bool:
+    """With nine columns it is one that lacks a field, and gets an error that says so."""
+    tabbed, spaced = line.split("\t"), line.split()
+    shaped = len(tabbed) in (9, 10) or (len(spaced) == 10 and re.fullmatch(r"\d+|_", spaced[HEAD]) is not None)
+    return shaped and _ID.fullmatch(spaced[ID]) is not None
 
 
-def scan(text: str, *, file: str, skip_invalid: bool = False, expected: Collection[str] = ()) -> Scan:
-    return _Scanner(file, skip_invalid).run(text)
+def scan(text: str, request: Request) -> Scan:
+    return _Scanner(text, request).run()
 
 
 class _Scanner:
-    def __init__(self, file: str, skip_invalid: bool) -> None:
-        self.found = Scan(file)
-        self.skip_invalid = skip_invalid
+    def __init__(self, text: str, request: Request) -> None:
+        self.text = text
+        self.found = Scan(request.file)
+        self.skip_invalid = request.skip_invalid
         self.plus_columns: list[str] | None = None
         self.told: set[str] = set()
         self.shared: dict[str, str] = {}
 
-    def run(self, text: str) -> Scan:
+    @cached_property
+    def is_conll_x(self) -> bool:
+        """A number in the ninth column is a projective head, unless the column also holds glosses."""
+        rows = (line.split("\t" if "\t" in line else None) for line in self.text.split("\n") if _ID.match(line))
+        return all(re.fullmatch(r"\d*|_", row[DEPS].strip()) for row in rows if len(row) == len(COLUMNS))
+
+    def run(self) -> Scan:
+        text = self.text
         lines = text.split("\n")
         # A header that names the ten usual columns is a comment like any other.
         if (header := _PLUS_HEADER.match(text)) and tuple(header[1].upper().split()) != COLUMNS:
@@ -160,7 +161,7 @@ class _Scanner:
             if extra := [f"{name}={value.replace('|', ',')}" for name, value in named.items() if value != "_"]:
                 self._tell_once("CoNLL-U Plus columns are moved into MISC.", number)
                 columns[MISC] = "|".join(extra if columns[MISC] == "_" else [columns[MISC], *extra])
-        if columns[DEPS].isdigit():
+        if columns[DEPS].isdigit() and self.is_conll_x:
             self._tell_once("CoNLL-X's PHEAD and PDEPREL columns are left out.", number)
             columns[DEPS] = columns[MISC] = "_"
         return columns
@@ -180,6 +181,26 @@ def is_word(line: str) -> bool:
 
 def word_rows(block: str) -> list[list[str]]:
     return [line.split("\t") for line in block.split("\n") if is_word(line)]
+
+
+def is_graph(rows: Iterable[Sequence[str]]) -> bool:
+    """Whether the ninth column holds enhanced dependencies or nothing. Some projects keep glosses there."""
+    return all(row[DEPS] == "_" or _EDGES.fullmatch(row[DEPS]) for row in rows)
+
+
+def with_columns(block: str, columns: Mapping[int, Sequence[str]]) -> str:
+    """A sentence with new values for its words in some columns."""
+    lines = block.split("\n")
+    for word, index in enumerate([index for index, line in enumerate(lines) if is_word(line)]):
+        row = lines[index].split("\t")
+        for column, values in columns.items():
+            row[column] = values[word]
+        lines[index] = "\t".join(row)
+    return "\n".join(lines)
+
+
+def column_of(blocks: Iterable[str], column: int) -> list[str]:
+    return [row[column] for block in blocks for row in word_rows(block)]
 
 
 def plain_block(forms: list[str], tags: list[str], number: int) -> str:

@@ -1,56 +1,33 @@
-"""Targets with one sentence a line: `TAG TAG ...` or `word/TAG word/TAG ...`."""
+"""Tags with no words: `DET NOUN VERB`, a sentence a line or a tag a line."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 
-from gpuperm.base import limits
-from gpuperm.base.errors import InputError
-from gpuperm.corpus.formats.conll import Scan, plain_block
-from gpuperm.corpus.tags import is_universal
+from gpuperm.corpus.scanning.request import Request
+from gpuperm.corpus.scanning.scan import Scan
+from gpuperm.corpus.scanning.sentences import Word
+from gpuperm.corpus.scanning.tag_fit import CAPITALS_FIT, LEAST_FIT, tag_fit, tag_weight
+from gpuperm.corpus.scanning.token_lines import scan_lines, words_by_line
 
-HOW_TO_TAG = "Tag it first: gpuperm tag --train TAGGED --input TEXT --output OUT.conllu, or use UDPipe or Stanza."
-
-
-def recognises(text: str) -> bool:
-    return True
+SUMMARY = "tags with no words"
+DETAILS = ("ends",)
 
 
-def scan(text: str, *, file: str, skip_invalid: bool, expected: Collection[str]) -> Scan:
-    found = Scan(file)
-    sentences = [(number, line.split()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    sentences = [(number, tokens) for number, tokens in sentences if not _is_comment(tokens)]
-    total = sum(len(tokens) for _, tokens in sentences)
-    paired = 2 * sum("/" in token[1:-1] for _, tokens in sentences for token in tokens) > total
-    if not paired:
-        _refuse_words(sentences, expected, file)
-    for number, tokens in sentences:
-        if len(tokens) > limits.SENTENCE_WORDS:
-            cause = f"this sentence has more than {limits.SENTENCE_WORDS:,} words."
-            raise InputError(cause, "Write one sentence a line.", file=file, line=number)
-        pairs = [token.rpartition("/")[::2] if paired else ("_", token) for token in tokens]
-        for token, pair in zip(tokens, pairs, strict=True):
-            if not all(pair):
-                raise InputError(f"{token[:40]!r} has no tag.", "Write word/TAG.", file=file, line=number)
-        forms, tags = map(list, zip(*pairs, strict=True))
-        found.blocks.append(plain_block(forms, tags, len(found.blocks) + 1))
-        found.first_lines.append(number)
-        found.lengths.append(len(tokens))
-        found.forms += forms
-        found.tags += tags
-    return found
+def fit(sample: str, request: Request) -> float:
+    tokens = [token for line in words_by_line(sample) if not _is_comment(line) for token in line]
+    kinds = set(tokens)
+    share = sum(tag_weight(kind, request.expected) >= CAPITALS_FIT for kind in kinds) / max(len(kinds), 1)
+    if share <= 0.5:
+        return 0.0
+    return max(tag_fit(tokens, request.expected, by_repetition=False) * share**3, LEAST_FIT)
 
 
-def _is_comment(tokens: list[str]) -> bool:
+def scan(text: str, request: Request) -> Scan:
+    def read(tokens: Sequence[str], line: int) -> list[Word]:
+        return [Word("_", token, line) for token in tokens]
+
+    return scan_lines(text, request, SUMMARY, read=read, is_comment=_is_comment)
+
+
+def _is_comment(tokens: Sequence[str]) -> bool:
     # The Penn tag set has a tag "#", so a comment is told by its lower-case words.
-    return tokens[0].startswith("#") and any(token.islower() and "/" not in token for token in tokens)
-
-
-def _refuse_words(sentences: list[tuple[int, list[str]]], expected: Collection[str], file: str) -> None:
-    distinct = {token for _, tokens in sentences for token in tokens}
-    if sum(
-        len(tokens) == 2 and not is_universal(tokens[:1]) and is_universal(tokens[1:]) for _, tokens in sentences
-    ) > (len(sentences) / 2):
-        raise InputError("this has one word a line.", "Write one sentence a line, as word/TAG word/TAG.", file=file)
-    known = {tag.upper() for tag in expected}
-    tag_like = sum(token.upper() in known or (token.isascii() and token == token.upper()) for token in distinct)
-    if distinct and not is_universal(distinct) and 2 * tag_like <= len(distinct):
-        raise InputError("this is untagged text.", HOW_TO_TAG, file=file, line=sentences[0][0])
+    return tokens[0].startswith("#") and any(token.islower() for token in tokens)

@@ -1,0 +1,93 @@
+"""A word a line, with its tag in any column: vertical text, VRT, Malt-TAB, and CoNLL-2000, 2002, 2003 and 2012."""
+
+import statistics
+from dataclasses import replace
+
+from gpuperm.base.progress import log
+from gpuperm.corpus.scanning.cells import Row, rows_of
+from gpuperm.corpus.scanning.request import Request, sample_of
+from gpuperm.corpus.scanning.roles import Roles, common_width, find_roles, numbered_columns
+from gpuperm.corpus.scanning.scan import Scan
+from gpuperm.corpus.scanning.sentences import STOPS
+from gpuperm.corpus.scanning.titles import without_titles
+from gpuperm.corpus.scanning.word_rows import plain_rows, scan_rows
+
+SUMMARY = "a word a line"
+DETAILS = ("word", "tag", "sentence", "mark", "ends")
+_SEPARATORS = "\t,; "
+_LONGEST_USUAL_WORD = 15
+
+
+def fit(sample: str, request: Request) -> float:
+    return _best_separator(sample, request)[0]
+
+
+def scan(text: str, request: Request) -> Scan:
+    if (known := numbered_columns(request)) is None:
+        raise request.error("--layout names a column, but there is no such header.", "Give its number, from 1.")
+    separator = _best_separator(sample_of(text), request)[1]
+    rows = rows_of(text, separator)
+    if not plain_rows(rows):
+        return Scan(request.file)
+    roles = find_roles(plain_rows(rows), request, known)
+    if (kept := without_titles(rows, roles, request)) is not rows:
+        rows, roles = kept, find_roles(plain_rows(kept), request, known)
+    if roles.tag is None or (roles.tag == known.get("tag") and not any(row.cell(roles.tag) for row in rows)):
+        raise request.error("no column of tags is to be found.", "Name it by its number, as in --layout tag=2.")
+    if roles.rival is not None:
+        raise request.ambiguity(
+            {f"tag={at + 1}": f"tags in column {at + 1}" for at in sorted((roles.tag, roles.rival))}
+        )
+    if "word" not in known:
+        _warn_of_other_words(rows, roles, request)
+    reading = f"{SUMMARY} (words in column {roles.word + 1}, tags in column {roles.tag + 1})"
+    return scan_rows(rows, roles, separator, request, reading)
+
+
+def scan_untagged(text: str, request: Request) -> Scan | None:
+    """A word a line with no tags, perhaps with a number or a gloss beside it. None if the lines are sentences."""
+    sample = rows_of(sample_of(text).strip(), "\t")
+    if len(plain := plain_rows(sample)) < 3:
+        return None
+    roles = replace(find_roles(plain, request, {}, among=[-1]), tag=None)
+    words = [row.cell(roles.word) for row in plain]
+    sentence_like = sum(" " in word or (word[-1:] in STOPS and word[0] not in STOPS) for word in filter(None, words))
+    if 3 * sentence_like > len(words) or statistics.median(map(len, words)) > _LONGEST_USUAL_WORD:
+        return None
+    has_breaks = 0 < 2 * (len(sample) - len(plain)) <= len(plain) or any(word in STOPS for word in words)
+    if not has_breaks and (roles.word > 0 or common_width(plain) == 1 or any(map(str.isdigit, words[0]))):
+        return None
+    return scan_rows(rows_of(text, "\t"), roles, "\t", request, f"{SUMMARY} (words in column {roles.word + 1})")
+
+
+def _best_separator(sample: str, request: Request) -> tuple[float, str]:
+    known, best = numbered_columns(request), (0.0, request.details.get("mark", " "))
+    for separator in [request.details["mark"]] if "mark" in request.details else _SEPARATORS:
+        rows = plain_rows(rows_of(sample, separator)) if separator in sample.replace("\t", "\t ") else []
+        if known is None or not rows or (width := common_width(rows)) == 1:
+            continue
+        roles = find_roles(rows, request, known, among=range(width))
+        if roles.tag is not None and (len(rows) > 1 or width == 2 or known):
+            regularity = statistics.fmean(_regularity(row, roles) for row in rows)
+            if separator == " ":
+                regularity *= statistics.fmean(
+                    len(row.cells) in (1, width, len(before.cells)) or len(row.cells) == roles.word + 1
+                    for before, row in zip([rows[0], *rows], rows, strict=False)
+                )
+            # An earlier separator is the likelier one, as a space also follows a comma.
+            if roles.fit * regularity > best[0] * 1.02:
+                best = roles.fit * regularity, separator
+    return best
+
+
+def _regularity(row: Row, roles: Roles) -> float:
+    word = row.cell(roles.word)
+    return (1 if row.cell(roles.tag) else 0.7) * (0 if word.count(" ") > 2 else 0.5 if " " in word or not word else 1)
+
+
+def _warn_of_other_words(rows: list[Row], roles: Roles, request: Request) -> None:
+    """The first column of words is taken, but words have more forms than their lemmas."""
+    for column in (column for column, key in roles.fields.items() if key == "LEMMA"):
+        if len({row.cell(column) for row in rows}) > 1.1 * len({row.cell(roles.word) for row in rows}):
+            message = "%s: the words may be in column %d, as read, or in column %d. --layout word=%d takes that one."
+            log.warning(message, request.file, roles.word + 1, column + 1, column + 1)

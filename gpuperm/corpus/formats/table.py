@@ -1,0 +1,116 @@
+"""A spreadsheet saved as CSV or TSV, with a header that names its columns in any order."""
+
+import re
+
+from gpuperm.base.errors import listing
+from gpuperm.corpus.scanning.cells import Row, rows_of
+from gpuperm.corpus.scanning.request import CERTAIN, Request, sample_of
+from gpuperm.corpus.scanning.roles import Roles, find_roles
+from gpuperm.corpus.scanning.scan import Scan
+from gpuperm.corpus.scanning.word_rows import mark_of, plain_rows, scan_rows
+from gpuperm.corpus.tag_names import UNIVERSAL
+
+SUMMARY = "a table with a header"
+DETAILS = ("word", "tag", "sentence", "mark", "ends")
+# For each role, the likelier names come first.
+_NAMES = {
+    "word": "form word wordform token surface orth words tokens forms tx text",
+    "tag": "upos upostag udpos pos postag partofspeech wordclass tag ps cpos cpostag category cat class tags postags",
+    "sentence": "sentid sentenceid sid sentenceno sentno sentencenumber sentnum sentence sent utterance ref",
+    "LEMMA": "lemma",
+    "XPOS": "xpos xpostag",
+    "FEATS": "feats",
+    "HEAD": "head headid governor",
+    "DEPREL": "deprel relation rel dep",
+    "DEPS": "deps",
+    "MISC": "misc",
+    "Gloss": "gloss glosses ge",
+}
+_ROLE_OF = {name: role for role, names in _NAMES.items() for name in names.split()}
+_MOST_TITLE_LINES = 20
+
+
+def fit(sample: str, request: Request) -> float:
+    return CERTAIN * (_find_header(sample, request) is not None)
+
+
+def scan(text: str, request: Request) -> Scan:
+    if (found := _find_header(sample_of(text), request)) is None:
+        raise request.error("no header names the columns.", "Name two of them word and tag, or give --layout columns.")
+    separator, header = found
+    rows = rows_of(text, separator)
+    start = next(index for index, row in enumerate(rows) if row.cells == header.cells)
+    # Joined tables repeat their header, and a Markdown table has a rule below it.
+    body = [row for row in rows[start:] if row.cells != header.cells and not re.fullmatch(r"\|[-:| ]+", row.written)]
+    if not (plain := plain_rows(body)):
+        return Scan(request.file)
+    roles = _roles(header, plain, request)
+    word, tag = (repr(header.cell(at)) if header.cell(at) else "no named column" for at in (roles.word, roles.tag))
+    reading = f"a table (words in {word}, tags in {tag}, header on line {rows[start].line})"
+    if 2 * sum(" " in row.cell(roles.word) and " " in row.cell(roles.tag) for row in plain) > len(plain):
+        body = [part for row in body for part in _words_of(row, roles, request)]
+    return scan_rows(body, roles, separator, request, reading)
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def _find_header(sample: str, request: Request) -> tuple[str, Row] | None:
+    asked = {_plain(request.details[role]) for role in ("word", "tag") if role in request.details}
+    asked = {name for name in asked if not name.isdecimal()}
+    top = "\n".join(sample.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES])
+    for separator in [request.details["mark"]] if "mark" in request.details else "\t,;| ":
+        for row in (row for row in rows_of(top, separator) if len(row.cells) > 1 and not mark_of(row)):
+            names = [_plain(cell) for cell in row.cells]
+            roles = [_ROLE_OF[name] for name in names if name in _ROLE_OF]
+            if UNIVERSAL.intersection(row.cells):
+                break
+            # With spaces for separators, any sentence about words and tags would pass for a header.
+            if separator == " " and (row.cells[0] == "#" or 3 * len(roles) < 2 * len(names)) and not asked:
+                continue
+            if asked <= set(names) if asked else len(set(roles)) > 1 and {"word", "tag"} & set(roles):
+                return separator, row
+    return None
+
+
+def _roles(header: Row, rows: list[Row], request: Request) -> Roles:
+    names = [_plain(cell) for cell in header.cells]
+    filled = {name: at for at, name in enumerate(names) if any(row.cell(at) not in ("", "_") for row in rows)}
+    columns = {role: [filled[name] for name in usual.split() if name in filled] for role, usual in _NAMES.items()}
+    known = {role: found[0] for role, found in columns.items() if found and role != "tag"}
+    for role in ("word", "tag", "sentence"):
+        if asked := request.details.get(role):
+            column = (
+                names.index(_plain(asked)) if _plain(asked) in names else int(asked) - 1 if asked.isdecimal() else -1
+            )
+            if not 0 <= column < len(names):
+                raise request.error(f"--layout {role}={asked} names no column.", f"There are {listing(header.cells)}.")
+            known = {other: at for other, at in known.items() if at != column} | {role: column}
+    candidates = [at for at in columns["tag"] or [known.pop("XPOS", -1)] if at >= 0 and at not in known.values()]
+    if candidates and "tag" not in known and (len(candidates) == 1 or names[candidates[0]].startswith("upos")):
+        known["tag"] = candidates[0]
+    roles = find_roles(rows, request, known, among=candidates)
+    if roles.tag is None and len(candidates) > 1:
+        roles.tag, roles.rival = candidates[:2]
+    if roles.rival is not None:
+        options = [header.cell(at) or str((at or 0) + 1) for at in (roles.tag, roles.rival)]
+        raise request.ambiguity({f"tag={_plain(name)}": f"tags in column {name!r}" for name in options})
+    # What a header does not call a head or a lemma is not one.
+    roles.fields = {at: re.sub(r"\W", "", header.cell(at).title()) or f"Column{at + 1}" for at in roles.fields}
+    roles.fields |= {at: role for role, at in known.items() if role not in ("word", "tag", "sentence")}
+    return roles
+
+
+def _words_of(row: Row, roles: Roles, request: Request) -> list[Row]:
+    """A row that holds a whole sentence, as a row for each word and an empty one."""
+    parts = [cell.split() for cell in row.cells]
+    count, tags = len(row.cell(roles.word).split()), len(row.cell(roles.tag).split())
+    if tags not in (0, count):
+        raise request.error(f"this row has {count} words but {tags} tags.", "Write _ for a missing tag.", row.line)
+    whole = [cell if len(words) != count else "" for cell, words in zip(row.cells, parts, strict=True)]
+    rows = [
+        [words[index] if len(words) == count else cell * (index == 0) for cell, words in zip(whole, parts, strict=True)]
+        for index in range(count)
+    ]
+    return [*(Row(row.line, cells, "") for cells in rows), Row(row.line, [], "")]

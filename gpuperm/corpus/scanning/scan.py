@@ -1,0 +1,38 @@
+"""What every layout makes of a file: its sentences as clean CoNLL-U, and the columns that the arrays need."""
+
+import re
+from dataclasses import dataclass, field
+
+from gpuperm.base.errors import InputError
+
+COLUMNS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
+ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
+
+
+@dataclass
+class Scan:
+    """The sentences of one file. `faults` holds an error for each sentence that was left out."""
+
+    file: str
+    reading: str = "CoNLL-U"
+    """How the file was read, to follow "read as"."""
+    blocks: list[str] = field(default_factory=list)
+    first_lines: list[int] = field(default_factory=list)
+    word_lines: list[int] = field(default_factory=list)
+    """Each word's line, unless the blocks are the file's own lines."""
+    lengths: list[int] = field(default_factory=list)
+    forms: list[str] = field(default_factory=list)
+    tags: list[str] = field(default_factory=list)
+    heads: list[str] = field(default_factory=list)
+    relations: list[str] = field(default_factory=list)
+    faults: list[InputError] = field(default_factory=list)
+
+    def locate(self, sentence: int, word: int) -> tuple[int, str]:
+        """The line of a word, and a name for its sentence."""
+        block = self.blocks[sentence]
+        named = re.search(r"^#\s*sent_id\s*=?\s*(\S+)", block, re.MULTILINE)
+        name = f"sentence {named[1] if named else sentence + 1}"
+        if self.word_lines:
+            return self.word_lines[sum(self.lengths[:sentence]) + word], name
+        row = next(row for row, line in enumerate(block.split("\n")) if line.startswith(f"{word + 1}\t"))
+        return self.first_lines[sentence] + row, name
