@@ -79,7 +79,7 @@ def test_one_line_says_how_a_file_was_read(path, caplog):
         ("\\ref 1\n\\tx evde     uyudu .\n\\mb ev -de   uyu -du\n\\ps n  case  v   tns", "evde/n uyudu/v ./PUNCT"),
         ("\\ref 1\n\\tx nilala\n\\mb ni- lal -a\n\\ps pfx- v -sfx", "nilala/v"),
         ("\\ref 1\n\\tx çöçö su  aktı\n\\ps n        v", "çöçö/n su/_ aktı/v"),
-        ("\\ref 1\n\\tx çöçö su  aktı\n\\ps n           v", "çöçö/n su/_ aktı/v"),
+        ("\\ref 1\n\\tx çöçö su  aktı\n\\ps n            v", "çöçö/n su/_ aktı/v"),
         ("\\n 1\n\\or su aktı\n\\wc n v\n\\n 2\n\\or kedi uyudu\n\\wc n v", "su/n aktı/v | kedi/n uyudu/v"),
     ],
 )

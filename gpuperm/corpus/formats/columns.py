@@ -29,9 +29,9 @@ def scan(text: str, request: Request) -> Scan:
     rows = rows_of(text, separator)
     if not plain_rows(rows):
         return Scan(request.file)
-    roles = find_roles(plain_rows(rows), request, known)
+    roles = _roles(plain_rows(rows), separator, request)
     if (kept := without_titles(rows, roles, request)) is not rows:
-        rows, roles = kept, find_roles(plain_rows(kept), request, known)
+        rows, roles = kept, _roles(plain_rows(kept), separator, request)
     if roles.tag is None or (roles.tag == known.get("tag") and not any(row.cell(roles.tag) for row in rows)):
         raise request.error("no column of tags is to be found.", "Name it by its number, as in --layout tag=2.")
     if roles.rival is not None:
@@ -61,28 +61,43 @@ def scan_untagged(text: str, request: Request) -> Scan | None:
 
 
 def _best_separator(sample: str, request: Request) -> tuple[float, str]:
-    known, best = numbered_columns(request), (0.0, request.details.get("mark", " "))
+    best = 0.0, request.details.get("mark", " ")
     for separator in [request.details["mark"]] if "mark" in request.details else _SEPARATORS:
-        rows = plain_rows(rows_of(sample, separator)) if separator in sample.replace("\t", "\t ") else []
-        if known is None or not rows or (width := common_width(rows)) == 1:
-            continue
-        roles = find_roles(rows, request, known, among=range(width))
-        if roles.tag is not None and (len(rows) > 1 or width == 2 or known):
-            regularity = statistics.fmean(_regularity(row, roles) for row in rows)
-            if separator == " ":
-                regularity *= statistics.fmean(
-                    len(row.cells) in (1, width, len(before.cells)) or len(row.cells) == roles.word + 1
-                    for before, row in zip([rows[0], *rows], rows, strict=False)
-                )
-            # An earlier separator is the likelier one, as a space also follows a comma.
-            if roles.fit * regularity > best[0] * 1.02:
-                best = roles.fit * regularity, separator
+        found = _fit_of(plain_rows(rows_of(sample, separator)), separator, request)
+        # An earlier separator is the likelier one, as a space also follows a comma.
+        if found > 1.02 * best[0]:
+            best = found, separator
     return best
 
 
-def _regularity(row: Row, roles: Roles) -> float:
-    word = row.cell(roles.word)
-    return (1 if row.cell(roles.tag) else 0.7) * (0 if word.count(" ") > 2 else 0.5 if " " in word or not word else 1)
+def _fit_of(rows: list[Row], separator: str, request: Request) -> float:
+    width, known = common_width(rows), numbered_columns(request)
+    if known is None or width == 1 or (roles := _roles(rows, separator, request)).tag is None:
+        return 0.0
+    found = roles.fit * statistics.fmean(_regularity(row, roles, separator) for row in rows)
+    if separator != " ":
+        return found * (1 if separator in _SEPARATORS else 0.9)
+    # Running text has spaces too. A few of its lines may be equally long, and have "a" or "I" in the same place.
+    full = sum(len(row.cells) > 1 for row in rows)
+    by_chance = roles.fit < 0.8 and (full < width or (roles.tag == 0 and full < 20))
+    if width > 2 and not known and (full == 1 or by_chance):
+        return 0.0
+    widths = [len(row.cells) for row in rows]
+    usual = (width, 1, roles.word + 1)
+    return found * statistics.fmean(own in (*usual, last) for last, own in zip([0, *widths], widths, strict=False))
+
+
+def _roles(rows: list[Row], separator: str, request: Request) -> Roles:
+    # Between spaces no cell can be empty, so a row that is wider than usual has a space in its word.
+    among = range(common_width(rows)) if separator == " " else ()
+    return find_roles(rows, request, numbered_columns(request) or {}, among=among)
+
+
+def _regularity(row: Row, roles: Roles, separator: str) -> float:
+    word, tag = row.cell(roles.word), row.cell(roles.tag)
+    # An untagged word may stand alone, but a spreadsheet would still write its commas.
+    presence = 1 if tag else 0.7 if separator.isspace() or separator in row.written else 0.2
+    return presence * 0.5 ** (len(f"{word}{tag}".split()) - 1 + (not word) if word or tag else 1)
 
 
 def _warn_of_other_words(rows: list[Row], roles: Roles, request: Request) -> None:

@@ -6,22 +6,24 @@ import statistics
 from gpuperm.corpus.scanning.request import Request
 from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.scanning.sentences import Sentence, Word, as_scan, comment
-from gpuperm.corpus.scanning.tag_fit import tag_fit
+from gpuperm.corpus.scanning.tag_fit import CAPITALS_FIT, reading_fit, tag_weight
 
 SUMMARY = "a line of words above a line of tags"
 DETAILS = ()
-_TAG_LINE_FIT = 0.55
+_MOST_LINES = 6
 Line = tuple[int, list[str]]
 
 
 def fit(sample: str, request: Request) -> float:
-    fits = []
-    for group in _groups(sample, request):
-        tags = _tag_line(group, request)
-        # In a file with a word a line, a word that is spelt like a tag would make a line of tags.
-        aligned = tags and len(tags[1]) == len(group[0][1]) and len(group) < 7
-        fits.append(tag_fit(tags[1], request.expected) * (1 if len(tags[1]) > 3 else 0.6) if tags and aligned else 0)
-    return statistics.fmean(fits or [0])
+    return statistics.fmean([_fit_of(group, request) for group in _groups(sample, request)] or [0])
+
+
+def _fit_of(group: list[Line], request: Request) -> float:
+    words, tags = group[0][1], _tag_line(group, request)
+    if tags is None or len(tags[1]) != len(words) or len(group) > _MOST_LINES or len(words) == 1:
+        return 0.0
+    # In a file with a word a line, a word that is spelt like a tag would make a short line of tags.
+    return reading_fit(_likeness(tags, request), words, request.expected) * (1 if len(words) > 2 else 0.6)
 
 
 def scan(text: str, request: Request) -> Scan:
@@ -52,18 +54,18 @@ def _groups(text: str, request: Request) -> list[list[Line]]:
     groups = []
     for filled, run in itertools.groupby(lines, key=lambda line: bool(line[1])):
         group = list(run)
-        if filled and len(group) % 2 == 0 and all(_are_tags(line, request) for line in group[1::2]):
+        tagged = filled and all(_likeness(line, request) >= CAPITALS_FIT - 0.1 for line in group[1::2])
+        if tagged and len(group) % 2 == 0:
             groups += [group[at : at + 2] for at in range(0, len(group), 2)]
         elif filled:
             groups.append(group)
     return groups
 
 
-def _are_tags(line: Line, request: Request) -> bool:
-    return tag_fit(line[1], request.expected, by_repetition=False) >= _TAG_LINE_FIT
+def _likeness(line: Line, request: Request) -> float:
+    return statistics.fmean([tag_weight(token, request.expected) for token in line[1] if token != "_"] or [1])
 
 
 def _tag_line(group: list[Line], request: Request) -> Line | None:
-    fits = [tag_fit(tokens, request.expected, by_repetition=False) for _, tokens in group[:7]]
-    best = max(range(len(fits)), key=fits.__getitem__)
-    return group[best] if fits[best] >= _TAG_LINE_FIT and fits[best] > fits[0] + 0.25 else None
+    best = max(group[1:_MOST_LINES], key=lambda line: _likeness(line, request), default=None)
+    return best if best and _likeness(best, request) >= CAPITALS_FIT - 0.1 else None

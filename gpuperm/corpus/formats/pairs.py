@@ -96,7 +96,9 @@ def _fits(sample: str, request: Request) -> dict[_Shape, float]:
             found = max(found, CAPITALS_FIT)
         if shape.tag == shape.parts - 1 and share > 0.5 and (shape.mark == "/" or "mark" in request.details):
             found = max(found, 0.45 * share)
-        fits[shape] = 1.0 if "mark" in request.details and asked and tagged else found
+        if "mark" in request.details and asked and tagged:
+            found = 0.8 if shape.mark in "\t,; " else 1.0
+        fits[shape] = found
     return {shape: found for shape, found in fits.items() if found}
 
 

@@ -1,5 +1,6 @@
 """Tags with no words: `DET NOUN VERB`, a sentence a line or a tag a line."""
 
+import re
 from collections.abc import Sequence
 
 from gpuperm.corpus.scanning.request import Request
@@ -18,7 +19,9 @@ def fit(sample: str, request: Request) -> float:
     share = sum(tag_weight(kind, request.expected) >= CAPITALS_FIT for kind in kinds) / max(len(kinds), 1)
     if share <= 0.5:
         return 0.0
-    return max(tag_fit(tokens, request.expected, by_repetition=False) * share**3, LEAST_FIT)
+    # `NN:dog` might be a tag with a feature, but is more likely a tag with its word.
+    joined = sum(re.search(r"\w\W+[a-z]", kind) is not None for kind in kinds) / len(kinds)
+    return max(tag_fit(tokens, request.expected, by_repetition=False) * share**3 * (1 - joined / 2), LEAST_FIT)
 
 
 def scan(text: str, request: Request) -> Scan:

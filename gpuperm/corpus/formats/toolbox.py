@@ -99,7 +99,7 @@ def _roles(fields: list[_Field], request: Request) -> dict[str, str]:
             raise request.ambiguity({f"tag={name}": f"tags in \\{name}" for name in (best, others[0])})
         roles["tag"] = best
     size = len(items.get(roles.get("tag", ""), []))
-    wordy = [name for name in items if name != roles.get("tag") and 0 < size <= 3 * len(items[name])]
+    wordy = [name for name in items if name != roles.get("tag") and 0 < size < 2 * len(items[name])]
     if "word" not in roles and not wordy:
         raise request.error("no tier of words is to be found.", "Name its marker, as in --layout word=tx.")
     roles["word"] = roles.get("word") or wordy[0]

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable
 
 _BOUNDARY = ("-", "=", "~")
+_BRACKET_TAGS = frozenset({"-LRB-", "-RRB-"})
 # Toolbox pads by bytes in older versions and by characters in newer ones; people pad by what they see.
 _WIDTHS: tuple[Callable[[str], int], ...] = (
     len,
@@ -49,7 +50,8 @@ def is_punctuation(word: str) -> bool:
 def _joined_at_boundaries(items: list[str]) -> Groups:
     groups: Groups = []
     for before, item in zip(["", *items], items, strict=False):
-        if groups and (item.startswith(_BOUNDARY) or before.endswith(_BOUNDARY)):
+        attaches = item.startswith(_BOUNDARY) or before.endswith(_BOUNDARY)
+        if groups and attaches and not _BRACKET_TAGS.intersection((before, item)):
             groups[-1].append(item)
         else:
             groups.append([item])
@@ -67,4 +69,7 @@ def _by_position(words_line: str, tier: str, width: Callable[[str], int]) -> Gro
         if word < 0 or overlaps or (not groups[word] and start != starts[word]):
             return None
         groups[word].append(found[0])
-    return groups
+    # Short items that were never padded would all seem to stand below the first word.
+    crowded = any(len(group) > 1 and len(_joined_at_boundaries(group)) > 1 for group in groups)
+    bare = any(not group and not is_punctuation(word) for word, group in zip(words_line.split(), groups, strict=True))
+    return None if crowded and bare else groups

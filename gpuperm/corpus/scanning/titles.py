@@ -9,6 +9,7 @@ from gpuperm.corpus.scanning.request import Request
 from gpuperm.corpus.scanning.roles import Roles, common_width
 from gpuperm.corpus.scanning.tag_fit import USUAL_FIT, tag_weight
 from gpuperm.corpus.scanning.word_rows import plain_rows
+from gpuperm.corpus.tag_names import UNIVERSAL
 
 _MOST_TITLES = 4
 
@@ -28,7 +29,7 @@ def without_titles(rows: list[Row], roles: Roles, request: Request) -> list[Row]
         else:
             is_title = len(row.cells) == 1 and " " in row.cells[0] and tags[""] <= _MOST_TITLES
             is_title = is_title and not tags[row.cells[0].split()[-1]]
-        if not is_title or any(tags[cell] > 1 for cell in row.cells if cell):
+        if not is_title or any(tags[cell] > 1 or cell in UNIVERSAL for cell in row.cells if cell):
             break
         log.warning("%s, line %d: %r is taken for a heading, not a word.", request.file, row.line, row.written[:60])
         titles.add(row.line)

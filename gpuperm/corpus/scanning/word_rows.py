@@ -90,8 +90,10 @@ class _Gatherer:
             bare = [*cells[:word], self.separator, *cells[word + 2 :]]
             return row._replace(cells=bare) if not row.cell(word + 1) else row
         extra = len(cells) - self.width
-        shifted = self._is_tag(row.cell(tag + extra)) and not self._is_tag(row.cell(tag)) if tag > word else False
-        if extra > 0 and self.separator != "\t" and (shifted or (tag < word == self.width - 1)):
+        if extra <= 0 or self.separator == "\t":
+            return row
+        shifted = tag > word and self._is_tag(row.cell(tag + extra)) and not self._is_tag(row.cell(tag))
+        if shifted or tag < word == self.width - 1:
             joined = self.separator.join(cells[word : word + extra + 1])
             return row._replace(cells=[*cells[:word], joined, *cells[word + extra + 1 :]])
         return row
