@@ -101,6 +101,9 @@ def _by_line(source: Segments, target: Segments) -> list[Group]:
             "Line-aligned files must be equally long. Or write id<TAB>text lines in both, to match them by id; "
             "for an eBible file, vref.txt has the ids.",
         )
+    for ours, theirs in ((source, target), (target, source)):
+        if ours.ids and not (ours.words or theirs.ids or theirs.words):
+            log.warning("%s has ids, but %s has none, so they are matched line by line.", ours.name, theirs.name)
     keys = [[number] for number in range(max(ends))]
     return _groups(source, keys, target, keys)
 

@@ -54,6 +54,9 @@ def read_segments(path: PathLike, reader: Reader, *, expected: Collection[str] =
 
 
 def segments_of(text: str, request: Request, reader: Reader) -> Segments:
+    if not reader.choice.text and both_sides.has_bars(text):
+        remedy = "Give it to --parallel as both files. If the bars are text, give --layout text=lines."
+        raise request.error(f"this has two languages, with {both_sides.BARS} between.", remedy)
     if not (usfm.recognises(text) and "\\tx " not in text) and (document := reader.words(text, request)):
         named = [re.search(r"^#\s*sent_id\s*=\s*(\S+)", block, re.MULTILINE) for block in document.blocks]
         ids = [match[1] for match in named if match]
@@ -61,9 +64,6 @@ def segments_of(text: str, request: Request, reader: Reader) -> Segments:
         # Other layouts are numbered as they are read, which says nothing about their translation.
         numbered = ids == [str(at + 1) for at in range(len(ids))] and not conll.fit(sample_of(text), request)
         return Segments(request.file, lines, ids if len(ids) == len(named) and not numbered else None, document)
-    if not reader.choice.text and both_sides.has_bars(text):
-        remedy = "Give it to --parallel as both files. If the bars are text, give --layout text=lines."
-        raise request.error(f"this has two languages, with {both_sides.BARS} between.", remedy)
     name = reader.choice.text or next(name for name in TEXT_LAYOUTS if TEXT_LAYOUTS[name].recognises(text))
     passages = TEXT_LAYOUTS[name].passages(text, request)
     if name != "lines":
@@ -85,7 +85,12 @@ def _with_ids(passages: list[Passage], request: Request) -> list[Passage]:
     kept: dict[str, Passage] = {}
     for index, passage in enumerate(passages):
         if not (passage.name or kept) and index < min(4, len(passages) - 1):
-            log.info("%s, line %d: %r is taken for a heading.", request.file, passage.line, passage.text[:60])
+            log.warning(
+                "%s, line %d: %r is taken for a heading, as it has no id.",
+                request.file,
+                passage.line,
+                passage.text[:60],
+            )
         elif not passage.name or passage.name in kept:
             cause = f"the id {passage.name[:40]} is used twice." if passage.name else "this line has no id."
             if not request.skip_invalid:

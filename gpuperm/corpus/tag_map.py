@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, read_text
-from gpuperm.corpus.scanning.cells import Row, cells_of, rows_of, unquoted, without_separator_line
+from gpuperm.corpus.scanning.cells import Row, cells_of, rows_of, unquoted, without_wrapping
 from gpuperm.corpus.tag_names import SPELLINGS, UNIVERSAL
 
 _SEPARATORS = ("\t", "->", "=>", "→", ";", ",", "|", " = ", " ", ":", "=")
@@ -25,7 +25,7 @@ def read_tag_map(path: PathLike | None, *, encoding: str | None = None) -> dict[
     """Other columns, such as a count or a description, and a title and a header, are passed over."""
     if not path:
         return {}
-    rows, columns = _below_header(_rows(without_separator_line(read_text(path, encoding=encoding))), path)
+    rows, columns = _below_header(_rows(without_wrapping(read_text(path, encoding=encoding))), path)
     universal = 2 * sum(row.cell(columns.new) in UNIVERSAL for row in rows) > len(rows)
     pairs: dict[str, str] = {}
     for row in rows:
@@ -113,4 +113,8 @@ def _columns(rows: list[Row]) -> _Columns:
     def universality(at: int) -> int:
         return sum((value in UNIVERSAL) + (value.upper() in SPELLINGS) for value in columns.get(at, []))
 
-    return _Columns(old, max(others, key=universality))
+    new = max(others, key=universality)
+    # Several tags may become one, but one cannot become several.
+    olds, news = (set(columns.get(at, [])) for at in (old, new))
+    reverse = len(olds) < len(news) == len(rows) and 2 * len(olds & UNIVERSAL) > len(olds) > len(news & UNIVERSAL)
+    return _Columns(new, old) if reverse else _Columns(old, new)

@@ -1,5 +1,6 @@
 """Tag sets: universal spellings, and the check that two sides share their tags."""
 
+import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -33,7 +34,8 @@ def spellings(tags: Collection[str], tag_map: dict[str, str], *, file: str) -> d
     mapped = {tag: tag if tag == UNTAGGED else tag_map.get(tag, folded.get(tag.upper(), tag)) for tag in tags}
     if not is_universal(set(mapped.values())):
         return mapped
-    mapped = {tag: new.upper() if new.upper() in SPELLINGS else new for tag, new in mapped.items()}
+    tidy = {new: unicodedata.normalize("NFKC", new).upper().removesuffix(".") for new in mapped.values()}
+    mapped = {tag: tidy[new] if tidy[new] in SPELLINGS else new for tag, new in mapped.items()}
     if old := sorted(TWELVE_TAG_SET.keys() & mapped.values()):
         pairs = listing(f"{tag} as {TWELVE_TAG_SET[tag]}" for tag in old)
         log.info("%s uses the twelve-tag universal set; reading %s.", file, pairs)

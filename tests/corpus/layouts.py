@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import json
 from xml.sax.saxutils import escape
 
 from gpuperm.base.settings import Settings
@@ -27,7 +28,9 @@ def vertical(pattern, start="", end="\n", top=""):
     def write(text):
         return top + "".join(
             start.format(s=s)
-            + "".join(pattern.format(w=w, t=t, i=i, z=i - 1, s=s, l=w.lower()) + "\n" for i, (w, t) in enumerate(words, 1))
+            + "".join(
+                pattern.format(w=w, t=t, i=i, z=i - 1, s=s, l=w.lower()) + "\n" for i, (w, t) in enumerate(words, 1)
+            )
             + end
             for s, words in enumerate(text, 1)
         )
@@ -38,7 +41,9 @@ def vertical(pattern, start="", end="\n", top=""):
 def spreadsheet(header, order, **dialect):
     def write(text):
         out = io.StringIO()
-        rows = ({"s": s, "i": i, "w": w, "t": t} for s, words in enumerate(text, 1) for i, (w, t) in enumerate(words, 1))
+        rows = (
+            {"s": s, "i": i, "w": w, "t": t} for s, words in enumerate(text, 1) for i, (w, t) in enumerate(words, 1)
+        )
         csv.writer(out, **dialect).writerows([header, *([row[key] for key in order] for row in rows)])
         return out.getvalue()
 
@@ -64,7 +69,9 @@ def flextext(text):
 
 
 def two_lines(text):
-    return "\n".join(" ".join(side) for side in itertools.chain.from_iterable(zip(*words, strict=True) for words in text))
+    return "\n".join(
+        " ".join(side) for side in itertools.chain.from_iterable(zip(*words, strict=True) for words in text)
+    )
 
 
 # Each writer, and the --layout that spells its reading out.
@@ -88,9 +95,15 @@ WRITERS = {
     "sentence ids": (vertical("s{s}\t{w}\t{t}", end=""), "columns,sentence=1,word=2,tag=3"),
     "commented": (vertical("{w}\t{t}", "# sent_id = a{s}\n"), "columns,word=1,tag=2,mark=tab,ends=blank"),
     "vrt": (vertical("{w}\t{t}\t{l}", '<s id="{s}">\n', "</s>\n", '<text id="t">\n'), "columns,word=1,tag=2,mark=tab"),
-    "conll-2003": (vertical("{w} {t} B-NP O", top="-DOCSTART- -X- -X- O\n\n"), "columns,word=1,tag=2,mark=space,ends=blank"),
+    "conll-2003": (
+        vertical("{w} {t} B-NP O", top="-DOCSTART- -X- -X- O\n\n"),
+        "columns,word=1,tag=2,mark=space,ends=blank",
+    ),
     "conll-2009": (vertical("{i}\t{w}\t{l}\t{l}\t{t}\tX\t_\t_\t{z}\t{z}\tdep\tdep\t_\t_"), "conll2009"),
-    "conll-2012": (vertical("doc/a  0  {z}  {w}  {t}  (S*)  -  -  -  ann  *  -", top="#begin document (a)\n"), "columns,word=4,tag=5,ends=blank"),
+    "conll-2012": (
+        vertical("doc/a  0  {z}  {w}  {t}  (S*)  -  -  -  ann  *  -", top="#begin document (a)\n"),
+        "columns,word=4,tag=5,ends=blank",
+    ),
     "conllu": (vertical("{i}\t{w}\t_\t{t}\t_\t_\t_\t_\t_\t_"), "conllu"),
     "xpos": (vertical("{i}\t{w}\t_\t_\t{t}\t_\t_\t_\t_\t_"), "conllu"),
     "csv": (spreadsheet(["sentence", "word", "pos"], "swt"), "table"),
@@ -100,5 +113,16 @@ WRITERS = {
     "toolbox": (toolbox, "toolbox"),
     "wrapped toolbox": (lambda text: toolbox(text, wrap=2), "toolbox"),
     "flextext": (flextext, "flextext"),
+    "tei": (
+        lambda text: vertical('<w pos="{t}">{w}</w>', "<s>", "</s>")([[(escape(w), t) for w, t in s] for s in text]),
+        "xml,tag=pos",
+    ),
+    "json": (
+        lambda text: "\n".join(
+            json.dumps(dict(zip(["tokens", "upos"], zip(*s, strict=True), strict=True))) for s in text
+        ),
+        "json,tag=upos",
+    ),
+    "trees": (vertical("  ({t} {w})", "(S\n", ")\n"), "brackets"),
     "two lines": (two_lines, "interlinear"),
 }

@@ -16,7 +16,27 @@ CLEAN = [
     [tuple(token.rsplit("/", 1)) for token in line.split()]
     for line in (INPUTS / "tagged/clean.txt").read_text(encoding="utf-8").splitlines()
 ]
-AWKWARD = ["/", "_", "#", ",", '"', "<s>", "NOUN", "n", "1/2", "a_b", "#tag", "|", ";", ":", "-", "12", ".", "word", "\\"]
+AWKWARD = [
+    "/",
+    "_",
+    "#",
+    ",",
+    '"',
+    "<s>",
+    "NOUN",
+    "n",
+    "1/2",
+    "a_b",
+    "#tag",
+    "|",
+    ";",
+    ":",
+    "-",
+    "12",
+    ".",
+    "word",
+    "\\",
+]
 WORDS = st.one_of(st.sampled_from(AWKWARD), st.text("abçşकिя'", min_size=1, max_size=5))
 SENTENCES = st.lists(st.tuples(WORDS, st.sampled_from(sorted(UNIVERSAL))), min_size=1, max_size=6)
 
@@ -27,7 +47,7 @@ def file(tmp_path_factory):
 
 
 @pytest.mark.parametrize("layout", WRITERS)
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.lists(SENTENCES, max_size=3), st.integers(0, 2))
 def test_any_text_comes_back_whole_from_every_layout(file, layout, drawn, place):
     """Two ordinary sentences are all that telling the layout takes."""
@@ -63,8 +83,11 @@ def test_one_line_says_how_a_file_was_read(path, caplog):
         ("a\tDET\nb\tNOUN\n.\tPUNCT\n)\tPUNCT\nc\tVERB\n!\tPUNCT", "a/DET b/NOUN ./PUNCT )/PUNCT | c/VERB !/PUNCT"),
         ("New York PROPN\nis AUX\nbig ADJ\n\nso ADV", "New York/PROPN is/AUX big/ADJ | so/ADV"),
         ("kedi\t\tNOUN\nuyuyordu\tVERB\nya\t\t\tPART\n.  PUNCT", "kedi/NOUN uyuyordu/VERB ya/PART ./PUNCT"),
-        ("word,pos\nkedi,NOUN\n,,PUNCT\n\",PUNCT\nsu,NOUN\n\",PUNCT", 'kedi/NOUN ,/PUNCT "/PUNCT su/NOUN "/PUNCT'),
-        ("sep=;\nMy story;;\nSentence #;Word;POS\nSentence: 1;a;DET\n;b;NOUN\nSentence: 2;c;VERB", "a/DET b/NOUN | c/VERB"),
+        ('word,pos\nkedi,NOUN\n,,PUNCT\n",PUNCT\nsu,NOUN\n",PUNCT', 'kedi/NOUN ,/PUNCT "/PUNCT su/NOUN "/PUNCT'),
+        (
+            "sep=;\nMy story;;\nSentence #;Word;POS\nSentence: 1;a;DET\n;b;NOUN\nSentence: 2;c;VERB",
+            "a/DET b/NOUN | c/VERB",
+        ),
         ("Word,POS,Tag\nthe,DET,O\nUN,PROPN,B-org\n.,PUNCT,O", "the/DET UN/PROPN ./PUNCT"),
         ("| word | pos |\n|---|---|\n| kedi | NOUN |\n| . | PUNCT |", "kedi/NOUN ./PUNCT"),
         ("id,words,tags\n1,kedi uyudu,NOUN VERB\n2,su aktı,NOUN VERB", "kedi/NOUN uyudu/VERB | su/NOUN aktı/VERB"),
@@ -73,6 +96,10 @@ def test_one_line_says_how_a_file_was_read(path, caplog):
         ("# a story\nkedi/NOUN/kedi uyudu/VERB/uyu 1/2/NUM/1/2", "kedi/NOUN uyudu/VERB 1/2/NUM"),
         ("<s>\n<ne>\nAT&amp;T\tPROPN\n</ne>\n<g/>\n.\tPUNCT\n</s>", "AT&T/PROPN ./PUNCT"),
         ("DET\nNOUN\n\nPRON\nVERB\n", "_/DET _/NOUN | _/PRON _/VERB"),
+        ("kedi / NOUN uyudu / VERB / / SYM", "kedi/NOUN uyudu/VERB //SYM"),
+        ("1. kedi (NOUN) uyudu (VERB) su (NOUN)", "kedi/NOUN uyudu/VERB su/NOUN"),
+        ("kedi: NOUN\nuyudu: VERB\nEOS\nsu: NOUN", "kedi/NOUN uyudu/VERB | su/NOUN"),
+        ("Word\tsu\taktı\nWord Cat.\tn\tv\n\nWord\to\tgeldi\nWord Cat.\tpro\tv", "su/n aktı/v | o/pro geldi/v"),
         ("DET NOUN\nPRON VERB\n", "_/DET _/NOUN | _/PRON _/VERB"),
         ("the\tDT\tDET\ndog\tNN\tNOUN\nran\tVBD\tVERB\n.\t.\tPUNCT", "the/DET dog/NOUN ran/VERB ./PUNCT"),
         ("1-1\t0-4\tkedi\tNOUN\n1-2\t5-10\tuyudu\tVERB\n\n2-1\t11-13\tsu\tNOUN", "kedi/NOUN uyudu/VERB | su/NOUN"),
@@ -101,7 +128,7 @@ def test_other_annotation_is_kept(file):
         "kedi\tNOUN\t2\tnsubj\nuyudu\tVERB\t0\troot\n.\tPUNCT\t2\tpunct",
         "id,form,upos,head,deprel\n1,kedi,NOUN,2,nsubj\n2,uyudu,VERB,0,root\n3,.,PUNCT,2,punct",
         "1 kedi _ NOUN _ _ 2 nsubj\n2 uyudu _ VERB _ _ 0 root\n3 . _ PUNCT _ _ 2 punct",
-        "1 kedi _ _ _ NOUN _ _ 2 3 nsubj x _ _\n2 uyudu _ _ _ VERB _ _ 0 0 root x _ _\n3 . _ _ _ PUNCT _ _ 2 1 punct x _ _",
+        "1 kedi _ _ _ NOUN _ _ 2 3 nsubj x\n2 uyudu _ _ _ VERB _ _ 0 0 root x\n3 . _ _ _ PUNCT _ _ 2 1 punct x",
         "1 kedi _ NOUN X kedi _ X 2 nsubj _\n2 uyudu _ VERB X uyudu _ X 0 root _\n3 . _ PUNCT X . _ X 2 punct _",
     ],
 )

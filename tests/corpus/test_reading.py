@@ -12,8 +12,8 @@ from gpuperm.base.reading import read_text, stream_lines
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.rendering import reorder_block
-from gpuperm.corpus.tags import check_shared_tags
 from gpuperm.corpus.tag_map import read_tag_map
+from gpuperm.corpus.tags import check_shared_tags
 from tests.builders import INPUTS, sentence, treebank_of
 
 PLAIN = (INPUTS / "plain.conllu").read_text()

@@ -25,6 +25,9 @@ class Layout(Protocol):
 _MODULES = {
     "conllu": "conll",
     "flextext": "flextext",
+    "xml": "xml_words",
+    "json": "json_lines",
+    "brackets": "brackets",
     "toolbox": "toolbox",
     "table": "table",
     "conll2009": "conll2009",

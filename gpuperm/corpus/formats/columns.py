@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from gpuperm.base.progress import log
 from gpuperm.corpus.scanning.cells import Row, rows_of
+from gpuperm.corpus.scanning.passages import is_id
 from gpuperm.corpus.scanning.request import Request, sample_of
 from gpuperm.corpus.scanning.roles import Roles, common_width, find_roles, numbered_columns
 from gpuperm.corpus.scanning.scan import Scan
@@ -14,7 +15,7 @@ from gpuperm.corpus.scanning.word_rows import plain_rows, scan_rows
 
 SUMMARY = "a word a line"
 DETAILS = ("word", "tag", "sentence", "mark", "ends")
-_SEPARATORS = "\t,; "
+_SEPARATORS = ("\t", ",", ";", " ", "|", ": ")
 _LONGEST_USUAL_WORD = 15
 
 
@@ -51,6 +52,11 @@ def scan_untagged(text: str, request: Request) -> Scan | None:
         return None
     roles = replace(find_roles(plain, request, {}, among=[-1]), tag=None)
     words = [row.cell(roles.word) for row in plain]
+    # Verses have an id and a sentence on each line.
+    if 2 * sum(is_id(row.cell(roles.word)) or any(cell.count(" ") > 2 for cell in row.cells) for row in plain) >= len(
+        plain
+    ):
+        return None
     sentence_like = sum(" " in word or (word[-1:] in STOPS and word[0] not in STOPS) for word in filter(None, words))
     if 3 * sentence_like > len(words) or statistics.median(map(len, words)) > _LONGEST_USUAL_WORD:
         return None
@@ -75,12 +81,17 @@ def _fit_of(rows: list[Row], separator: str, request: Request) -> float:
     if known is None or width == 1 or (roles := _roles(rows, separator, request)).tag is None:
         return 0.0
     found = roles.fit * statistics.fmean(_regularity(row, roles, separator) for row in rows)
+    # Several columns of tags may be several pairs on one line.
+    found *= 1 if roles.rival is None else 0.8
     if separator != " ":
-        return found * (1 if separator in _SEPARATORS else 0.9)
+        return found * (1 if separator in "\t,;" else 0.9)
     # Running text has spaces too. A few of its lines may be equally long, and have "a" or "I" in the same place.
     full = sum(len(row.cells) > 1 for row in rows)
-    by_chance = roles.fit < 0.8 and (full < width or (roles.tag == 0 and full < 20))
+    by_chance = roles.fit < 0.8 and (full < min(width, 6) or (roles.tag == 0 and full < 20))
     if width > 2 and not known and (full == 1 or by_chance):
+        return 0.0
+    # In "word, TAG" and "word: TAG" the space is only part of the separator.
+    if len(rows) > 2 and all(row.cell(roles.word)[-1:] in ",;:" for row in rows):
         return 0.0
     widths = [len(row.cells) for row in rows]
     usual = (width, 1, roles.word + 1)
@@ -101,8 +112,9 @@ def _regularity(row: Row, roles: Roles, separator: str) -> float:
 
 
 def _warn_of_other_words(rows: list[Row], roles: Roles, request: Request) -> None:
-    """The first column of words is taken, but words have more forms than their lemmas."""
+    """The first column of words is taken, but words have more forms than their lemmas, and more capitals."""
     for column in (column for column, key in roles.fields.items() if key == "LEMMA"):
-        if len({row.cell(column) for row in rows}) > 1.1 * len({row.cell(roles.word) for row in rows}):
+        read, other = ({row.cell(at) for row in plain_rows(rows)} for at in (roles.word, column))
+        if len(other) > 1.1 * len(read) or sum(map(str.istitle, other)) > 2 * sum(map(str.istitle, read)):
             message = "%s: the words may be in column %d, as read, or in column %d. --layout word=%d takes that one."
             log.warning(message, request.file, roles.word + 1, column + 1, column + 1)

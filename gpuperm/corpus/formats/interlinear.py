@@ -50,7 +50,7 @@ def scan(text: str, request: Request) -> Scan:
 
 def _groups(text: str, request: Request) -> list[list[Line]]:
     """Blank lines part the sentences, unless words and tags just alternate."""
-    lines = [(number, line.split()) for number, line in enumerate(text.split("\n"), 1) if not line.startswith("# ")]
+    lines = [(number, _tokens(line)) for number, line in enumerate(text.split("\n"), 1) if not line.startswith("# ")]
     groups = []
     for filled, run in itertools.groupby(lines, key=lambda line: bool(line[1])):
         group = list(run)
@@ -59,7 +59,29 @@ def _groups(text: str, request: Request) -> list[list[Line]]:
             groups += [group[at : at + 2] for at in range(0, len(group), 2)]
         elif filled:
             groups.append(group)
-    return groups
+    return _without_labels(groups, request)
+
+
+def _tokens(line: str) -> list[str]:
+    """Between tabs, a word may have a space in it, and an empty cell is a missing value."""
+    return [cell.strip() or "_" for cell in line.rstrip().split("\t")] if "\t" in line.strip() else line.split()
+
+
+def _without_labels(groups: list[list[Line]], request: Request) -> list[list[Line]]:
+    """Lines may start with their tier's name, as in `Word Cat.`. Then each line of tags starts alike."""
+    tag_lines = [line[1] for group in groups if (line := _tag_line(group, request))]
+    starts = enumerate(itertools.islice(zip(*tag_lines, strict=False), 2), 1)
+    labels = [at for at, start in starts if len(set(start)) == 1 and _is_label(start[0], request)]
+    if not labels or len(tag_lines) < 2:
+        return groups
+    return [
+        [(number, own[labels[-1] :] or own if len(own) >= len(group[0][1]) else own) for number, own in group]
+        for group in groups
+    ]
+
+
+def _is_label(token: str, request: Request) -> bool:
+    return token != "_" and (token.rstrip(":").upper() == "POS" or not tag_weight(token, request.expected))
 
 
 def _likeness(line: Line, request: Request) -> float:

@@ -60,10 +60,11 @@ class _Shape:
 
 
 def fit(sample: str, request: Request) -> float:
-    return max(_fits(sample, request).values(), default=0.0)
+    return max(_fits(_closed_up(sample), request).values(), default=0.0)
 
 
 def scan(text: str, request: Request) -> Scan:
+    text = _closed_up(text)
     fits = _fits(sample_of(text), request)
     if not fits:
         raise request.error("no mark joins the words to their tags.", "Write word/TAG, or give --layout mark=MARK.")
@@ -79,6 +80,18 @@ def scan(text: str, request: Request) -> Scan:
     return scan_lines(text, request, str(best), read=best.read, is_comment=is_comment)
 
 
+def _closed_up(text: str) -> str:
+    """`Kedi / NOUN` and `Kedi (NOUN)` without their spaces."""
+    lines = words_by_line(sample_of(text))
+    tokens = [token for line in lines for token in line]
+    if 5 * sum(token[0] in "([" and token[-1] == _CLOSER[token[0]] for token in tokens) > 2 * len(tokens):
+        return re.sub(r"(?<=\S)[ \t]+(?=\(\S+\)|\[\S+\])", "", text)
+    for mark, count in Counter(tokens).most_common(1):
+        if not any(map(str.isalnum, mark)) and 10 * count > 3 * len(tokens) > 12 * len(lines):
+            return re.sub(rf"(\S+) +{re.escape(mark)} +(\S+)", lambda found: found[1] + mark + found[2], text)
+    return text
+
+
 def _fits(sample: str, request: Request) -> dict[_Shape, float]:
     lines, asked, fits = words_by_line(sample), numbered_columns(request), {}
     for shape in _shapes(lines, request.details.get("mark")) if asked is not None else []:
@@ -89,6 +102,8 @@ def _fits(sample: str, request: Request) -> dict[_Shape, float]:
         tags, share = [word.tag for word in tagged], len(tagged) / len(words)
         likeness = tag_fit(tags, request.expected, by_repetition=share > 0.9 and shape.mark != " ")
         found = reading_fit(likeness, [word.form for word in tagged], request.expected) * share**0.5
+        if shape.parts > 2 and all(word.form.isdecimal() for word in tagged):
+            continue
         if shape.mark == " ":
             found *= share**4 * (likeness > CAPITALS_FIT)
         elif likeness > UNIVERSAL_FIT - MARGIN and len(set(tags)) > 1:

@@ -31,7 +31,18 @@ _MOST_TITLE_LINES = 20
 
 
 def fit(sample: str, request: Request) -> float:
-    return CERTAIN * (_find_header(sample, request) is not None)
+    if (found := _find_header(sample, request)) is None:
+        return 0.0
+    separator, header = found
+    roles = [_ROLE_OF.get(_plain(cell)) for cell in header.cells]
+    rows = [row for row in rows_of(sample, separator) if row.line > header.line and row.cells]
+
+    def spaced(role: str) -> list[bool]:
+        columns = (at for at, own in enumerate(roles) if own == role)
+        return [2 * sum(" " in row.cell(at) for row in rows) > len(rows) for at in columns]
+
+    # A table of verses has a column of text too, but no tags to go with its words.
+    return CERTAIN * (not (spaced("word") and all(spaced("word"))) or any(spaced("tag")))
 
 
 def scan(text: str, request: Request) -> Scan:
@@ -64,6 +75,7 @@ def _find_header(sample: str, request: Request) -> tuple[str, Row] | None:
         for row in (row for row in rows_of(top, separator) if len(row.cells) > 1 and not mark_of(row)):
             names = [_plain(cell) for cell in row.cells]
             roles = [_ROLE_OF[name] for name in names if name in _ROLE_OF]
+            roles += ["number"] * ("id" in names and "text" not in names)
             if UNIVERSAL.intersection(row.cells):
                 break
             # With spaces for separators, any sentence about words and tags would pass for a header.
@@ -91,6 +103,8 @@ def _roles(header: Row, rows: list[Row], request: Request) -> Roles:
     if candidates and "tag" not in known and (len(candidates) == 1 or names[candidates[0]].startswith("upos")):
         known["tag"] = candidates[0]
     roles = find_roles(rows, request, known, among=candidates)
+    if "word" not in known and not any(char.isalpha() for row in rows for char in row.cell(roles.word)):
+        raise request.error("no column holds words.", "Name one word in the header, or give --layout word=NAME.")
     if roles.tag is None and len(candidates) > 1:
         roles.tag, roles.rival = candidates[:2]
     if roles.rival is not None:

@@ -20,14 +20,16 @@ class Row(NamedTuple):
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
 
-def without_separator_line(text: str) -> str:
-    """A spreadsheet's `sep=;` line becomes an empty one, so that line numbers stay true."""
+def without_wrapping(text: str) -> str:
+    """A spreadsheet's `sep=;` line and a code fence around the file become empty lines, so line numbers stay true."""
+    if text.lstrip().startswith("```") and text.rstrip().endswith("\n```"):
+        text = re.sub(r"```\w*", "", text.rstrip().removesuffix("```"), count=1)
     return _SEPARATOR_LINE.sub(lambda found: "\n" * found[0].count("\n"), text)
 
 
 def rows_of(text: str, separator: str) -> list[Row]:
     """A space as `separator` stands for any run of spaces and tabs."""
-    lines = without_separator_line(text).split("\n")
+    lines = without_wrapping(text).split("\n")
     if separator == " ":
         return [_row(number, _BLANKS.split(line.strip(_PADDING)), line) for number, line in enumerate(lines, 1)]
     if len(separator) > 1 or '"' not in text or (separator == "\t" and not _quotes_cells(text)):

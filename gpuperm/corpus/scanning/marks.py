@@ -13,6 +13,10 @@ _SENTENCE_NAMES = ("s", "sent", "sentence")
 _SENTENCE_MARK = re.compile(rf"(?<!\S)</?({'|'.join(_SENTENCE_NAMES)})(>[,;\t ]*$| [^<>\n]*=)", re.I | re.MULTILINE)
 
 
+def attributes_of(element: str) -> list[tuple[str, str]]:
+    return [(key, "".join(spellings)) for key, *spellings in re.findall(_ATTRIBUTE, element)]
+
+
 class Marks:
     """Applies one file's marks to its sentences. Their attributes are kept as comments."""
 
@@ -27,11 +31,11 @@ class Marks:
             collector.current.words[-1].fields["SpaceAfter"] = "No"
         elif name in _SENTENCE_NAMES or not (self.has_sentences or mark["empty"]):
             collector.end()
-        for key, *values in re.findall(_ATTRIBUTE, mark[0]) if name else []:
+        for key, value in attributes_of(mark[0]) if name else []:
             if name in _SENTENCE_NAMES and key in ("id", "n", "xml:id"):
-                collector.current.name = "".join(values)
+                collector.current.name = value
             else:
-                collector.current.comments.append(comment(f"{name}_{key}", self.unescaped("".join(values))))
+                collector.current.comments.append(comment(f"{name}_{key}", self.unescaped(value)))
 
     def unescaped(self, text: str) -> str:
         """A file with such marks writes `&lt;` for the character."""

@@ -8,10 +8,10 @@ from gpuperm.corpus.scanning.cells import Row, rows_of
 RANGE = "<range>"
 """The text of a verse that was translated together with the one before."""
 HOW_TO_NUMBER = "Write each verse once, as id<TAB>text. If the lines have no ids, give --layout text=lines."
-_BOOK = r"(?:[1-4] ?)?[^\W\d][^\s\d:,;]{0,24}(?: [^\W\d]+){0,2}"
+_BOOK = r"(?:[1-4]\s?)?[^\W\d][^\s\d:,;]{0,24}(?:\s[^\W\d]+){0,2}"
 _NUMBERS = r"\d{1,3}[:.]\d{1,3}[a-z]?(?:[-–]\d{1,3}[a-z]?)?"
-REFERENCE = re.compile(rf"[\[(]?((?:{_BOOK}[ ._]?)?{_NUMBERS})[\])]?[:.]?(?:\s+(?:\|\s+)?|$)")
-_CHAPTER_AND_VERSE = re.compile(r"(?:b\.)?(.*?)[ ._-]*(\d{1,3})[:._ ](\d{1,3})[a-z]?(?:[-–](\d{1,3})[a-z]?)?")
+REFERENCE = re.compile(rf"[\[(]?((?:{_BOOK}[\s._]?)?{_NUMBERS})[\])]?[:.]?(?:\s+(?:\|\s+)?|$)")
+_CHAPTER_AND_VERSE = re.compile(r"(?:b\.)?(.*?)[\s._-]*(\d{1,3})[:._ ](\d{1,3})[a-z]?(?:[-–](\d{1,3})[a-z]?)?")
 Key = tuple[str, int, int]
 
 

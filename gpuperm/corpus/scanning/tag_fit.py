@@ -35,6 +35,8 @@ def tag_fit(values: Sequence[str], expected: Collection[str], *, by_repetition: 
     weights = {value: tag_weight(value, expected) for value in counts}
     if not any(char.isalpha() for value in counts for char in value) and _EXPECTED not in weights.values():
         return 0.0
+    if len(counts) == len(filled) and all(value[-1].isdigit() and weights[value] < _EXPECTED for value in counts):
+        return 0.0  # Ids, such as v1 and v2.
     # The share of kinds keeps common short words such as "a" and "in" from counting for much.
     by_word = sum(weights[value] * count for value, count in counts.items()) / len(filled)
     fit = (by_word + sum(weights.values()) / len(counts)) / 2

@@ -19,12 +19,14 @@ def without_titles(rows: list[Row], roles: Roles, request: Request) -> list[Row]
     plain = plain_rows(rows)
     width, tags = common_width(plain), Counter(row.cell(roles.tag) for row in plain)
     shapes = Counter(_shape(tag) for tag in tags if tag)
+    numbered = [at for at in range(width) if all(row.cell(at).isdecimal() for row in plain[_MOST_TITLES:] or plain)]
     titles: set[int] = set()
     for row in plain[: min(_MOST_TITLES, len(plain) - 3)]:
         tag = row.cell(roles.tag)
         if tag:
             unknown = tag_weight(tag, request.expected) < USUAL_FIT and tag != "_"
             out_of_place = shapes[_shape(tag)] <= 1 + len(titles) < shapes.total() / 2 or len(row.cells) > width
+            out_of_place = out_of_place or any(row.cell(at)[:1].isalpha() for at in numbered)
             is_title = tags[tag] == 1 and ((unknown and out_of_place) or (tag.upper() == "POS" and not titles))
         else:
             is_title = len(row.cells) == 1 and " " in row.cells[0] and tags[""] <= _MOST_TITLES

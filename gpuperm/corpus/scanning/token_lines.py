@@ -11,7 +11,7 @@ from gpuperm.corpus.scanning.sentences import Collector, Word, as_scan
 _TOKEN = re.compile(rf"(?:{MARK.pattern})(?!\S)|\S+")
 # Marks that touch the first or last token of a line, as in `<s>Kedi/NOUN ./PUNCT</s>`.
 _ENCLOSED = re.compile(r"^(<s(?: [^<>]*)?>)(.*\w.*)(</s>)$")
-_SENTENCE_ID = re.compile(r"([^\t ]*\d[^\t ]*)\t")
+_SENTENCE_ID = re.compile(r"(\S*\d\S*)\s+\S")
 
 
 def tokens_of(line: str) -> list[str]:

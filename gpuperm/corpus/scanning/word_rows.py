@@ -1,24 +1,27 @@
 """Rows of a word each, among blank lines, comments and marks, gathered into sentences."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
+from gpuperm.base.progress import log
 from gpuperm.corpus.scanning.cells import Row
 from gpuperm.corpus.scanning.marks import MARK, Marks
 from gpuperm.corpus.scanning.request import Request
 from gpuperm.corpus.scanning.roles import Roles, common_width
 from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.scanning.sentences import Collector, Word, as_scan
-from gpuperm.corpus.scanning.tag_fit import USUAL_FIT, tag_weight
+from gpuperm.corpus.scanning.tag_fit import NUMERIC, USUAL_FIT, tag_weight
 
 _RANGE = re.compile(r"(\d{1,4})-(\d{1,4})")
+_RULE = re.compile(r"EOS|[-=*]{4,}")
 _KEYED_COMMENT = re.compile(r"#\s*[\w.-]+\s*=|#(begin|end) ")
 
 
 def mark_of(row: Row) -> re.Match[str] | None:
-    if row.written.startswith("-DOCSTART-"):
-        return MARK.match(row.written)
+    if row.written.startswith("-DOCSTART-") or (len(row.cells) == 1 and _RULE.fullmatch(row.cells[0])):
+        return MARK.match("-DOCSTART-")
     if "<" not in row.written[:2]:
         return None
     return MARK.fullmatch(row.written) or (MARK.fullmatch(row.cells[0]) if len(row.cells) == 1 else None)
@@ -31,6 +34,7 @@ def plain_rows(rows: Sequence[Row]) -> list[Row]:
 
 
 def scan_rows(rows: Sequence[Row], roles: Roles, separator: str, request: Request, reading: str) -> Scan:
+    _warn_of_odd_ids(plain_rows(rows), roles, request)
     gatherer = _Gatherer(rows, roles, separator, request)
     for row in rows:
         gatherer.take(row)
@@ -38,6 +42,15 @@ def scan_rows(rows: Sequence[Row], roles: Roles, separator: str, request: Reques
     unmarked = len(sentences) == 1 and roles.sentence is None and not gatherer.marks.has_sentences
     has_heads = "HEAD" in roles.fields.values()
     return as_scan(sentences, request, reading, unmarked=unmarked and not has_heads)
+
+
+def _warn_of_odd_ids(rows: Sequence[Row], roles: Roles, request: Request) -> None:
+    """A damaged cell among sentence numbers cuts its sentence in two."""
+    odd = [row for row in rows if not NUMERIC.fullmatch(row.cell(roles.sentence))]
+    odd = [row for row in odd if row.cell(roles.sentence) or row is rows[0]] if 5 * len(odd) < len(rows) else []
+    if odd:
+        message = "%s, line %d: %r is no sentence number, so this word is cut off from its neighbours."
+        log.warning(message, request.file, odd[0].line, odd[0].cell(roles.sentence)[:40])
 
 
 class _Gatherer:
@@ -100,7 +113,7 @@ class _Gatherer:
 
     def _word(self, row: Row) -> None:
         roles, collector = self.roles, self.collector
-        name, number = row.cell(roles.sentence), row.cell(roles.counter)
+        name, number = unicodedata.normalize("NFKC", row.cell(roles.sentence)), row.cell(roles.counter)
         span = _RANGE.fullmatch(number)
         first = span[1] if span else number
         if name not in ("", self.name) or (first.isdecimal() and len(first) < 10 and int(first) <= self.number):

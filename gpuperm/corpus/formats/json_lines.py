@@ -1,0 +1,71 @@
+"""A JSON object for each sentence, a line each or in one list: `{"tokens": [...], "upos": [...]}`."""
+
+import json
+import re
+from typing import Any
+
+from gpuperm.corpus.scanning.request import CERTAIN, MARGIN, Request
+from gpuperm.corpus.scanning.scan import Scan
+from gpuperm.corpus.scanning.sentences import Sentence, Word, as_scan, comment
+from gpuperm.corpus.scanning.tag_fit import LEAST_FIT, tag_fit
+
+SUMMARY = "JSON"
+DETAILS = ("word", "tag")
+_WORD_KEYS = ("tokens", "words", "forms")
+_REMEDY = 'Write each sentence as {"tokens": ["Kedi"], "upos": ["NOUN"]}, with the tags by name.'
+
+
+def fit(sample: str, request: Request) -> float:
+    return CERTAIN * (re.match(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:', sample) is not None)
+
+
+def scan(text: str, request: Request) -> Scan:
+    records = _records(text, request)
+    if not records:
+        return Scan(request.file)
+    lists: dict[str, list[str]] = {}
+    for key, value in (item for _, record in records for item in record.items()):
+        if isinstance(value, list):
+            lists.setdefault(key, []).extend(map(str, value))
+    word_key = request.details.get("word") or next((key for key in _WORD_KEYS if key in lists), "")
+    fits = {key: tag_fit(values, request.expected) for key, values in lists.items() if key != word_key}
+    best, *others = sorted(fits, key=lambda key: -fits[key]) or [""]
+    tag_key = request.details.get("tag") or (best if fits.get(best, 0) >= LEAST_FIT else "")
+    if word_key not in lists or (fits and tag_key not in lists):
+        raise request.error("no lists of words and of tags are to be found.", _REMEDY)
+    if "tag" not in request.details and others and fits[others[0]] > fits[best] - MARGIN:
+        raise request.ambiguity({f"tag={key}": f"tags in {key!r}" for key in (best, others[0])})
+    sentences = [_sentence(record, line, word_key, tag_key, request) for line, record in records]
+    return as_scan(sentences, request, f"{SUMMARY} (words in {word_key!r}, tags in {tag_key!r})")
+
+
+def _records(text: str, request: Request) -> list[tuple[int, dict[str, Any]]]:
+    """Each object with its line."""
+    records, decoder, between = [], json.JSONDecoder(), re.compile(r"[\s,\[\]]*")
+    start, end, line = 0, 0, 1
+    while (gap := between.match(text, end)) and gap.end() < len(text):
+        line, start = line + text.count("\n", start, gap.end()), gap.end()
+        try:
+            record, end = decoder.raw_decode(text, start)
+        except (ValueError, RecursionError):
+            record = None
+        if not isinstance(record, dict):
+            raise request.error("this is no valid JSON object.", _REMEDY, line)
+        records.append((line, record))
+    return records
+
+
+def _sentence(record: dict[str, Any], line: int, word_key: str, tag_key: str, request: Request) -> Sentence:
+    forms = record.get(word_key)
+    size = len(forms) if isinstance(forms, list) else 0
+    columns = {
+        key: [" ".join(str("" if item is None else item).split()) for item in value]
+        for key, value in record.items()
+        if isinstance(value, list) and len(value) == size
+    }
+    if not size or not all(columns[word_key]) or (record.get(tag_key) and tag_key not in columns):
+        return Sentence(fault=request.error("this sentence lacks words, or a tag for each word.", _REMEDY, line))
+    notes = [comment(re.sub(r"\W", "_", key), str(value)) for key, value in record.items() if key not in columns]
+    forms, tags = columns.pop(word_key), columns.pop(tag_key, [""] * size)
+    fields = [{re.sub(r"\W", "", key.title()): values[at] for key, values in columns.items()} for at in range(size)]
+    return Sentence([Word(form, tag, line, own) for form, tag, own in zip(forms, tags, fields, strict=True)], notes)

@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+
+from gpuperm import InputError
+from gpuperm.base.settings import Settings
+from gpuperm.corpus.raw_text import read_segments, running_text
+from gpuperm.corpus.reader import Reader
+from gpuperm.lexical.parallel import read_parallel
+from tests.builders import INPUTS
+
+FILES = INPUTS / "parallel"
+ENGLISH = ["The boat left at dawn.", "The wind rose.", "They came home at night."]
+GERMAN = ["Das Boot fuhr im Morgengrauen ab.", "Der Wind kam auf.", "Sie kamen in der Nacht heim."]
+THREE = list(zip(ENGLISH, GERMAN, strict=True))
+TWO = [(" ".join(ENGLISH[:2]), " ".join(GERMAN[:2])), THREE[2]]
+
+
+def pairs(source, target):
+    found = read_parallel(source, target, Reader())
+    return [(found.source.lines[ours], found.target.lines[theirs]) for ours, theirs in found.pairs]
+
+
+@pytest.fixture
+def write(tmp_path):
+    def file(content, name="text"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(content, encoding="utf-8")
+        return tmp_path / name
+
+    return file
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "expected"),
+    [
+        ("ids.en.txt", "ids.de.txt", THREE),
+        ("ids.en.txt", "book.de.usfm", THREE),
+        ("both.txt", "both.txt", THREE),
+        ("lines.en.txt", "lines.de.txt", TWO),
+    ],
+)
+def test_the_sample_files(source, target, expected):
+    assert pairs(FILES / source, FILES / target) == expected
+
+
+@pytest.mark.parametrize(
+    ("top", "pattern"),
+    [
+        ("", "TAL.1.{}\t{}"),
+        ("Die Fahrt\n\n", "Tal 1:{}\t{}\n"),
+        ("# a comment\n", "[1:{}] {}"),
+        ("", "TAL_1_{},{}"),
+        ("sep=;\n", "TAL 1:{};{}"),
+        ("Text,Note,Ref\n", '"{1}",ok,TAL 1:{0}'),
+        ("book,chapter,verse,text\n", "TAL,1,{},{}"),
+        ("", "TAL\t1\t{}\t{}"),
+        ("", "TAL|1|{}|{}"),
+        ("\\id TAL\n\\c 1\n", "\\v {} {} "),
+    ],
+)
+def test_verse_ids_match_however_they_are_written(write, top, pattern):
+    content = top + "\n".join(pattern.format(number, GERMAN[number - 1]) for number in (3, 1, 2))
+    assert pairs(FILES / "ids.en.txt", write(content)) == THREE
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "TAL 1:1-2 {} {}\nTAL 1:3 {}",
+        "TAL 1:1\t{} {}\nTAL 1:2\t<range>\nTAL 1:3\t{}",
+        "\\id TAL\n\\c 1\n\\v 1-2 {}\n\\s1 Titel\n\\p {}\\x - \\xo 1 \\xt Gen 1\\x*\n\\v 3 \\va 4\\va* \\wj {}\\wj*",
+    ],
+)
+def test_joined_verses_are_joined_on_both_sides(write, content):
+    joined = write(content.format(*GERMAN))
+    assert pairs(FILES / "ids.en.txt", joined) == TWO
+    assert pairs(joined, FILES / "ids.en.txt") == [pair[::-1] for pair in TWO]
+
+
+def test_part_of_a_joined_verse_is_no_translation(write):
+    assert pairs(write("A 1:1-2 One. Two.\nA 1:3 Three."), write("A 1:2 Zwei.\nA 1:3 Drei.", "b")) == [
+        ("Three.", "Drei.")
+    ]
+
+
+@pytest.mark.parametrize(("top", "pattern"), [("", "{1}\t{2}"), ("", "v{}\t{}\t{}"), ("en,de\n", "{1},{2}")])
+def test_both_sides_in_a_table(write, top, pattern):
+    both = write(top + "\n".join(pattern.format(number, *pair) for number, pair in enumerate(THREE)))
+    assert pairs(both, both) == THREE
+
+
+def test_a_folder_of_books(write):
+    write("\\id TAL\n\\c 1\n\\v 1 Eins.", "books/1.usfm")
+    folder = write("\\id MRK\n\\c 2\n\\v 1 Zwei.", "books/2.SFM").parent
+    assert pairs(write("MRK 2:1 Two.\nTAL 1:1 One."), folder) == [("Two.", "Zwei."), ("One.", "Eins.")]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Tale 1:1 Eins.\nTale 1:2 Zwei.", "no verse id in common: the first has TAL 1:1.* the second Tale 1:1"),
+        ("TAL 1:1 Eins.\nund so\nTAL 1:2 Zwei.", "line 2: this line has no id"),
+        ("a ||| b\nc ||| d", "two languages.*\n.*both files"),
+        ("TAL 1:1\t\nTAL 1:2\t\nTAL 2:1\tEins.", "no verse that is translated in both"),
+    ],
+)
+def test_errors_name_their_cause(write, content, message):
+    with pytest.raises(InputError, match=message):
+        pairs(FILES / "ids.en.txt", write(content))
+
+
+def test_numbers_can_be_declared_text(write):
+    years = write("1990 was wet.\n1991 was dry.\n1992 was both.")
+    assert read_segments(years, Reader()).ids == ["1990", "1991", "1992"]
+    assert read_segments(years, Reader(Settings(layout="text=lines"))).lines[0] == "1990 was wet."
+
+
+def test_shifted_lines_are_noticed(write, caplog):
+    lines = ["so and " * length + "on." for length in np.random.default_rng(0).integers(1, 20, 60)]
+    source = write("\n".join(lines))
+    assert len(pairs(source, write("\n".join(lines), "same"))) == 60 and "misaligned" not in caplog.text
+    assert pairs(source, write("\n".join(lines[1:] + lines[:1]), "shifted")) and "misaligned" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["ids.de.txt", "book.de.usfm", "lines.de.txt"])
+def test_monolingual_text_has_no_ids_or_markers(name):
+    assert " ".join(running_text(FILES / name)).split() == " ".join(GERMAN).split()
