@@ -43,7 +43,7 @@ def read_tag_map(path: PathLike | None, *, encoding: str | None = None) -> dict[
 
 def _rows(text: str) -> list[Row]:
     """Each line is cut at the file's commonest separator if it can be, and else at any."""
-    lines = {number: line.strip(" ") for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;\xa0")}
+    lines = {number: line.strip(" ") for number, line in enumerate(text.split("\n"), 1) if re.search(r"[^\s,;]", line)}
     cuts = {number: [mark for mark in _SEPARATORS if _cut(line, mark)] for number, line in lines.items()}
     uses = Counter(mark for number, marks in cuts.items() for mark in marks if lines[number][0] != "#")
     usual = max(_SEPARATORS, key=uses.__getitem__)
@@ -58,7 +58,7 @@ def _rows(text: str) -> list[Row]:
         mark = usual if usual in cuts[number] else next(iter(cuts[number]), None)
         cells = whole[number].cells if whole and mark == usual else _cut(line, mark) if mark else [line]
         # "#" is a Penn tag as well as the start of a comment.
-        if not line.startswith("#") or (cells[0] == "#" and (len(cells) == 2 or cells[1] in UNIVERSAL)):
+        if not line.startswith("#") or (cells[0] == "#" and (len(cells) == 2 or UNIVERSAL & set(cells[1:2]))):
             rows.append(Row(number, cells, line.strip()))
     return rows
 
