@@ -31,14 +31,20 @@ def scan(text: str, request: Request) -> Scan:
     for phrase in document.iter("phrase"):
         line = next(lines, 1)
         words = [word for element in phrase.iterfind("words/word") if (word := _word(element, line)).form]
-        notes = [comment(_key(item), item.text) for item in phrase.iterfind("item") if item.text]
+        notes = [comment(_key(item), _text(item)) for item in phrase.iterfind("item") if _text(item)]
         words = words or [Word(form, "", line) for form in _item(phrase, "txt").split()]
         sentences += [Sentence(words, notes, _item(phrase, "segnum"))] * bool(words)
     return as_scan(sentences, request, SUMMARY)
 
 
 def _item(element: ElementTree.Element, kind: str) -> str:
-    return " ".join(element.findtext(f"item[@type='{kind}']", "").split())
+    item = element.find(f"item[@type='{kind}']")
+    return "" if item is None else _text(item)
+
+
+def _text(item: ElementTree.Element) -> str:
+    """An item in several writing systems is made of runs."""
+    return " ".join("".join(item.itertext()).split())
 
 
 def _key(item: ElementTree.Element) -> str:
