@@ -21,7 +21,7 @@ OTHER_VALUES = {
     "method": "random", "seed": 5, "copies": 2, "device": "cpu", "library": "none", "exclude": "qaa",
     "parser": "neural", "beam": 2, "self_train": False, "mix": "vote", "augment": 0.5, "mix_sentences": 7,
     "source_language": "qab", "target_language": "qac", "wals": "other-wals", "typology": "other-facts",
-    "encoding": "cp1252", "layout": "conll", "tag_map": "tag-map", "skip_invalid": True,
+    "encoding": "cp1252", "layout": "ends=stop", "tag_map": "tag-map", "skip_invalid": True,
     "order.features": "paper", "order.constraints": False, "order.keep_relations": "amod,det", "order.l2": 30,
     "order.fit_words": 20, "order.fit_iterations": 1, "order.exact_tuning": 2, "order.exact_sampling": 2,
     "order.temperature": 9, "order.memory_mb": 1,
@@ -45,7 +45,7 @@ OTHER_VALUES = {
 }
 # fmt: on
 # These say where and in what pieces the same sums are done, or how to read files that need it; other tests cover them.
-SAME_RESULT = {"device", "order.memory_mb", "encoding", "layout", "skip_invalid"}
+SAME_RESULT = {"device", "order.memory_mb", "encoding", "skip_invalid"}
 # Data this small never reaches these limits, nor a word that the tokeniser cuts by language.
 UNREACHED = {"neural.patience", "rules.passes", "bigram.restarts"}
 UNREACHED_IN = {"parallel": {"source_language", "target_language", "perceptron.max_words"}}
@@ -232,6 +232,7 @@ OTHER_FLAGS = {
     "release": ["download ud A@2.14 --release 2.15"],
     "workers": ["grid --config missing --output run --scheduler tcp://127.0.0.1:1 --workers 2"],
     "train": ["tag --train source --model tagger --save-model other"],
+    "keep": ["tag --train source --save-model other --keep"],
     "input": ["tag --train source --input test"],
     **{flag: [] for flag in ["source", "test", "output", "parallel", "json", "quiet", "treebank", "gold", "system"]},
     **{flag: [] for flag in ["baseline", "data", "scheduler", "folder", "kind", "action", "help"]},

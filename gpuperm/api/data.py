@@ -36,8 +36,9 @@ def evaluate(
         return Attachments.of(truth, parsed.trees)
 
     found = attachments(system)
-    scores = found.summary()
-    return scores if baseline is None else scores | {"comparison": found.against(attachments(baseline))}
+    scores = found.summary() | ({} if baseline is None else {"comparison": found.against(attachments(baseline))})
+    reader.warn_of_idle_layout()
+    return scores
 
 
 def download(kind: str, name: str | None = None, *, release: str | None = None) -> Path:

@@ -13,19 +13,38 @@ from gpuperm.pipeline.synthesis import synthesis_settings
 
 
 def read_inputs(
-    source: Location, target: Location | None, test: Location | None, settings: Settings, *, stored: bool
+    source: Location,
+    target: Location | None,
+    test: Location | None,
+    settings: Settings,
+    *,
+    stored: bool,
+    reader: Reader | None = None,
 ) -> tuple[list[Treebank], Document | None, Treebank | None]:
+    """A caller that has more files to read gives its own `reader`."""
     if not each_of(source):
         raise InputError("there is no source.", "Give --source a treebank.")
     if [str(path) for path in files_of([source, target or [], test or []], tag_files=True)].count("-") > 1:
         raise InputError("standard input is named twice.", "Give a file for one of them.")
-    reader = Reader(settings)
-    sources = [reader.treebank(part, allow_empty=settings.mix == "all") for part in each_of(source)]
-    gold, tags = None if test is None else reader.treebank(test), {tag for part in sources for tag in part.text.tagset}
-    if target is None:
-        return sources, None, gold
-    with_trees = needs_trees(settings) and not stored
-    return sources, reader.treebank(target) if with_trees else reader.document(target, expected=tags), gold
+    own = reader or Reader(settings)
+    sources = [own.treebank(part, allow_empty=settings.mix == "all", partial=True) for part in each_of(source)]
+    gold = None if test is None else own.treebank(test, partial=True)
+    document: Document | None = None
+    if target is not None and needs_trees(settings) and not stored:
+        document = own.treebank(target)
+    elif target is not None:
+        document = own.document(target, expected={tag for part in sources for tag in part.text.tagset})
+    if not stored:
+        note_library_scheme(settings, own)
+    if reader is None:
+        own.warn_of_idle_layout()
+    return sources, document, gold
+
+
+def note_library_scheme(settings: Settings, reader: Reader) -> None:
+    method = METHODS[settings.method]
+    if Need.LIBRARY in method.needs | method.takes and settings.library == "builtin":
+        reader.schemes.note(["UD"], "the built-in library")
 
 
 def check_has_model(settings: Settings, model: PathLike | None) -> None:

@@ -6,15 +6,13 @@ from typing import Any
 import conllu
 from conllu.parser import DEFAULT_FIELDS
 
-from gpuperm.api.jobs import warn_of_reordering
+from gpuperm.api.jobs import note_library_scheme, warn_of_reordering
 from gpuperm.api.parsers import opened_parser, parsed
 from gpuperm.base.config import load_settings
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.formats.conll import Scan, scan
 from gpuperm.corpus.reader import Reader
-from gpuperm.corpus.treebank import Document, Treebank
 from gpuperm.corpus.writer import synthetic_text
 from gpuperm.pipeline.job import needs_trees, prepare
 from gpuperm.pipeline.synthesis import synthesise
@@ -26,10 +24,12 @@ class LoadedParser:
     """Call it with `conllu` sentences, or with lists of (word, tag) pairs."""
 
     def __init__(self, model: PathLike, settings: Settings) -> None:
-        self._parser, self._reader = opened_parser(model, settings), Reader(settings)
+        self._reader = Reader(settings)
+        self._parser = opened_parser(model, settings, self._reader)
+        self._reader.warn_of_idle_layout()
 
     def __call__(self, sentences: Sentences) -> conllu.SentenceList:
-        document = _document(sentences, "the text", self._reader)
+        document = self._reader.document_in_memory(*_named(sentences, "the text"))
         return conllu.parse("".join(parsed(self._parser, document) if document.blocks else ""))
 
 
@@ -43,30 +43,23 @@ def reorder(
 ) -> conllu.SentenceList:
     """The trees of `source` in the word order of `target`, as `permute` would write them."""
     settings = load_settings(config, options)
-    reader, read = Reader(settings), _treebank if needs_trees(settings) else _document
-    sources = [_treebank(source, "the source", reader)]
-    document = None if target is None else read(target, "the target", reader)
+    reader = Reader(settings)
+    read = reader.treebank_in_memory if needs_trees(settings) else reader.document_in_memory
+    sources = [reader.treebank_in_memory(*_named(source, "the source"), partial=True)]
+    document = None if target is None else read(*_named(target, "the target"))
+    note_library_scheme(settings, reader)
+    reader.warn_of_idle_layout()
     job = prepare(settings, sources, document if document and document.blocks else None)
     warn_of_reordering(settings, job)
     return conllu.parse("".join(synthetic_text(sources, synthesise(job)[1])))
 
 
-def _document(sentences: Sentences, name: str, reader: Reader) -> Document:
-    found = _scanned(sentences, name, reader)
-    return Document(name, reader.scanned(found, need_tags=True), found.blocks)
-
-
-def _treebank(sentences: Sentences, name: str, reader: Reader) -> Treebank:
-    found = _scanned(sentences, name, reader)
-    trees, kept = reader._trees(found, reader.scanned(found, need_tags=True))
-    return Treebank(name, trees.text, [found.blocks[sentence] for sentence in kept], trees)
-
-
-def _scanned(sentences: Sentences, name: str, reader: Reader) -> Scan:
+def _named(sentences: Sentences, name: str) -> tuple[str, str]:
+    """The sentences as CoNLL-U, and what messages call them."""
     if isinstance(sentences, str) or not isinstance(sentences, Iterable):
         raise InputError(f"{name} is not a list of sentences.", "For files, use gpuperm.parse or gpuperm.permute.")
     blocks = (_block(sentence, number, name) for number, sentence in enumerate(sentences, 1))
-    return scan("".join(blocks), file=name, skip_invalid=reader.skip_invalid)
+    return "".join(blocks), name
 
 
 def _block(sentence: Any, number: int, name: str) -> str:

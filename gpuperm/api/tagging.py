@@ -38,8 +38,6 @@ def tag(
         raise InputError("the tagger needs one of --train and --model.", "Give tagged text, or a saved tagger.")
     if (input is None) != (output is None) or (input is None and save_model is None):
         raise InputError("nothing to do.", "Give --input and --output, or --save-model.")
-    if keep and input is None:
-        raise InputError("--keep has no text to bear on.", "Give --input and --output.")
     inputs = [
         *files_of([path for path in (input, train, model) if path], tag_files=True),
         *settings_files(config, settings),
@@ -47,7 +45,8 @@ def tag(
     for path in filter(None, (output, save_model)):
         check_output(path, inputs=inputs)
     used = READING | {"seed"} if train else READING
-    warn_unused(unused(settings, used | {"target_language"} if input else used), "this use of tag")
+    idle = unused(settings, used | {"target_language"} if input else used) + ["--keep"] * (keep and input is None)
+    warn_unused(idle, "this use of tag")
     reader = Reader(settings)
     tagger = Tagger.load(model) if model else Tagger.train(reader.document(train or ""), seed=settings.seed)
     if input is not None and output is not None:
@@ -58,6 +57,7 @@ def tag(
             _warn_of_two_tag_sets(document, tagger)
         else:
             warn_of_replaced_tags(document, tagged)
+    reader.warn_of_idle_layout()
     if save_model:
         tagger.save(save_model)
 

@@ -17,7 +17,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "S",
         "help": "treebanks: CoNLL-U files, folders, or ud:NAME",
     },
-    "target": {"metavar": "T", "help": "tagged text: CoNLL-U, lines of tags, or lines of word/TAG"},
+    "target": {"metavar": "T", "help": "tagged text: CoNLL-U, word/TAG, a word a line, a table, Toolbox and more"},
     "test": {"metavar": "G", "help": "target trees to score on"},
     "treebank": {"nargs": "+", "action": "extend", "metavar": "X", "help": "CoNLL-U files, folders, or ud:NAME"},
     "method": {"metavar": "M", "help": f"{listing(METHODS)} (default: blend)"},
@@ -60,7 +60,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "config": {"metavar": "FILE", "help": "a YAML file or a preset's name; flags override it"},
     "set": {"action": "append", "metavar": "KEY=VALUE", "help": "any setting of the config, as in blend.steps=60"},
     "encoding": {"metavar": "NAME", "help": "the code page of files that are not Unicode, as in cp1252"},
-    "layout": {"metavar": "HOW", "help": "how tagged text is laid out (default: told from its content)"},
+    "layout": {
+        "metavar": "HOW",
+        "help": "how to read tagged text, as in columns,word=1,tag=3 (default: from its content)",
+    },
     "keep": {"action": "store_true", "help": "leave every tag that the input has, and fill in each _"},
     "tag-map": {"metavar": "FILE", "help": "lines of OLD NEW that rename tags as files are read"},
     "skip-invalid": {"action": "store_true", "help": "leave out malformed sentences, and list them"},
@@ -175,11 +178,11 @@ def build() -> CommandLine:
     report.add_argument("folder", metavar="DIR")
 
     tag = root.command("tag", "tag raw text, with a tagger learned from tagged text")
-    tag.option("train", nargs="+", metavar="TAGGED", help="CoNLL-U or lines of word/TAG to learn from")
+    tag.option("train", nargs="+", metavar="TAGGED", help="tagged text to learn from, in any layout")
     tag.option("model", help="a stored tagger, in place of --train")
-    tag.option("input", metavar="TEXT", help="a sentence a line, or CoNLL-U")
+    tag.option("input", metavar="TEXT", help="a sentence a line, or partly tagged text in any layout")
     tag.option("output", metavar="OUT.conllu", help="a file, or - for standard output")
-    tag.options("save-model target-language seed")
+    tag.options("keep save-model target-language seed")
 
     library = root.command("library", "build or list a library of order models")
     building = library.command("build", "fit an order model to each treebank below a folder")

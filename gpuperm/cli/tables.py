@@ -38,22 +38,41 @@ def _p(value: float) -> str:
     return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
+def _score(value: float | None) -> float | str:
+    return "n/a" if value is None else value
+
+
+def _gaps(scores: Row) -> list[str]:
+    """What incomplete trees kept from being scored."""
+    notes = []
+    if unscored := scores.get("unscored_words"):
+        notes.append(f"Only the {scores['words']:,} words that have a gold head are scored; {unscored:,} have none.")
+    if scores["las"] is None:
+        notes.append("The gold trees or the parse have no relations, so only heads are scored.")
+    elif "las_words" in scores:
+        notes.append(f"LAS counts only the {scores['las_words']:,} words that have a gold relation.")
+    return ["\n".join(notes)] * bool(notes)
+
+
 def transfer(metrics: Row) -> str:
     rows = []
     for name, scores in metrics.items():
         test = scores.get("against_original", {}).get("uas")
         gain = [_signed(test["gain"]), _interval(test["interval"]), _p(test["permutation_p"])] if test else [""] * 3
         if name not in ("lexical", "final"):
-            rows.append([name.replace("_", "-"), scores["uas"], scores["las"], *gain])
-    return table(["parser", "UAS", "LAS", "UAS gain", "95% interval", "p"], rows)
+            rows.append([name.replace("_", "-"), scores["uas"], _score(scores["las"]), *gain])
+    scored = table(["parser", "UAS", "LAS", "UAS gain", "95% interval", "p"], rows)
+    return "\n\n".join([scored, *_gaps(metrics["final"])]) if metrics else scored
 
 
 def evaluation(scores: Row, by: str | None) -> str:
     rows = [
         [name.upper(), scores[name], _interval(scores[f"{name}_interval"]), scores[f"{name}_no_punct"]]
+        if scores[name] is not None
+        else [name.upper(), _score(None), "", ""]
         for name in ("uas", "las")
     ]
-    parts = [table([f"{scores['words']:,} words", "score", "95% interval", "no punctuation"], rows)]
+    parts = [table([f"{scores['words']:,} words", "score", "95% interval", "no punctuation"], rows), *_gaps(scores)]
     if "comparison" in scores:
         rows = [
             [
@@ -69,7 +88,10 @@ def evaluation(scores: Row, by: str | None) -> str:
     if by:
         groups = sorted(scores[f"by_{by.replace('-', '_')}"].items(), key=lambda item: -item[1]["words"])
         parts.append(
-            table([by, "words", "UAS", "LAS"], [[name, own["words"], own["uas"], own["las"]] for name, own in groups])
+            table(
+                [by, "words", "UAS", "LAS"],
+                [[name, own["words"], own["uas"], _score(own["las"])] for name, own in groups],
+            )
         )
     return "\n\n".join(parts)
 

@@ -65,6 +65,7 @@ def segments_of(text: str, request: Request, reader: Reader) -> Segments:
         numbered = ids == [str(at + 1) for at in range(len(ids))] and not conll.fit(sample_of(text), request)
         return Segments(request.file, lines, ids if len(ids) == len(named) and not numbered else None, document)
     name = reader.choice.text or next(name for name in TEXT_LAYOUTS if TEXT_LAYOUTS[name].recognises(text))
+    reader.layout_applied |= bool(reader.choice.text)
     passages = TEXT_LAYOUTS[name].passages(text, request)
     if name != "lines":
         passages = _with_ids(passages, request)

@@ -76,6 +76,7 @@ class Reader:
         self.choice = Choice.parse(settings.layout, list(LAYOUTS))
         self.tag_map = read_tag_map(settings.tag_map, encoding=settings.encoding)
         self.schemes = Schemes()
+        self.layout_applied = False
 
     def treebank(
         self, location: Location, *, allow_empty: bool = False, need_tags: bool = True, partial: bool = False
@@ -85,15 +86,13 @@ class Reader:
         for path in files_of(location):
             request = self.request(display_name(path))
             found = scan_tagged(read_text(path, encoding=self.encoding), request, self.choice, for_trees=True)
-            if found is None or set(found.heads) == {"_"}:
+            if found is None:
                 raise no_trees(request.file)
             if found.word_lines:
                 _describe(found)
-            text = self._text(found, request, need_tags=need_tags)
-            file_trees, kept = trees_of(found, text, skip_invalid=self.skip_invalid, partial=partial)
-            trees.append(file_trees)
-            blocks += [found.blocks[sentence] for sentence in kept]
-            _list_faults(found)
+            part = self._treebank(found, request, need_tags=need_tags, partial=partial)
+            trees.append(part.trees)
+            blocks += part.blocks
         if not blocks and not allow_empty:
             raise InputError("holds no sentences.", "Name a CoNLL-U file with trees.", file=_name(location))
         joined = harmonised(trees)
@@ -128,10 +127,33 @@ class Reader:
         _list_faults(found)
         return Document(request.file, self._text(found, request, need_tags=False), found.blocks)
 
+    def document_in_memory(self, conllu: str, name: str) -> Document:
+        found = conll.scan(conllu, request := self.request(name))
+        _list_faults(found)
+        return Document(name, self._text(found, request, need_tags=True), found.blocks)
+
+    def treebank_in_memory(self, conllu: str, name: str, *, partial: bool = False) -> Treebank:
+        found = conll.scan(conllu, request := self.request(name))
+        return self._treebank(found, request, need_tags=True, partial=partial)
+
+    def warn_of_idle_layout(self) -> None:
+        """To be called once a run's files are read."""
+        if (self.choice or self.choice.text) and not self.layout_applied:
+            log.warning("--layout does not apply to anything that this run reads.")
+
     def request(self, file: str, expected: Collection[str] = ()) -> Request:
         return Request(file, self.skip_invalid, frozenset(tag.upper() for tag in (*expected, *self.tag_map)))
 
+    def _treebank(self, found: Scan, request: Request, *, need_tags: bool, partial: bool) -> Treebank:
+        if set(found.heads) == {"_"}:
+            raise no_trees(found.file)
+        text = self._text(found, request, need_tags=need_tags)
+        trees, kept = trees_of(found, text, skip_invalid=self.skip_invalid, partial=partial)
+        _list_faults(found)
+        return Treebank(found.file, trees.text, [found.blocks[sentence] for sentence in kept], trees)
+
     def _text(self, found: Scan, request: Request, *, need_tags: bool) -> TaggedText:
+        self.layout_applied |= found.chosen
         if set(found.tags) == {UNTAGGED}:
             _take_xpos(found, request, need_tags=need_tags)
         text = TaggedText.of(found.tags, found.lengths, found.forms)

@@ -21,13 +21,17 @@ def warn_of_replaced_tags(document: Document, new: TaggedText) -> None:
 
 def warn_of_replaced_trees(document: Document, new: Trees) -> None:
     heads, labels = new.heads.astype(str).tolist(), [new.relation_names[index] for index in new.relations.tolist()]
-    given = changed = graphs = 0
+    given = changed = graphs = other_uses = 0
     for block, start in zip(document.blocks, new.text.offsets.tolist(), strict=False):
         rows = word_rows(block)
         pairs = [((row[HEAD], row[DEPREL]), (heads[at], labels[at])) for at, row in enumerate(rows, start)]
         given += sum(old != ("_", "_") for old, _ in pairs)
         changed += sum(old[0] not in ("_", own[0]) or old[1] not in ("_", own[1]) for old, own in pairs)
         graphs += any(row[DEPS] != "_" for row in rows) and is_graph(rows) and any(old != own for old, own in pairs)
+        other_uses += not is_graph(rows)
+    if other_uses:
+        message = "%s: in %s the ninth column (DEPS) is not an enhanced graph; it is left as it is."
+        log.warning(message, document.name, counted(other_uses, "sentence"))
     if given or graphs:
         log.warning(
             "%s: replaced the heads and relations that %s had with the parser's; %s changed%s.",

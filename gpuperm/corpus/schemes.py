@@ -24,13 +24,16 @@ class Schemes:
         self.first: dict[str, str] = {}
 
     def check(self, relations: Iterable[str], name: str) -> None:
+        self.note(schemes_of(relations), name)
+
+    def note(self, schemes: Iterable[str], name: str) -> None:
         if len(self.first) == 2:
             return
-        self.first = dict.fromkeys(schemes_of(relations), name) | self.first
+        self.first = dict.fromkeys(schemes, name) | self.first
         if len(self.first) == 2:
             log.warning(
                 "%s follows SUD (Surface-syntactic UD), but %s follows UD. In SUD, auxiliaries and adpositions are "
-                "heads, so the trees disagree and scores across the two mean little. Convert one, as Grew does.",
+                "heads, so the trees disagree and scores across the two mean little. Convert one of them.",
                 self.first["SUD"],
                 "the rest of it" if self.first["UD"] == self.first["SUD"] else self.first["UD"],
             )

@@ -174,6 +174,11 @@ class Trees:
         """The words whose head is known, roots included."""
         return self.heads != NO_HEAD
 
+    @cached_property
+    def whole(self) -> Bool[np.ndarray, " sentences"]:
+        """The sentences in which every head is known."""
+        return np.bincount(self.text.sentence_of[~self.attached], minlength=len(self)) == 0
+
     @property
     def has_relations(self) -> bool:
         """False if the arcs have no labels. That a root is called `root` says nothing."""

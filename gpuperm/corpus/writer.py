@@ -24,7 +24,6 @@ from gpuperm.corpus.formats.conll import (
 from gpuperm.corpus.rendering import reorder_block
 from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import NO_HEAD, Document, Positions, TaggedText, Treebank, Trees
-from gpuperm.corpus.wording import counted
 
 _SENTENCE_ID = re.compile(r"^(#\s*sent_id\s*=\s*)([^\s/]+)(\S*)$", re.MULTILINE)
 _PARALLEL_ID = re.compile(r"^#\s*(parallel_id\s*=\s*[^\s/]+/[^\s/]+\S*)$", re.MULTILINE)
@@ -120,15 +119,10 @@ def parsed_text(document: Document, trees: Trees) -> Iterator[str]:
     heads = np.where(trees.heads == NO_HEAD, "_", trees.heads.astype(str)).tolist()
     relations = np.array(trees.relation_names, dtype=object)[trees.relations].tolist()
     offsets = trees.text.offsets.tolist()
-    other_uses = 0
     for block, start, end in zip(document.blocks, offsets, offsets[1:], strict=False):
         parsed, rows = with_columns(block, {HEAD: heads[start:end], DEPREL: relations[start:end]}), word_rows(block)
-        other_uses += not (graph := is_graph(rows))
-        outdated = graph and parsed != block and any(row[DEPS] != "_" for row in rows)
+        outdated = parsed != block and any(row[DEPS] != "_" for row in rows) and is_graph(rows)
         yield (_with_basic_deps(parsed) if outdated else parsed) + "\n\n"
-    if other_uses:
-        message = "%s: in %s the ninth column (DEPS) is not an enhanced graph; it is left as it is."
-        log.warning(message, document.name, counted(other_uses, "sentence"))
 
 
 def tagged_text(document: Document, text: TaggedText, *, keep: bool = False) -> Iterator[str]:

@@ -97,7 +97,11 @@ def sentence_pairs(
         if all(0 < len(side) <= longest for side in pair) and spelling(pair[1]) not in target.scored
     ]
     if not usable:
-        raise InputError("no sentence pair is usable.", "Write one sentence a line.", file=parallel.source.name)
+        raise InputError(
+            f"no sentence pair is usable: all {len(pairs):,} are over {longest} words long or in the test file.",
+            "Write one sentence a line, or raise lexical.sentence_words.",
+            file=parallel.source.name,
+        )
     if skipped := len(pairs) - len(usable):
         message = "%s: skipped %d pairs that are empty, over %d words long, or in the test file."
         log.info(message, parallel.source.name, skipped, longest)

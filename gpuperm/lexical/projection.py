@@ -16,6 +16,7 @@ _COMPATIBLE = (
     ("NOUN", "PROPN", "PRON"), ("VERB", "AUX"), ("ADJ", "VERB"), ("ADJ", "ADV"), ("ADJ", "NOUN"), ("DET", "PRON"),
     ("DET", "NUM"), ("ADJ", "NUM"), ("ADP", "PART", "SCONJ"), ("ADV", "PART"), ("CCONJ", "SCONJ"),
 )  # fmt: skip
+_ENOUGH_PAIRS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,22 @@ def tiers(partial: Trees, thresholds: Sequence[float], most: int) -> list[Int[np
         found.append(densest_first[within[densest_first]][:most])
         ceiling = threshold
     return [sentences for sentences in found if len(sentences)]
+
+
+def why_too_sparse(partial: Trees, linked: float, pairs: int, least: float) -> str:
+    """Why no sentence reached the density `least`. `linked` is the share of the target's words that have a link."""
+    headed = float(partial.attached.mean())
+    found = (
+        f"no sentence got {least:.0%} of its heads (the best got {densities(partial).max():.0%}). "
+        f"In {pairs:,} pairs, {linked:.0%} of the words are aligned and {headed:.0%} got a head."
+    )
+    if linked < least:
+        cause = "The text is too short to align well" if pairs < _ENOUGH_PAIRS else "The two sides may not match"
+        return f"{found} {cause}: give more of it, check that its lines correspond, or lower lexical.densities."
+    return (
+        f"{found} Aligned words pass on a head only if their tags agree and the head is aligned too: "
+        "check the links and the tags, give more tagged text, or lower lexical.densities."
+    )
 
 
 def completed(partial: Trees, parsed: Trees) -> Trees:

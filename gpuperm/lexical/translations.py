@@ -6,13 +6,14 @@ from pathlib import Path
 
 from gpuperm.base.errors import InputError, require
 from gpuperm.base.progress import log
-from gpuperm.base.reading import PathLike, stream_lines
+from gpuperm.base.reading import PathLike, read_text
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.raw_text import sentences_of, without_id
+from gpuperm.corpus.pairing import Parallel
+from gpuperm.corpus.raw_text import running_text, sentences_of
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.treebank import Document, Treebank
 from gpuperm.lexical.alignment import Links, read_links
-from gpuperm.lexical.parallel import Parallel, check_languages, coverage, read_parallel, sampled_words
+from gpuperm.lexical.parallel import check_languages, coverage, read_parallel, sampled_words
 from gpuperm.typology.facts import Typology
 from gpuperm.typology.lookup import source_languages
 
@@ -28,7 +29,7 @@ class RawText:
     encoding: str | None
 
     def __iter__(self) -> Iterator[str]:
-        return map(without_id, stream_lines(self.path, encoding=self.encoding))
+        return running_text(self.path, encoding=self.encoding)
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ def read_translations(
     alignments: Sequence[PathLike],
     monolingual: Sequence[PathLike],
     settings: Settings,
+    reader: Reader,
 ) -> list[Translation]:
     if not pairs:
         if alignments or monolingual:
@@ -62,12 +64,12 @@ def read_translations(
     if target is None:
         raise InputError("--parallel needs tagged text in the target language.", "Give --target.")
     for bare in (document for document in (target, *sources) if not document.text.has_forms):
-        raise InputError("has tags but no words.", "--parallel needs CoNLL-U or word/TAG lines.", file=bare.name)
+        raise InputError("has tags but no words.", "--parallel needs words with their tags.", file=bare.name)
     if not alignments:
         require("eflomal", extra="lexical")
     found, target_texts = [], list[RawText]()
     for number, code in enumerate(source_languages(len(sources), settings)):
-        parallel = read_parallel(pairs[number][0], pairs[number][1], Reader(settings))
+        parallel = read_parallel(pairs[number][0], pairs[number][1], reader)
         check_languages(parallel, sources[number].text, target.text, sources[number].name)
         links = _own_links(parallel, alignments[number]) if alignments else None
         found.append(Translation(code, parallel, links, [], target_texts))
@@ -87,7 +89,14 @@ def _own_links(parallel: Parallel, path: PathLike) -> list[Links]:
         sentences_of(side.words.text) if side.words else [line.split() for line in side.lines]
         for side in (parallel.source, parallel.target)
     )
-    return read_links(path, [source[i] for i, _ in parallel.pairs], [target[j] for _, j in parallel.pairs])
+    # An aligner that was given the files as they are has also written a line for each pair with an empty side.
+    complete = read_text(path).removesuffix("\n").count("\n") + 1 >= parallel.matched
+    places = parallel.places if complete else range(len(parallel.pairs))
+    ours, theirs = (list[list[str]]([[]] * (parallel.matched if complete else len(places))) for _ in range(2))
+    for place, (i, j) in zip(places, parallel.pairs, strict=True):
+        ours[place], theirs[place] = source[i], target[j]
+    links = read_links(path, ours, theirs)
+    return [links[place] for place in places]
 
 
 def sharing_properties(sources: Sequence[Typology | None], target: Typology | None, least: int) -> list[int]:

@@ -87,9 +87,23 @@ def climb(job: Job, passes: Sequence[Pass], run: Runner) -> tuple[dict[str, Pars
             log.info("projection: %s sentences with %s of their heads.", f"{len(tier):,}", share)
             added.append(projection.completed(tier, parser.predict(tier.text, tier)))
             lessons = [lesson.plus(added[-1]) for lesson in lessons]
-        found.trees.update({"projected": harmonised(added)} if added else {})
+        if added:
+            found.trees["projected"] = harmonised(added)
+        else:
+            _warn_of_no_projection(partial, bitexts, options.densities)
         rung("projected", lexicon)
     return parsers, found
+
+
+def _warn_of_no_projection(partial: Trees, bitexts: Sequence[Bitext], densities: Sequence[float]) -> None:
+    linked = max(sum(map(len, bitext.links)) / sum(map(len, bitext.theirs)) for bitext in bitexts)
+    pairs = sum(len(bitext.links) for bitext in bitexts)
+    why = (
+        projection.why_too_sparse(partial, linked, pairs, min(densities))
+        if densities
+        else "lexical.densities is empty."
+    )
+    log.warning("nothing could be projected: %s", why)
 
 
 def _bitexts(job: Job, run: Runner) -> list[Bitext]:

@@ -1,11 +1,13 @@
 """Writing what a transfer run leaves."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import yaml
 
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import write_json, write_text
+from gpuperm.corpus.replaced import warn_of_replaced_trees
 from gpuperm.corpus.treebank import Document, Treebank, Trees
 from gpuperm.corpus.writer import document_of, parsed_text, synthetic_text
 from gpuperm.evaluation.scores import Attachments, Scores
@@ -30,7 +32,9 @@ def write_run(folder: Path, settings: Settings, target: Document | None, job: Jo
     write_text(folder / names.SYNTHETIC, synthetic_text(treebanks, outcome.passes["synthetic"]))
     parser.save(folder / "parser", {"stage": stage, "sources": [Path(source.name).name for source in treebanks]})
     if target:
-        write_text(folder / names.PARSED_TARGET, parsed_text(target, parser.parse(target.text)))
+        trees = parser.parse(target.text)
+        warn_of_replaced_trees(replace(target, name=f"{names.PARSED_TARGET}, the copy of {target.name}"), trees)
+        write_text(folder / names.PARSED_TARGET, parsed_text(target, trees))
     if outcome.findings:
         _write_findings(folder / "lexical", outcome.findings)
     metrics: Scores = {}

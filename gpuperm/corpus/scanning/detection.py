@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from gpuperm.base.errors import listing
-from gpuperm.base.progress import log
 from gpuperm.corpus.formats import LAYOUTS, columns, conll
 from gpuperm.corpus.scanning.request import CERTAIN, MARGIN, Choice, Request, sample_of
 from gpuperm.corpus.scanning.scan import Scan
@@ -17,26 +16,24 @@ def scan_tagged(text: str, request: Request, choice: Choice, *, for_trees: bool 
     """A file that has to be tagged, or None if it is not. CoNLL-U is CoNLL-U, unless another layout is named for it."""
     sample = sample_of(text)
     if (for_trees or not choice.name) and conll.fit(sample, request):
-        if choice and not for_trees:
-            log.info("%s is CoNLL-U, so --layout does not bear on it.", request.file)
-        return conll.scan(text, request)
+        return replace(conll.scan(text, request), chosen=choice.name == "conllu")
     request, names = replace(request, details=choice.details), _candidates(choice, request)
     name = names[0] if len(names) == 1 else _best(names, sample, request, LEAST_FIT)
     if name is None and choice:
         raise request.error("no layout fits this file and --layout.", f"Name the layout too: {listing(names)}.")
-    return LAYOUTS[name].scan(text, request) if name else None
+    return replace(LAYOUTS[name].scan(text, request), chosen=bool(choice)) if name else None
 
 
 def scan_words(text: str, request: Request, choice: Choice) -> Scan | None:
     """A file that is cut into words already, tagged or not. None if it is running text."""
     sample = sample_of(text)
-    if choice.text or not sample.strip():
+    if not sample.strip() or (choice.text and not conll.fit(sample, request)):
         return None
     # `--layout` may be meant for another file of the run, so it holds here only if it fits.
     if choice and not conll.fit(sample, request):
         chosen = replace(request, details=choice.details)
         if name := _best(_candidates(choice, request), sample, chosen, _CLEAR_FIT):
-            return LAYOUTS[name].scan(text, chosen)
+            return replace(LAYOUTS[name].scan(text, chosen), chosen=True)
     # Text in capitals would pass for lines of tags, which have no words to offer anyway.
     name = _best([name for name in LAYOUTS if name != "tags"], sample, request, _CLEAR_FIT)
     return LAYOUTS[name].scan(text, request) if name else columns.scan_untagged(text, request)

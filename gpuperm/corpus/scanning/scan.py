@@ -16,6 +16,8 @@ class Scan:
     file: str
     reading: str = "CoNLL-U"
     """How the file was read, to follow "read as"."""
+    chosen: bool = False
+    """Whether `--layout` had a say in it."""
     blocks: list[str] = field(default_factory=list)
     first_lines: list[int] = field(default_factory=list)
     word_lines: list[int] = field(default_factory=list)

@@ -56,7 +56,7 @@ def _samples(trees: Trees, moved: Positions | None) -> list[list[dict[str, Any]]
     positions = text.positions if moved is None else moved
     unchanged = np.bincount(text.sentence_of[positions != text.positions], minlength=len(text)) == 0
     ranked = np.lexsort((abs(text.lengths - _SAMPLE_LENGTH), unchanged))
-    chosen = ranked[text.lengths[ranked] <= _LONGEST_SAMPLE][:_SAMPLES]
+    chosen = ranked[((text.lengths <= _LONGEST_SAMPLE) & trees.whole)[ranked]][:_SAMPLES]
     return [
         [_sentence(version.select(np.array([index]))) for version in (trees, trees.reordered(positions))]
         for index in chosen
