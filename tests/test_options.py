@@ -181,7 +181,8 @@ def test_each_setting_changes_the_result_or_is_said_not_to_apply(name, files, ca
         except SaidNotToApply:
             idle[key] = value
             continue
-        silent += [key] * (found == expected and not caplog.text)
+        said = [message for message in caplog.messages if "replaced the heads" not in message]
+        silent += [key] * (found == expected and not said)
     assert not silent
     # What was said not to apply does not, although --wals would wake a language's name.
     idle.pop("wals", None)

@@ -82,7 +82,7 @@ class Reader:
         self, location: Location, *, allow_empty: bool = False, need_tags: bool = True, partial: bool = False
     ) -> Treebank:
         """Trees, in any layout that has heads. With `partial`, a word may have NO_HEAD."""
-        trees, blocks = [], []
+        trees, blocks = [], list[str]()
         for path in files_of(location):
             request = self.request(display_name(path))
             found = scan_tagged(read_text(path, encoding=self.encoding), request, self.choice, for_trees=True)

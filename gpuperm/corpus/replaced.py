@@ -1,10 +1,15 @@
 """Warnings that count the annotation that a command writes over."""
 
+import logging
+import re
+
 from gpuperm.base.progress import log
 from gpuperm.corpus.formats.conll import DEPREL, DEPS, HEAD, is_graph, word_rows
 from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import Document, TaggedText, Trees
 from gpuperm.corpus.wording import counted
+
+_PARSED_WORD = re.compile(r"^\d+(?:\t[^\t]*){5}\t(?!_\t_\t_\t)", re.MULTILINE)
 
 
 def warn_of_replaced_tags(document: Document, new: TaggedText) -> None:
@@ -19,11 +24,11 @@ def warn_of_replaced_tags(document: Document, new: TaggedText) -> None:
         )
 
 
-def warn_of_replaced_trees(document: Document, new: Trees) -> None:
+def warn_of_replaced_trees(document: Document, new: Trees, *, level: int = logging.WARNING) -> None:
     heads, labels = new.heads.astype(str).tolist(), [new.relation_names[index] for index in new.relations.tolist()]
     given = changed = graphs = other_uses = 0
     for block, start in zip(document.blocks, new.text.offsets.tolist(), strict=False):
-        rows = word_rows(block)
+        rows = word_rows(block) if _PARSED_WORD.search(block) else []
         pairs = [((row[HEAD], row[DEPREL]), (heads[at], labels[at])) for at, row in enumerate(rows, start)]
         given += sum(old != ("_", "_") for old, _ in pairs)
         changed += sum(old[0] not in ("_", own[0]) or old[1] not in ("_", own[1]) for old, own in pairs)
@@ -33,7 +38,8 @@ def warn_of_replaced_trees(document: Document, new: Trees) -> None:
         message = "%s: in %s the ninth column (DEPS) is not an enhanced graph; it is left as it is."
         log.warning(message, document.name, counted(other_uses, "sentence"))
     if given or graphs:
-        log.warning(
+        log.log(
+            level if changed or graphs else logging.INFO,
             "%s: replaced the heads and relations that %s had with the parser's; %s changed%s.",
             document.name,
             counted(given, "word"),

@@ -1,5 +1,6 @@
 """Writing what a transfer run leaves."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import yaml
 
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import write_json, write_text
+from gpuperm.corpus.formats.conll import HEAD, column_of
 from gpuperm.corpus.replaced import warn_of_replaced_trees
 from gpuperm.corpus.treebank import Document, Treebank, Trees
 from gpuperm.corpus.writer import document_of, parsed_text, synthetic_text
@@ -33,7 +35,10 @@ def write_run(folder: Path, settings: Settings, target: Document | None, job: Jo
     parser.save(folder / "parser", {"stage": stage, "sources": [Path(source.name).name for source in treebanks]})
     if target:
         trees = parser.parse(target.text)
-        warn_of_replaced_trees(replace(target, name=f"{names.PARSED_TARGET}, the copy of {target.name}"), trees)
+        # A finished treebank often stands in for tagged text. Unfinished trees are somebody's work in progress.
+        level = logging.WARNING if "_" in column_of(target.blocks, HEAD) else logging.INFO
+        copy = replace(target, name=f"{names.PARSED_TARGET}, the copy of {target.name}")
+        warn_of_replaced_trees(copy, trees, level=level)
         write_text(folder / names.PARSED_TARGET, parsed_text(target, trees))
     if outcome.findings:
         _write_findings(folder / "lexical", outcome.findings)

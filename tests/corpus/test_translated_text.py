@@ -6,6 +6,7 @@ from gpuperm.base.settings import Settings
 from gpuperm.corpus.raw_text import read_segments, running_text
 from gpuperm.corpus.reader import Reader
 from gpuperm.lexical.parallel import read_parallel
+from gpuperm.lexical.translations import _own_links
 from tests.builders import INPUTS
 
 FILES = INPUTS / "parallel"
@@ -113,6 +114,14 @@ def test_numbers_can_be_declared_text(write):
     years = write("1990 was wet.\n1991 was dry.\n1992 was both.")
     assert read_segments(years, Reader()).ids == ["1990", "1991", "1992"]
     assert read_segments(years, Reader(Settings(layout="text=lines"))).lines[0] == "1990 was wet."
+
+
+@pytest.mark.parametrize("links", ["0-0\n1-1\n", "0-0\n\n1-1\n"])
+def test_own_links_may_have_a_line_for_a_missing_verse(write, links):
+    parallel = read_parallel(
+        write("so it goes.\nand so on.\nto the end."), write("so geht es.\n\nbis zum Ende.", "b"), Reader()
+    )
+    assert _own_links(parallel, write(links, "links")) == [[(0, 0)], [(1, 1)]]
 
 
 def test_shifted_lines_are_noticed(write, caplog):

@@ -14,12 +14,12 @@ from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.corpus.scanning.request import CERTAIN, Request
-from gpuperm.corpus.scanning.scan import COLUMNS, DEPREL, DEPS, FORM, HEAD, ID, MISC, UPOS, XPOS, Scan
-
-__all__ = ["DEPREL", "DEPS", "FORM", "HEAD", "ID", "MISC", "UPOS", "XPOS", "Scan"]
+from gpuperm.corpus.scanning.scan import Scan
 
 SUMMARY = "CoNLL-U"
 DETAILS = ()
+COLUMNS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
+ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
 NUMERALS = tuple(str(number) for number in range(limits.SENTENCE_WORDS + 2))
 _STRICT_COMMENT = re.compile(r"#\s*(sent_id|text)\s*=")
 _PLUS_HEADER = re.compile(r"\s*#\s*global\.columns\s*=(.*)")

@@ -4,6 +4,7 @@ import json
 import re
 from typing import Any
 
+from gpuperm.corpus.scanning.cells import without_wrapping
 from gpuperm.corpus.scanning.request import CERTAIN, MARGIN, Request
 from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.scanning.sentences import Sentence, Word, as_scan, comment
@@ -16,11 +17,11 @@ _REMEDY = 'Write each sentence as {"tokens": ["Kedi"], "upos": ["NOUN"]}, with t
 
 
 def fit(sample: str, request: Request) -> float:
-    return CERTAIN * (re.match(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:', sample) is not None)
+    return CERTAIN * (re.match(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:', _bare(sample)) is not None)
 
 
 def scan(text: str, request: Request) -> Scan:
-    records = _records(text, request)
+    records = _records(_bare(text), request)
     if not records:
         return Scan(request.file)
     lists: dict[str, list[str]] = {}
@@ -37,6 +38,11 @@ def scan(text: str, request: Request) -> Scan:
         raise request.ambiguity({f"tag={key}": f"tags in {key!r}" for key in (best, others[0])})
     sentences = [_sentence(record, line, word_key, tag_key, request) for line, record in records]
     return as_scan(sentences, request, f"{SUMMARY} (words in {word_key!r}, tags in {tag_key!r})")
+
+
+def _bare(text: str) -> str:
+    """Comment lines become empty ones."""
+    return re.sub(r"(?m)^[ \t]*(#|//).*", "", without_wrapping(text))
 
 
 def _records(text: str, request: Request) -> list[tuple[int, dict[str, Any]]]:

@@ -86,9 +86,9 @@ def _closed_up(text: str) -> str:
     tokens = [token for line in lines for token in line]
     if 5 * sum(token[0] in "([" and token[-1] == _CLOSER[token[0]] for token in tokens) > 2 * len(tokens):
         return re.sub(r"(?<=\S)[ \t]+(?=\(\S+\)|\[\S+\])", "", text)
-    for mark, count in Counter(tokens).most_common(1):
-        if not any(map(str.isalnum, mark)) and 10 * count > 3 * len(tokens) > 12 * len(lines):
-            return re.sub(rf"(\S+) +{re.escape(mark)} +(\S+)", lambda found: found[1] + mark + found[2], text)
+    mark, count = (Counter(tokens).most_common(1) or [("", 0)])[0]
+    if not any(map(str.isalnum, mark)) and 10 * count > 3 * len(tokens) > 12 * len(lines):
+        return re.sub(rf"(\S+) +({re.escape(mark)}) +(\S+)", r"\1\2\3", text)
     return text
 
 

@@ -5,9 +5,6 @@ from dataclasses import dataclass, field
 
 from gpuperm.base.errors import InputError
 
-COLUMNS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
-ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
-
 
 @dataclass
 class Scan:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
+from gpuperm.corpus.formats.conll import COLUMNS, DEPREL, FORM, HEAD, MISC, UPOS
 from gpuperm.corpus.scanning.request import Request
-from gpuperm.corpus.scanning.scan import COLUMNS, DEPREL, FORM, HEAD, MISC, UPOS, Scan
+from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.tag_names import UNTAGGED
 
 STOPS = frozenset(".!?…।॥۔؟։።。！？")
