@@ -11,7 +11,7 @@ from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
 from gpuperm.base.scope import READING, unused, warn_unused
 from gpuperm.base.writing import check_output
-from gpuperm.corpus.reader import Location, each_of, files_of
+from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.evaluation.scores import Scores
 from gpuperm.lexical.translations import read_translations
 from gpuperm.order.model import load_models, save_models
@@ -48,7 +48,7 @@ def transfer(
     pairs: list[Any] = [parallel] if parallel and isinstance(parallel[0], str | Path) else list(parallel)
     if any(len(pair) != 2 for pair in pairs):
         raise InputError("parallel text comes in pairs.", "Give the source's text, then the target's.")
-    texts = files_of([*pairs, *alignments, *monolingual])
+    texts = [*files_of(pairs, tag_files=True), *files_of([*alignments, *monolingual])]
     inputs = [*files_of(source), *files_of([target or [], test or []], tag_files=True), *texts, model]
     inputs += [*settings_files(config, settings), *(part for part in each_of(source) if isinstance(part, str | Path))]
     folder = RunFolder(Path(output), settings.device, inputs=inputs, reread=[config, model])
@@ -56,10 +56,12 @@ def transfer(
         check_output(save_model, inputs=inputs)
         check_has_model(settings, model)
     models = load_models(model) if model else []
-    sources, document, gold = read_inputs(source, target, test, settings, stored=bool(models))
+    reader = Reader(settings)
+    sources, document, gold = read_inputs(source, target, test, settings, stored=bool(models), reader=reader)
     for empty in (part for part in sources if not part.blocks):
         raise InputError("holds no sentences.", "Name a CoNLL-U file with trees.", file=empty.name)
-    translations = read_translations(sources, document, pairs, alignments, monolingual, settings)
+    translations = read_translations(sources, document, pairs, alignments, monolingual, settings, reader)
+    reader.warn_of_idle_layout()
     job = prepare(settings, sources, document, test=gold, models=models, translations=translations)
     used = transfer_settings(job) | READING
     if test is not None and job.target.library:

@@ -51,9 +51,10 @@ def permute(
 def rank(source: Location, target: Location, *, config: PathLike | None = None, **options: Any) -> list[dict[str, Any]]:
     """The sources from closest to farthest, by their tag trigrams."""
     reader = Reader(settings_for("rank", READING, config, options))
-    sources = [reader.treebank(location) for location in each_of(source)]
+    sources = [reader.treebank(location, partial=True) for location in each_of(source)]
     tags = {tag for treebank in sources for tag in treebank.text.tagset}
     document = reader.document(target, expected=tags)
+    reader.warn_of_idle_layout()
     check_shared_tags(tags, document.text, file=document.name)
     return ranked(sources, document.text)
 

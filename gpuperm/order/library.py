@@ -105,6 +105,7 @@ def build_library(treebanks: dict[str, list[Path]], settings: Settings) -> Libra
             else "",
         }
         library.append(replace(fit_order_model(trees, order, device).pruned(_SMALLEST_WEIGHT), provenance=provenance))
+    reader.warn_of_idle_layout()
     return library
 
 

@@ -52,7 +52,8 @@ def test_bad_usage_is_explained_and_writes_nothing(cli, tmp_path, command, argum
         command, "--source", PLAIN, "--target", TAGS, "--output", tmp_path / "new" / "out", *arguments, status=2
     )
     assert message in result.err.partition("error: ")[2] and not result.out
-    assert not list(tmp_path.iterdir())
+    # A proposed tag map goes into the cache.
+    assert {path.name for path in tmp_path.iterdir()} <= {"cache"}
 
 
 def test_a_misspelt_command(cli):

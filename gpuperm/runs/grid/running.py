@@ -68,5 +68,6 @@ def _row(cell: Cell, scores: Scores) -> Row:
     for name in ("uas", "las", "uas_no_punct", "las_no_punct", "divergence", "parsability"):
         row |= {key: scores.get(key) and round(scores[key], 4) for key in (name, f"original_{name}")}
     for name in ("uas", "las"):
-        row[f"{name}_gain"] = round(scores[name] - scores[f"original_{name}"], 4) if name in scores else None
+        new, old = scores.get(name), scores.get(f"original_{name}")
+        row[f"{name}_gain"] = None if new is None or old is None else round(new - old, 4)
     return row | {"error": scores.get("error", "")}
