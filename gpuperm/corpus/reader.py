@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
+
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
@@ -157,6 +159,8 @@ class Reader:
         if set(found.tags) == {UNTAGGED}:
             _take_xpos(found, request, need_tags=need_tags)
         text = TaggedText.of(found.tags, found.lengths, found.forms)
+        if set(found.feats) - {"_"}:
+            text = replace(text, feats=np.array(found.feats, dtype=object))
         if need_tags and text.tagset == (UNTAGGED,):
             cause = "this is untagged text." if found.word_lines else "the fourth column (UPOS) holds no tags."
             raise request.error(cause, HOW_TO_TAG)

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -77,4 +78,4 @@ def with_noise(text: TaggedText, share: float, generator: np.random.Generator) -
     while len(pending):
         tags[pending] = generator.choice(text.tags, len(pending))
         pending = pending[tags[pending] == text.tags[pending]]
-    return TaggedText(tags, text.tagset, text.offsets, text.forms, text.ud_version)
+    return replace(text, tags=tags)

@@ -52,6 +52,8 @@ class TaggedText:
     offsets: Int[np.ndarray, " sentences+1"]
     forms: Shaped[np.ndarray, " words"]
     ud_version: int | None = None
+    feats: Shaped[np.ndarray, " words"] | None = None
+    """The FEATS column, if any word has features."""
 
     @classmethod
     def of(cls, tags: Sequence[str], lengths: Sequence[int], forms: Sequence[str] | None = None) -> TaggedText:
@@ -60,12 +62,14 @@ class TaggedText:
     @classmethod
     def join(cls, parts: Sequence[TaggedText]) -> TaggedText:
         tagset = tuple(sorted({tag for part in parts for tag in part.tagset}))
+        feats = [np.full(part.words, "_", dtype=object) if part.feats is None else part.feats for part in parts]
         return cls(
             np.concatenate([part.tags_in(tagset) for part in parts]),
             tagset,
             offsets_of(np.concatenate([part.lengths for part in parts])),
             np.concatenate([part.forms for part in parts]),
             max(part.ud_version or 0 for part in parts) or None,
+            np.concatenate(feats) if any(part.feats is not None for part in parts) else None,
         )
 
     def __len__(self) -> int:
@@ -120,7 +124,8 @@ class TaggedText:
 
     def gather(self, words: Int[np.ndarray, " chosen"], lengths: Int[np.ndarray, " sentences"]) -> TaggedText:
         tags, tagset = renamed(self.tags[words], self.tagset)
-        return TaggedText(tags, tagset, offsets_of(lengths), self.forms[words], self.ud_version)
+        feats = None if self.feats is None else self.feats[words]
+        return TaggedText(tags, tagset, offsets_of(lengths), self.forms[words], self.ud_version, feats)
 
     def sample(self, words: int | None, generator: np.random.Generator) -> Int[np.ndarray, " chosen"]:
         """Random sentences that hold about `words` words, in their order. All, if there are no more."""

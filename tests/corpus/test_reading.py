@@ -161,3 +161,11 @@ def test_a_mutated_file_gives_a_result_or_our_own_error(tmp_path_factory, origin
             continue
         for block, length in zip(document.blocks, document.text.lengths, strict=True):
             assert reorder_block(block, range(length)[::-1]).count("OrigId=") == length
+
+
+def test_features_stay_with_their_words(tmp_path):
+    marked = sentence("a/X/0/root b/X/1/dep").replace("b\t_\tX\t_\t_", "b\t_\tX\t_\tCase=Gen")
+    (tmp_path / "marked").write_text(marked)
+    assert Reader().document(INPUTS / "target-tags.txt").text.feats is None
+    text = Reader().document([INPUTS / "target-tags.txt", tmp_path / "marked"]).text
+    assert text.select([1, 0]).feats.tolist() == ["_", "Case=Gen", *"____"]

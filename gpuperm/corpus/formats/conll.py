@@ -99,7 +99,8 @@ class _Scanner:
         found.lengths.append(len(words))
         columns = list(zip(*words, strict=True))
         # One string object for each distinct value keeps a large corpus small.
-        for values, index in ((found.forms, FORM), (found.tags, UPOS), (found.heads, HEAD), (found.relations, DEPREL)):
+        kept = {FORM: found.forms, UPOS: found.tags, FEATS: found.feats, HEAD: found.heads, DEPREL: found.relations}
+        for index, values in kept.items():
             values.extend(map(self.shared.setdefault, columns[index], columns[index]))
 
     def _words(self, lines: list[str], first_line: int) -> list[list[str]]:

@@ -22,6 +22,7 @@ class Scan:
     lengths: list[int] = field(default_factory=list)
     forms: list[str] = field(default_factory=list)
     tags: list[str] = field(default_factory=list)
+    feats: list[str] = field(default_factory=list)
     heads: list[str] = field(default_factory=list)
     relations: list[str] = field(default_factory=list)
     faults: list[InputError] = field(default_factory=list)

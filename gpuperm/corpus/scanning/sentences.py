@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
-from gpuperm.corpus.formats.conll import COLUMNS, DEPREL, FORM, HEAD, MISC, UPOS
+from gpuperm.corpus.formats.conll import COLUMNS, DEPREL, FEATS, FORM, HEAD, MISC, UPOS
 from gpuperm.corpus.scanning.request import Request
 from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.tag_names import UNTAGGED
@@ -128,7 +128,7 @@ def _add(found: Scan, sentence: Sentence, heading: list[str]) -> None:
             count += 1
             row[0] = str(count)
             found.word_lines.append(word.line)
-            for values, column in ((found.forms, FORM), (found.tags, UPOS), (found.heads, HEAD)):
+            for values, column in ((found.forms, FORM), (found.tags, UPOS), (found.feats, FEATS), (found.heads, HEAD)):
                 values.append(row[column])
             found.relations.append(row[DEPREL])
         lines.append("\t".join(row))
