@@ -6,7 +6,7 @@ copies: 1                # passes over the source
 device: auto             # auto, cpu or cuda
 library: builtin         # builtin, none, or a file from `gpuperm library build`
 exclude: []              # languages, genera or treebanks to leave out of the library
-parser: perceptron       # perceptron or neural
+parser: perceptron       # perceptron, neural or universal
 beam: 1                  # of the perceptron
 self_train: true         # in `transfer`; a grid self-trains only if its file says so
 mix: all                 # several sources: all, select, equal, weighted or vote
@@ -87,6 +87,20 @@ neural:
   dropout: 0.2
   learning_rate: 0.004
   batch_words: 600
+
+universal:
+  network: builtin       # or a folder from `gpuperm train --parser universal`
+  tuning_rate: 0.0003    # in `transfer`, on a source's trees and on its own parses
+  tuning_words: 20000    # at most, of each of those
+  epochs: 10             # from here on for `gpuperm train`
+  versions: 100          # of the treebanks, drawn anew in each epoch
+  version_words: 2500    # trained on, of each version
+  reordered: 0.65        # the share of versions that take another language's order
+  thinned: 0.5           # the share that may lose function words
+  features: true         # whether it reads FEATS
+  hidden: 128
+  learning_rate: 0.003
+  batch_words: 800
 
 lexical:                 # the stages of `transfer --parallel`
   clusters: true

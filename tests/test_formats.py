@@ -10,15 +10,15 @@ from gpuperm.base.storage import Format
 from gpuperm.corpus.demo import demo_sentences
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.relations import precedence_rates
+from gpuperm.parsing.course import CHECKPOINT_FORMAT
 from gpuperm.parsing.loading import load_parser
-from gpuperm.parsing.neural import CHECKPOINT_FORMAT
 from gpuperm.runs.cache import STORES
 from tests.builders import FIXTURES
 
 V1 = FIXTURES / "formats" / "v1"
 
 
-@pytest.mark.parametrize("name", ["run", "neural", "lexical", "committee"])
+@pytest.mark.parametrize("name", ["run", "neural", "lexical", "committee", "universal"])
 def test_parsers_give_the_parses_they_gave(name, tmp_path):
     gpuperm.parse(V1 / name, V1 / f"{name}.expected.conllu", tmp_path / "parsed")
     assert (tmp_path / "parsed").read_text() == (V1 / f"{name}.expected.conllu").read_text()

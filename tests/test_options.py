@@ -38,6 +38,10 @@ OTHER_VALUES = {
     "perceptron.epochs": 1, "perceptron.max_words": 1,
     "neural.epochs": 1, "neural.patience": 1, "neural.hidden": 3, "neural.layers": 1, "neural.dropout": 0.6,
     "neural.learning_rate": 0.1, "neural.batch_words": 9,
+    "universal.network": FIXTURES / "formats/v1/universal", "universal.tuning_rate": 0.01, "universal.tuning_words": 9,
+    "universal.epochs": 2, "universal.versions": 2, "universal.version_words": 9, "universal.reordered": 0,
+    "universal.thinned": 0, "universal.features": False, "universal.hidden": 3, "universal.learning_rate": 0.1,
+    "universal.batch_words": 9,
     "lexical.clusters": False, "lexical.lexicalise": False, "lexical.project": False, "lexical.shared_properties": 0,
     "lexical.cluster_count": 3, "lexical.window": 1, "lexical.switch_rate": 0.9, "lexical.vocabulary": 9,
     "lexical.sentence_words": 8, "lexical.densities": [0.1], "lexical.projected_sentences": 1,
@@ -74,6 +78,11 @@ RUNS = {
     "parallel": ("transfer", LADDER),
     "perceptron": ("train", {}),
     "neural": ("train", {"parser": "neural"} | TINY_NETWORK),
+    "no source": ("transfer", {"source": None}),
+    "universal": (
+        "train",
+        {"parser": "universal", "universal.epochs": 1, "universal.versions": 9, "universal.hidden": 4},
+    ),
     "parse": ("parse", {}),
     "load": ("load", {}),
     "evaluate": ("evaluate", {}),
@@ -227,6 +236,7 @@ OTHER_FLAGS = {
     "config": ["rank --source source --target target --config rasooli-collins-2017"],
     "alignments": ["transfer --source source --target target --output run --alignments ours"],
     "monolingual": ["transfer --source source --target target --output run --monolingual ours"],
+    "text": ["parse --model PARSER --input test --text target --output out"],
     "path": ["library list none --library builtin"],
     "by": ["evaluate --gold test --system test --json --by relation"],
     "name": ["download wals English-EWT"],
@@ -244,6 +254,10 @@ OTHER_FLAGS = {
 def test_flags_without_effect_are_refused_or_warned_of(command, files, capsys):
     (files / "cache/wals/v2020").mkdir(parents=True)
     (files / "cache/ud/r2.15/UD_A").mkdir(parents=True)
-    places = {"MODEL": FIXTURES / "formats/v1/run/order-model.safetensors", "RUN": files}
+    places = {
+        "MODEL": FIXTURES / "formats/v1/run/order-model.safetensors",
+        "RUN": files,
+        "PARSER": FIXTURES / "formats/v1/run",
+    }
     main([str(places.get(word, word)) for word in command.split()])
     assert re.search("not apply|no order model|need --parallel|needs one of|nothing to do", capsys.readouterr().err)

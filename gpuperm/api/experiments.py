@@ -5,13 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from gpuperm.api.jobs import check_has_model, manner, read_inputs
+from gpuperm.api.parsers import warn_of_training
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
-from gpuperm.base.scope import READING, unused, warn_unused
+from gpuperm.base.scope import READING, unused, updated, warn_unused
+from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output
 from gpuperm.corpus.reader import Location, Reader, each_of, files_of
+from gpuperm.corpus.tag_names import is_universal
 from gpuperm.evaluation.scores import Scores
 from gpuperm.lexical.translations import read_translations
 from gpuperm.order.model import load_models, save_models
@@ -23,11 +26,11 @@ from gpuperm.runs.grid.running import run_grid
 from gpuperm.runs.outputs import write_run
 from gpuperm.runs.report.page import write_report
 from gpuperm.runs.run_folder import RunFolder
-from gpuperm.typology.languages import language, language_of_treebank
+from gpuperm.typology.provenance import of_languages
 
 
 def transfer(
-    source: Location,
+    source: Location = (),
     target: Location | None = None,
     output: PathLike = "runs/transfer",
     *,
@@ -42,9 +45,16 @@ def transfer(
 ) -> Scores:
     """Reorder, train, parse and report, into the folder `output`. Returns the scores on `test`, if given.
 
+    With no `source`, the built-in parser is adapted to `target`.
     `parallel` is a (source text, target text) pair, or one such pair for each source.
     """
-    settings = load_settings(config, options)
+    settings, source = load_settings(config, options), source or ()
+    if not source:
+        if target is None or model or save_model or parallel:
+            remedy = "Give --source a treebank. The built-in parser needs none, but only --target."
+            raise InputError("there is no source.", remedy)
+        if "parser" not in options and settings.parser == Settings().parser:
+            settings = updated(settings, {"parser": "universal"})
     pairs: list[Any] = [parallel] if parallel and isinstance(parallel[0], str | Path) else list(parallel)
     if any(len(pair) != 2 for pair in pairs):
         raise InputError("parallel text comes in pairs.", "Give the source's text, then the target's.")
@@ -64,25 +74,24 @@ def transfer(
     reader.warn_of_idle_layout()
     job = prepare(settings, sources, document, test=gold, models=models, translations=translations)
     used = transfer_settings(job) | READING
-    if test is not None and job.target.library:
+    if test is not None and (job.target.library or job.start):
         used.add("target_language")
         _warn_of_known_language(job, files_of([target or [], test], tag_files=True))
     warn_unused(unused(settings, used), f"this transfer, {manner(job)} and --parser {settings.parser}")
     outcome = run_transfer(job, folder)
     if save_model is not None:
         save_models([part.model for part in outcome.reorderings if part.model], save_model)
-    return write_run(folder.path, settings, document, job, outcome)
+    metrics = write_run(folder.path, settings, document, job, outcome)
+    if document and not (job.start or translations) and is_universal(document.text.tagset):
+        log.info("the built-in parser is often more accurate, and needs no source: try --parser universal.")
+    return metrics
 
 
 def _warn_of_known_language(job: Job, files: Sequence[Path]) -> None:
-    named = [
-        language(job.settings.target_language or ""),
-        *(language_of_treebank(file.parent.name, file) for file in files),
-    ]
-    held = [
-        model.provenance for model in job.target.library if model.provenance["language"] in {own.code for own in named}
-    ]
-    if held:
+    code = job.settings.target_language
+    if job.start:
+        warn_of_training(job.start, code, files)
+    if held := of_languages([model.provenance for model in job.target.library], code, files):
         message = "the library was fitted on trees of the scored language (%s). For a fair score, add --exclude %s."
         log.warning(message, listing(entry["treebank"] for entry in held), held[0]["genus"] or held[0]["language"])
 

@@ -22,7 +22,7 @@ def read_inputs(
     reader: Reader | None = None,
 ) -> tuple[list[Treebank], Document | None, Treebank | None]:
     """A caller that has more files to read gives its own `reader`."""
-    if not each_of(source):
+    if not (each_of(source) or reader):
         raise InputError("there is no source.", "Give --source a treebank.")
     if [str(path) for path in files_of([source, target or [], test or []], tag_files=True)].count("-") > 1:
         raise InputError("standard input is named twice.", "Give a file for one of them.")
@@ -34,7 +34,7 @@ def read_inputs(
         document = own.treebank(target)
     elif target is not None:
         document = own.document(target, expected={tag for part in sources for tag in part.text.tagset})
-    if not stored:
+    if sources and not stored:
         note_library_scheme(settings, own)
     if reader is None:
         own.warn_of_idle_layout()
@@ -61,4 +61,6 @@ def warn_of_reordering(settings: Settings, job: Job) -> None:
 
 
 def manner(job: Job) -> str:
+    if not job.sources:
+        return "with no source"
     return "with a stored model" if job.sources[0].stored else f"with --method {job.settings.method}"

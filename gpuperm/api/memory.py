@@ -23,7 +23,7 @@ Sentences = Iterable[conllu.TokenList | Sequence[tuple[str, str]]]
 class LoadedParser:
     """Call it with `conllu` sentences, or with lists of (word, tag) pairs."""
 
-    def __init__(self, model: PathLike, settings: Settings) -> None:
+    def __init__(self, model: PathLike | None, settings: Settings) -> None:
         self._reader = Reader(settings)
         self._parser = opened_parser(model, settings, self._reader)
         self._reader.warn_of_idle_layout()
@@ -33,8 +33,8 @@ class LoadedParser:
         return conllu.parse("".join(parsed(self._parser, document) if document.blocks else ""))
 
 
-def load(model: PathLike, *, config: PathLike | None = None, **options: Any) -> LoadedParser:
-    """The parser in a folder that `train` or `transfer` wrote."""
+def load(model: PathLike | None = None, *, config: PathLike | None = None, **options: Any) -> LoadedParser:
+    """The built-in parser, or the one in a folder that `train` or `transfer` wrote."""
     return LoadedParser(model, load_settings(config, options))
 
 

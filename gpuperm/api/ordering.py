@@ -17,6 +17,7 @@ from gpuperm.order import library as libraries
 from gpuperm.order.model import load_models, save_models
 from gpuperm.pipeline.job import prepare
 from gpuperm.pipeline.synthesis import synthesise
+from gpuperm.typology.provenance import find_treebanks
 
 
 def permute(
@@ -62,7 +63,7 @@ def rank(source: Location, target: Location, *, config: PathLike | None = None, 
 def build_library(folder: PathLike, output: PathLike, *, config: PathLike | None = None, **options: Any) -> None:
     """Fit an order model to every treebank below `folder`, for use as `library=output`."""
     settings = settings_for("library build", READING | libraries.BUILDING, config, options)
-    treebanks = libraries.find_treebanks(Path(folder))
+    treebanks = find_treebanks(Path(folder))
     check_output(output, inputs=[path for files in treebanks.values() for path in files])
     library = libraries.excluding(libraries.build_library(treebanks, settings), settings.exclude)
     if not library:

@@ -104,6 +104,21 @@ class NeuralSettings(Section):
     batch_words: Count = 600
 
 
+class UniversalSettings(Section):
+    network: Text = "builtin"
+    tuning_rate: Positive = 0.0003
+    tuning_words: Count = 20_000
+    epochs: Count = 10
+    versions: Count = 100
+    version_words: Count = 2500
+    reordered: Share = 0.65
+    thinned: Share = 0.5
+    features: bool = True
+    hidden: Annotated[int, Field(ge=1, le=2048)] = 128
+    learning_rate: Positive = 0.003
+    batch_words: Count = 800
+
+
 class LexicalSettings(Section):
     clusters: bool = True
     lexicalise: bool = True
@@ -151,6 +166,7 @@ class Settings(Section):
     rules: RuleSettings = Field(default_factory=RuleSettings)
     perceptron: PerceptronSettings = Field(default_factory=PerceptronSettings)
     neural: NeuralSettings = Field(default_factory=NeuralSettings)
+    universal: UniversalSettings = Field(default_factory=UniversalSettings)
     lexical: LexicalSettings = Field(default_factory=LexicalSettings)
 
     @field_validator(*RETIRED, mode="before")

@@ -37,7 +37,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "target-language": {"metavar": "CODE", "help": "the target's ISO 639 code, WALS code or name"},
     "wals": {"metavar": "DIR", "help": "WALS's CLDF tables (default: download them)"},
     "typology": {"metavar": "FILE", "help": "YAML that states or overrides typological features"},
-    "parser": {"metavar": "P", "help": f"{listing(PARSERS)} (default: perceptron)"},
+    "parser": {"metavar": "P", "help": f"{listing(PARSERS)} (default: perceptron, or universal with no source)"},
     "beam": {"type": int, "metavar": "N", "help": "the perceptron's beam size (default 1)"},
     "self-train": {
         "action": argparse.BooleanOptionalAction,
@@ -122,7 +122,7 @@ def build() -> CommandLine:
     root.add_argument("--version", action="version", version=f"gpuperm {VERSION}")
 
     transfer = root.command(
-        "transfer", "reorder, train a parser, parse the target and report; with no source, on the demo"
+        "transfer", "reorder, train a parser, parse the target and report; with no files, on the demo"
     )
     transfer.options("source target test")
     transfer.option(
@@ -145,11 +145,13 @@ def build() -> CommandLine:
     train.option("treebank", required=True)
     train.option("output", required=True, metavar="DIR", help="the parser's folder")
     train.options("parser beam seed device")
+    train.option("exclude", help="with --parser universal: languages, genera, treebanks or non-commercial to leave out")
 
     parse = root.command("parse", "parse tagged text")
-    parse.option("model", required=True, metavar="DIR", help="a folder that train or transfer wrote")
+    parse.option("model", metavar="DIR", help="a folder that train or transfer wrote (default: the built-in parser)")
     parse.option("input", required=True, **_OPTIONS["target"])
     parse.option("output", required=True, metavar="P.conllu", help="a file, or - for standard output")
+    parse.option("text", nargs="+", action="extend", metavar="T", help="more tagged text to learn the language from")
     parse.option("device")
 
     evaluate = root.command("evaluate", "score a parse against gold trees")

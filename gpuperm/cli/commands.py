@@ -29,7 +29,7 @@ def execute(options: Options) -> int:
 
     match command, options.pop("action", None):
         case "transfer", _:
-            options = options if "source" in options else _with_demo(options)
+            options = options if options.keys() & {"source", "target", "test", "parallel"} else _with_demo(options)
             if "output" not in options:
                 raise InputError("the following arguments are required: --output.", "Name a folder for the run.")
             if (metrics := gpuperm.transfer(**options)) or as_json:
@@ -75,8 +75,6 @@ def _assignment(text: str) -> Options:
 def _with_demo(options: Options) -> Options:
     from gpuperm.corpus.demo import write_demo
 
-    if options.keys() & {"target", "test", "parallel"}:
-        raise InputError("there is no source.", "Give --source a treebank. With no files at all, this runs the demo.")
     output = Path(options.get("output", "runs/demo"))
     check_output(output, folder=True)
     log.info("running the demo, on two generated toy languages. Its scores say nothing about real ones.")

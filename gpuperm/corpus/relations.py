@@ -1,7 +1,10 @@
 """Relation labels across UD 1 and UD 2."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from gpuperm.corpus.structure import subtree_totals
 from gpuperm.corpus.treebank import Trees
 
 _UD1_TO_UD2 = {
@@ -47,6 +50,14 @@ def upgraded(trees: Trees) -> Trees:
 
 def as_ud1(trees: Trees) -> Trees:
     return trees.relabelled([_UD2_TO_UD1.get(name, _UD2_TO_UD1.get(base(name), name)) for name in trees.relation_names])
+
+
+def with_ud1_coordination(trees: Trees) -> Trees:
+    """A conjunction or a comma that opens a later conjunct hangs from the first, as in UD 1."""
+    starts = subtree_totals(trees.parents, np.arange(trees.text.words), np.minimum)
+    opening = trees.precedes_head & (trees.related("cc") | trees.related("punct") & (starts == starts[trees.parents]))
+    opening &= trees.related("conj")[trees.parents]
+    return replace(trees, heads=np.where(opening, trees.heads[trees.parents], trees.heads))
 
 
 def harmonised(parts: list[Trees]) -> Trees:

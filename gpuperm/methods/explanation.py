@@ -22,6 +22,7 @@ _WORDING = {
 _NOTABLE_CHANGE = 0.15
 _MOST_CHANGES = 6
 _SMALLEST_SHARE = 0.005
+_FEWEST_TO_TELL = 10
 
 
 def what_moved(trees: Trees, positions: Positions | None) -> list[str]:
@@ -40,3 +41,14 @@ def what_moved(trees: Trees, positions: Positions | None) -> list[str]:
         dependents, head = _WORDING.get(name, (f"{name} dependents", "their head"))
         notes.append(f"{dependents} now precede {head} {after[name][1]:.0%} of the time (was {before[name][1]:.0%})")
     return notes or [f"no common relation changed sides by {100 * _NOTABLE_CHANGE:.0f} points or more"]
+
+
+def order_found(parses: Trees) -> list[str]:
+    """Where the common relations stand in a parser's own trees."""
+    rates, notes = precedence_rates(as_ud2(parses)), []
+    for name, (dependents, head) in _WORDING.items():
+        count, before = rates.get(name, (0, 0.0))
+        if count >= max(_FEWEST_TO_TELL, _SMALLEST_SHARE * parses.text.words):
+            side = "precede" if before >= 0.5 else "follow"
+            notes.append(f"{dependents} {side} {head} {max(before, 1 - before):.0%} of the time")
+    return notes

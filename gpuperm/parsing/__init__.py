@@ -8,5 +8,10 @@ if TYPE_CHECKING:
     from gpuperm.parsing.parser import TrainableParser
 
 PARSERS: "Registry[type[TrainableParser]]" = Registry(
-    "parser", {"perceptron": f"{__name__}.perceptron:PerceptronParser", "neural": f"{__name__}.neural:NeuralParser"}
+    "parser",
+    {
+        "perceptron": "gpuperm.parsing.perceptron:PerceptronParser",
+        "neural": "gpuperm.parsing.neural:NeuralParser",
+        "universal": "gpuperm.parsing.universal.parser:UniversalParser",
+    },
 )

@@ -1,43 +1,62 @@
-"""A small delexicalised biaffine network (Dozat & Manning 2017)."""
+"""A small biaffine network (Dozat & Manning 2017). What it reads of each word is a part that can be swapped."""
 
+from collections.abc import Callable, Sequence
+
+import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
-from gpuperm.base.settings import NeuralSettings
+from gpuperm.base.storage import Arrays, with_prefix
+from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.parsing.decoding import Arcs, Heads, best_trees, favouring
 
-Tags = Int[Tensor, "batch words"]
 States = Float[Tensor, "batch size hidden"]
-_EMBEDDING = 32
+Rows = Int[np.ndarray, "batch words"]
 _FARTHEST = 16
-_UNKNOWN_TAG = 1
-_TAG_DROPOUT = 0.05
+
+
+def batches(text: TaggedText, words: int) -> list[Rows]:
+    """Word indices in batches of about `words` words, each of sentences of one length."""
+    found = []
+    for length in np.unique(text.lengths):
+        rows = text.offsets[:-1][text.lengths == length, None] + np.arange(length)
+        found += np.array_split(rows, min(len(rows), -(-rows.size // words)))
+    return found
+
+
+def arrays_of(prefix: str, tensors: dict[str, Tensor]) -> Arrays:
+    return {prefix + name: tensor.detach().cpu().numpy() for name, tensor in tensors.items()}
+
+
+def tensors_of(prefix: str, arrays: Arrays) -> dict[str, Tensor]:
+    return {name: torch.tensor(array) for name, array in with_prefix(prefix, arrays).items()}
 
 
 class Biaffine(nn.Module):
-    """A batch holds sentences of one length, so nothing is padded. Tag 0 is the root."""
+    """A batch holds sentences of one length, so nothing is padded.
 
-    def __init__(self, tags: int, relations: int, settings: NeuralSettings) -> None:
+    `reader` turns a batch's inputs into a vector of its `width` for the root and for each word.
+    """
+
+    def __init__(self, reader: nn.Module, relations: int, *, hidden: int, layers: int, dropout: float) -> None:
         super().__init__()
-        hidden = settings.hidden
-        self.embedding = nn.Embedding(tags + 2, _EMBEDDING)
-        self.encoder = nn.LSTM(_EMBEDDING, hidden, settings.layers, batch_first=True, bidirectional=True)
-        self.dropout = nn.Dropout(settings.dropout)
-        self.roles = nn.Linear(2 * hidden + _EMBEDDING, 4 * hidden)
+        width = int(reader.width)  # type: ignore[arg-type]
+        self.embedding = reader
+        self.encoder = nn.LSTM(width, hidden, layers, batch_first=True, bidirectional=True)
+        self.dropout = nn.Dropout(dropout)
+        self.roles = nn.Linear(2 * hidden + width, 4 * hidden)
         self.arc = nn.Linear(hidden, hidden)
         self.distance = nn.Parameter(torch.zeros(2 * _FARTHEST + 1))
         self.label = nn.Linear(3 * hidden, relations)
         nn.init.zeros_(self.arc.weight)
 
-    def forward(self, tags: Tags) -> tuple[Arcs, States, States]:
+    def forward(self, inputs: Sequence[Tensor]) -> tuple[Arcs, States, States]:
         """Arc scores[dependent, head], and each word's state as a labelled dependent and as a labelled head."""
-        if self.training:
-            tags = tags.masked_fill(torch.rand(tags.shape, device=tags.device) < _TAG_DROPOUT, _UNKNOWN_TAG)
-        embedded = self.embedding(nn.functional.pad(tags, (1, 0)))
+        embedded = self.embedding(*inputs)
         states = self.dropout(torch.cat([self.encoder(embedded)[0], embedded], -1))
         dependent, head, as_dependent, as_head = nn.functional.leaky_relu(self.roles(states), 0.1).chunk(4, -1)
-        place = torch.arange(states.shape[1], device=tags.device)
+        place = torch.arange(states.shape[1], device=states.device)
         distance = self.distance[(place[:, None] - place).clamp(-_FARTHEST, _FARTHEST) + _FARTHEST]
         return self.arc(dependent) @ head.mT + distance * (place > 0), as_dependent, as_head
 
@@ -47,9 +66,9 @@ class Biaffine(nn.Module):
         own, above = as_dependent[:, 1:], as_head.take_along_dim(heads[..., None], 1)
         return self.label(torch.cat([own, above, own * above], -1))
 
-    def loss(self, tags: Tags, heads: Heads, relations: Int[Tensor, "batch words"]) -> Float[Tensor, ""]:
+    def loss(self, inputs: Sequence[Tensor], heads: Heads, relations: Int[Tensor, "batch words"]) -> Float[Tensor, ""]:
         """Summed over words. A head or a relation of -1 is left out."""
-        arcs, as_dependent, as_head = self(tags)
+        arcs, as_dependent, as_head = self(inputs)
         labels = self.label_scores(as_dependent, as_head, heads.clamp(min=0))
         arc_loss, label_loss = (
             nn.functional.cross_entropy(scores.flatten(0, 1), gold.flatten(), ignore_index=-1, reduction="sum")
@@ -58,7 +77,18 @@ class Biaffine(nn.Module):
         return arc_loss + label_loss
 
     @torch.no_grad()
-    def parse(self, tags: Tags, given: Heads | None = None) -> tuple[Heads, Int[Tensor, "batch words"]]:
-        arcs, as_dependent, as_head = self(tags)
+    def parse(self, inputs: Sequence[Tensor], given: Heads | None = None) -> tuple[Heads, Int[Tensor, "batch words"]]:
+        arcs, as_dependent, as_head = self(inputs)
         heads = best_trees(favouring(arcs.log_softmax(-1), given))
         return heads, self.label_scores(as_dependent, as_head, heads).argmax(-1)
+
+    def parse_text(
+        self, inputs_of: Callable[[Rows], Sequence[np.ndarray]], text: TaggedText, partial: Trees | None, words: int
+    ) -> Int[np.ndarray, "2 words"]:
+        """Heads and relations, from batches of about `words` words."""
+        found, device = np.empty((2, text.words), dtype=np.int64), self.distance.device
+        for rows in batches(text, words):
+            given = None if partial is None else torch.from_numpy(partial.heads[rows]).to(device)
+            inputs = [torch.from_numpy(column).to(device) for column in inputs_of(rows)]
+            found[:, rows] = torch.stack(self.parse(inputs, given)).cpu().numpy()
+        return found

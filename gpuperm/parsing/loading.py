@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from gpuperm.base import ASSETS
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
@@ -9,6 +10,8 @@ from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import PARSER_FILE, PARSER_FORMAT, Labels, Parser
 from gpuperm.parsing.voting import Committee
+
+BUILTIN = ASSETS / "universal.safetensors"
 
 
 def parser_file(location: PathLike) -> Path:

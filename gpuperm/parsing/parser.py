@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
@@ -52,14 +53,27 @@ class Labels:
 class Lesson:
     """What a parser learns from. Trees may be non-projective or partial."""
 
-    trees: Trees
+    foreign: Trees | None
     lexicon: Lexicon | None = None
     glosses: Forms | None = None
-    """Each word in the target language, or "" where that is not known. None if the words are the target's."""
+    """Each foreign word in the target language, or "" where that is not known."""
+    native: tuple[Trees, ...] = ()
+    """Trees over the target's own words."""
+    start: "Parser | None" = None
+    """For a parser that is tuned, and not trained from nothing."""
 
     def plus(self, target_trees: Trees) -> "Lesson":
-        glosses = None if self.glosses is None else np.concatenate([self.glosses, target_trees.text.forms])
-        return Lesson(relations.harmonised([self.trees, target_trees]), self.lexicon, glosses)
+        return replace(self, native=(*self.native, target_trees))
+
+    @cached_property
+    def trees(self) -> Trees:
+        return relations.harmonised([*filter(None, [self.foreign]), *self.native])
+
+    @property
+    def target_forms(self) -> Forms | None:
+        return (
+            None if self.glosses is None else np.concatenate([self.glosses, *(own.text.forms for own in self.native)])
+        )
 
 
 class Parser(ABC):
@@ -67,6 +81,8 @@ class Parser(ABC):
     labels: Labels
     uses: frozenset[str]
     """The settings that bear on it. It is given no others."""
+    treebanks: Sequence[Metadata] = ()
+    """What a multilingual parser was trained on."""
 
     @abstractmethod
     def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
@@ -74,6 +90,14 @@ class Parser(ABC):
 
     @abstractmethod
     def state(self) -> tuple[Arrays, Metadata]: ...
+
+    def knowing(self, text: TaggedText) -> "Parser":
+        """The parser with what it can learn of a language from tagged text alone. Most learn nothing."""
+        return self
+
+    def advice(self) -> list[str]:
+        """What would make it parse better."""
+        return []
 
     def parse(self, text: TaggedText) -> Trees:
         """One labelled tree a sentence, in the UD version that the text's tags show."""
@@ -102,6 +126,13 @@ class TrainableParser(Parser):
 
     reads_words: ClassVar[bool] = False
     """Whether it can learn from a lesson's lexicon."""
+    multilingual: ClassVar[bool] = False
+    """Whether `gpuperm train` makes it from many languages at once, and `train` here only tunes that."""
+
+    @classmethod
+    def pretrained(cls, settings: Settings) -> Parser | None:
+        """What training starts from, if not from nothing."""
+        return None
 
     @classmethod
     @abstractmethod

@@ -16,9 +16,11 @@ from gpuperm.methods import METHODS
 from gpuperm.methods.method import Method, Need, Source, Target
 from gpuperm.methods.mixing import GUIDED_MIXES
 from gpuperm.methods.stored import Stored
+from gpuperm.methods.unchanged import Unchanged
 from gpuperm.order.library import chosen_library
 from gpuperm.order.model import OrderModel
 from gpuperm.parsing import PARSERS
+from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.held_out import kept_apart, unscored
 from gpuperm.typology.facts import read_statements
 from gpuperm.typology.lookup import source_languages, source_typology, target_typology
@@ -35,6 +37,8 @@ class Job:
     test: Treebank | None
     translations: Sequence[Translation]
     """One for each source, or none."""
+    start: Parser | None
+    """The pretrained parser, if there is one, after reading the target's text."""
     consulted: set[str]
     """The settings that went into the above."""
 
@@ -55,9 +59,16 @@ def prepare(
     """Given `models`, they are sampled from in place of a method."""
     choose_device(settings.device)
     method, consulted = (Stored(models), set()) if models else (METHODS[settings.method](), {"method"})
+    if not treebanks:
+        method, consulted = Unchanged(), set()
+    start = PARSERS[settings.parser].pretrained(settings)
+    if not (treebanks or start):
+        raise InputError(f"--parser {settings.parser} has no source to learn from.", "Give --source a treebank.")
     if not PARSERS[settings.parser].reads_words and translations:
         raise InputError("only the perceptron parser has word features.", "Use --parser perceptron with --parallel.")
     _check_tags(treebanks, document, test)
+    for side in filter(None, (document, test, *treebanks)):
+        check_shared_tags(start.labels.tags if start else side.text.tagset, side.text, file=side.name, quiet=True)
     if document and test:
         document, test = kept_apart(document, test)
     wanted, text = method.needs | method.takes, document.text if document else None
@@ -107,7 +118,17 @@ def prepare(
     ]
     settings = updated(settings, {"order.features": models[0].features}) if models else settings
     translations = [translations[at] for at in chosen if translations]
-    return Job(settings, method, sources, target, document, test, translations, consulted)
+    return Job(
+        settings,
+        method,
+        sources,
+        target,
+        document,
+        test,
+        translations,
+        start.knowing(text) if start and text else start,
+        consulted,
+    )
 
 
 def _check_tags(sources: Sequence[Treebank], document: Document | None, test: Treebank | None) -> None:

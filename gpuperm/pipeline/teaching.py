@@ -1,7 +1,7 @@
 """Training one parser or, when the sources vote, one for each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,7 +42,13 @@ class Teacher:
     def train(self, name: str, lessons: Sequence[Lesson]) -> Parser:
         kind, text = PARSERS[self.settings.parser], self.job.target.text
         pupils = [
-            self.run(own, "parser", kind.train, lesson, only(self.settings, {"parser", *kind.uses}))
+            self.run(
+                own,
+                "parser",
+                kind.train,
+                replace(lesson, start=self.job.start),
+                only(self.settings, {"parser", *kind.uses}),
+            )
             for own, lesson in zip(numbered(name, len(lessons)), lessons, strict=True)
         ]
         if len(pupils) == 1 or text is None:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import yaml
 
+from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import write_json, write_text
 from gpuperm.corpus.formats.conll import HEAD, column_of
@@ -13,6 +14,7 @@ from gpuperm.corpus.replaced import warn_of_replaced_trees
 from gpuperm.corpus.treebank import Document, Treebank, Trees
 from gpuperm.corpus.writer import document_of, parsed_text, synthetic_text
 from gpuperm.evaluation.scores import Attachments, Scores
+from gpuperm.methods.explanation import order_found
 from gpuperm.order.model import save_models
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.ladder import Findings
@@ -24,15 +26,17 @@ from gpuperm.runs.report.pair_data import describe_pair
 
 def write_run(folder: Path, settings: Settings, target: Document | None, job: Job, outcome: Outcome) -> Scores:
     """`settings` and `target` are as the user gave them. Returns the scores."""
-    stale = [folder / name for name in (names.ORDER_MODEL, names.PARSED_TARGET, names.METRICS)]
+    stale = [folder / name for name in (names.SYNTHETIC, names.ORDER_MODEL, names.PARSED_TARGET, names.METRICS)]
     for path in [*stale, *folder.glob("test/*.parsed.conllu"), *folder.glob("lexical/*.conllu")]:
         path.unlink(missing_ok=True)
     treebanks, (stage, parser) = [source.treebank for source in job.sources], list(outcome.parsers.items())[-1]
     if models := [part.model for part in outcome.reorderings if part.model]:
         save_models(models, folder / names.ORDER_MODEL)
     write_text(folder / names.CONFIG, yaml.safe_dump(settings.model_dump(mode="json"), sort_keys=False))
-    write_text(folder / names.SYNTHETIC, synthetic_text(treebanks, outcome.passes["synthetic"]))
+    if treebanks:
+        write_text(folder / names.SYNTHETIC, synthetic_text(treebanks, outcome.passes["synthetic"]))
     parser.save(folder / "parser", {"stage": stage, "sources": [Path(source.name).name for source in treebanks]})
+    found: list[str] = []
     if target:
         trees = parser.parse(target.text)
         # A finished treebank often stands in for tagged text. Unfinished trees are somebody's work in progress.
@@ -40,6 +44,9 @@ def write_run(folder: Path, settings: Settings, target: Document | None, job: Jo
         copy = replace(target, name=f"{names.PARSED_TARGET}, the copy of {target.name}")
         warn_of_replaced_trees(copy, trees, level=level)
         write_text(folder / names.PARSED_TARGET, parsed_text(target, trees))
+        found = order_found(trees)
+    for line in [*(f"in the parsed text, {note}" for note in found if job.start), *parser.advice()]:
+        log.info("%s", line)
     if outcome.findings:
         _write_findings(folder / "lexical", outcome.findings)
     metrics: Scores = {}
@@ -47,7 +54,7 @@ def write_run(folder: Path, settings: Settings, target: Document | None, job: Jo
         metrics = _scored(folder / "test", job.test, outcome.parses)
         metrics |= dict.fromkeys(["lexical", "final"] if outcome.findings else ["final"], metrics[stage])
         write_json(folder / names.METRICS, metrics)
-    description = describe_pair(job, outcome, metrics)
+    description = describe_pair(job, outcome, metrics) | {"found": found}
     names.RUN_FORMAT.save_json(folder / names.RUN, description)
     log_bigrams(description, folder / "tensorboard" / "order")
     write_report(folder)

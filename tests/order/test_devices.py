@@ -14,7 +14,10 @@ from gpuperm.base.settings import NeuralSettings, Settings
 from gpuperm.order.evidence import BigramEvidence, TypologyEvidence
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import coupled_sample
-from gpuperm.parsing.biaffine import Biaffine
+from gpuperm.parsing.neural import tag_network
+from gpuperm.parsing.parser import Labels
+from gpuperm.parsing.universal.habits import WIDTH
+from gpuperm.parsing.universal.parser import new_network
 from gpuperm.typology.facts import Typology
 from tests.builders import CPU, trees_of
 
@@ -58,14 +61,15 @@ def test_tuning_and_sampling_stay_on_their_device():
     assert weights.grad.device == META
 
 
-def test_the_neural_parser_stays_on_its_device():
-    network, tags = (
-        Biaffine(3, 2, NeuralSettings(hidden=4)).to(META),
-        torch.zeros(2, 4, dtype=torch.long, device=META),
-    )
-    with OneDevice():
-        network.loss(tags, tags, tags).backward()
-        assert network.parse(tags)[0].device == META
+def test_the_networks_stay_on_their_device():
+    tags = torch.zeros(2, 4, dtype=torch.long, device=META)
+    company = [tags, torch.zeros(2, 4, WIDTH, device=META), torch.zeros(2, 4, 3, dtype=torch.bool, device=META)]
+    networks = tag_network(Labels("ABC", "xy", 2), NeuralSettings(hidden=4)), new_network(3, 2, 4)
+    for network, inputs in zip(networks, ([tags], company), strict=True):
+        network.to(META)
+        with OneDevice():
+            network.loss(inputs, tags, tags).backward()
+            assert network.parse(inputs, tags)[0].device == META
 
 
 @pytest.mark.parametrize("mode", ["interpret", "compile"])

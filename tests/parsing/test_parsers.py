@@ -11,7 +11,7 @@ from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.structure import projective
 from gpuperm.corpus.treebank import NO_HEAD
 from gpuperm.evaluation.scores import Attachments
-from gpuperm.parsing import PARSERS, neural
+from gpuperm.parsing import PARSERS, course
 from gpuperm.parsing.lexicon import Lexicon
 from gpuperm.parsing.loading import load_parser
 from gpuperm.parsing.parser import Lesson
@@ -96,15 +96,15 @@ def test_unknown_marks_are_set_aside_and_labels_follow_the_texts_version():
 def test_an_interrupted_network_resumes_to_the_same_weights(toy, tmp_path, monkeypatch, caplog):
     trees, settings = (toy[0].select(np.arange(60)), Settings(parser="neural", neural={"hidden": 8, "epochs": 3}))
     whole = train_parser(trees, settings).state()[0]
-    start = neural._Course.on_train_epoch_start
+    start = course._Course.on_train_epoch_start
 
     def interrupted(lesson):
-        if lesson.epochs_done == 2:
+        if len(lesson.scores) == 2:
             raise KeyboardInterrupt
         start(lesson)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(neural._Course, "on_train_epoch_start", interrupted)
+        patch.setattr(course._Course, "on_train_epoch_start", interrupted)
         train_parser(trees, settings, folder=tmp_path)
     caplog.set_level("INFO", "gpuperm")
     np.testing.assert_equal(train_parser(trees, settings, folder=tmp_path).state()[0], whole)
@@ -114,7 +114,7 @@ def test_an_interrupted_network_resumes_to_the_same_weights(toy, tmp_path, monke
 def test_training_stops_once_held_out_trees_stop_improving(tmp_path):
     trees = trees_of(*["a/DET/2/det n/NOUN/0/root"] * 60)
     train_parser(trees, Settings(parser="neural", neural={"hidden": 8, "epochs": 30, "patience": 2}), folder=tmp_path)
-    with neural.CHECKPOINT_FORMAT.open(tmp_path / neural.CHECKPOINT_FILE) as (_, metadata):
+    with course.CHECKPOINT_FORMAT.open(tmp_path / course.CHECKPOINT_FILE) as (_, metadata):
         assert len(metadata["scores"]) < 6 and metadata["scores"][-1] == 100
 
 

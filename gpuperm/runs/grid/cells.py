@@ -29,6 +29,7 @@ from gpuperm.runs.grid.config import Cell, Entry
 from gpuperm.typology.wals import NotInWalsError
 
 _HELD_OUT_SHARE = 0.2
+_FEWEST_WORDS = 3000
 
 
 class GridFolder(Cache):
@@ -44,18 +45,13 @@ class GridFolder(Cache):
     def scores(self, job: Job, parsability: bool) -> Scores:
         outcome, found = transfer(job, self), Scores()
         assert job.test
-        for prefix, learned, last in (
-            ("original_", "original", "original"),
-            ("", "synthetic", list(outcome.parses)[-1]),
-        ):
-            scores, trees = (
-                Attachments.of(job.test.trees, outcome.parses[last]).totals(),
-                lesson_of(outcome.passes[learned]).trees,
-            )
-            scores["divergence"] = text_divergence(
-                trees.text, job.target.text or job.test.text, job.settings.divergence
-            )
-            scores |= {"parsability": _parsability(trees, job.settings)} if parsability else {}
+        first, *_, last = [*outcome.parses] * 2
+        for prefix, learned, name in (("original_", "original", first), ("", "synthetic", last)):
+            scores = Attachments.of(job.test.trees, outcome.parses[name]).totals()
+            if job.sources:
+                trees, text = lesson_of(outcome.passes[learned]).trees, job.target.text or job.test.text
+                scores["divergence"] = text_divergence(trees.text, text, job.settings.divergence)
+                scores |= {"parsability": _parsability(trees, job.settings)} if parsability else {}
             found |= {prefix + name: value for name, value in scores.items()}
         return found
 
@@ -83,12 +79,15 @@ def job_of(cell: Cell) -> Job:
     parts = [others, entry.test_files]
     learned, test = [read(entry, files) for files in parts] if all(parts) else halves(read(entry, entry.files))
     generator = np.random.default_rng([settings.seed, 2])
+    if conditions.target_words and all(parts) and learned.text.words < _FEWEST_WORDS:
+        learned, test = halves(test)
+    learned = _sampled(learned, conditions.target_words)
     if conditions.target_sentences is not None:
         learned = part_of(learned, np.sort(generator.permutation(len(learned.text))[: conditions.target_sentences]))
     text = with_noise(learned.text, conditions.tag_noise, generator)
     document = replace(learned, text=text) if needs_trees(settings) else Document(learned.name, text, learned.blocks)
     test = replace(test, text=with_noise(test.text, conditions.tag_noise, np.random.default_rng([settings.seed, 3])))
-    sources = [read(source, source.files) for source in cell.sources]
+    sources = [_sampled(read(source, source.files), conditions.source_words) for source in cell.sources]
     known = document if len(text) else None
     try:
         return prepare(settings, sources, known, test=test)
@@ -98,6 +97,10 @@ def job_of(cell: Cell) -> Job:
         # The pair stays in the grid, and is reordered by its text alone or not at all.
         by_text = known and Need.TYPOLOGY not in METHODS[settings.method].needs
         return prepare(updated(settings, {"wals": None} if by_text else {"method": "none"}), sources, known, test=test)
+
+
+def _sampled(treebank: Treebank, words: int | None) -> Treebank:
+    return part_of(treebank, treebank.text.sample(words, np.random.default_rng(0))) if words else treebank
 
 
 @lru_cache(maxsize=128)

@@ -18,15 +18,17 @@ from gpuperm.base.reading import PathLike, content_hash
 from gpuperm.base.scope import updated
 from gpuperm.base.settings import Count, Names, Natural, Section, Settings, Share
 from gpuperm.base.storage import digest
-from gpuperm.order.library import find_treebanks
 from gpuperm.typology.languages import Language, language_of_treebank
+from gpuperm.typology.provenance import find_treebanks
 
 
 class Conditions(Section):
     """What a variant may set besides ordinary settings."""
 
     pooled: bool = False
-    sources_per_target: Count | None = None
+    sources_per_target: Natural | None = None
+    source_words: Count | None = None
+    target_words: Count | None = None
     target_sentences: Natural | None = None
     tag_noise: Share = 0.0
     parsability: bool = False
@@ -151,10 +153,14 @@ def _cells(
     for target in targets:
         spoken = target.language
         others = [source for source in sources if source.language.code != spoken.code]
-        if conditions.sources_per_target:
+        if conditions.sources_per_target is not None:
             generator = np.random.default_rng(list(target.name.encode()))
             others = [
                 others[index] for index in sorted(generator.permutation(len(others))[: conditions.sources_per_target])
             ]
-        for group in [others] if conditions.pooled and others else [[source] for source in others]:
+        for group in (
+            [others]
+            if (conditions.pooled and others) or conditions.sources_per_target == 0
+            else [[source] for source in others]
+        ):
             yield Cell(name, tuple(group), target, settings, conditions)

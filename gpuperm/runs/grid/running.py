@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from gpuperm.base.errors import InputError
+from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log, only_errors, progress
 from gpuperm.base.scope import unused, warn_unused
 from gpuperm.base.writing import write_csv
@@ -34,29 +34,38 @@ def run_grid(cells: Sequence[Cell], folder: Path, *, scheduler: str | None, work
 
 def _check(cells: Sequence[Cell]) -> None:
     """One cell of each variant shows what is missing, and which of the given settings no cell would use."""
-    given, used = set[str](), set[str]()
+    given, used, known = set[str](), set[str](), set[str]()
     for variant in dict.fromkeys(cell.variant for cell in cells):
         faults = []
         for cell in (cell for cell in cells if cell.variant == variant):
             try:
                 with only_errors():
-                    idle = unused(cell.given, used_by(job_of(cell)) - _SET_BY_THE_GRID | {"self_train"})
+                    idle = unused(cell.given, used_by(job := job_of(cell)) - _SET_BY_THE_GRID | {"self_train"})
             except InputError as fault:
                 faults.append(fault)
                 continue
+            trained = {entry["language"] for entry in job.start.treebanks} if job.start else set()
+            known |= {
+                own.target.name for own in cells if own.variant == variant and own.target.language.code in trained
+            }
             given |= set(idle)
             used |= set(unused(cell.given, ())) - set(idle)
             break
         else:
             raise faults[0]
     warn_unused(sorted(given - used), "any cell of this grid")
+    if known:
+        log.warning(
+            "the universal parser was trained on the languages of %s, so those scores are too high.",
+            listing(sorted(known)),
+        )
 
 
 def _row(cell: Cell, scores: Scores) -> Row:
     single = cell.sources[0] if len(cell.sources) == 1 else None
     genus = cell.target.language.genus
     row = {
-        "source": single.name if single else "pooled",
+        "source": single.name if single else "pooled" if cell.sources else "none",
         "target": cell.target.name,
         "variant": cell.variant,
         "against": cell.conditions.against,

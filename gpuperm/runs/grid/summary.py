@@ -48,6 +48,12 @@ def _tested(pairs: Sequence[Row], gains: Sequence[float]) -> Row:
 
 def _against(pairs: Sequence[Row], others: Sequence[Row]) -> Row | None:
     theirs = {(other["source"], other["target"]): other["uas"] for other in others}
+    # A cell with no source faces every pair of its target.
+    theirs |= {
+        (pair["source"], pair["target"]): theirs["none", pair["target"]]
+        for pair in pairs
+        if ("none", pair["target"]) in theirs
+    }
     if not (shared := [pair for pair in pairs if (pair["source"], pair["target"]) in theirs]):
         return None
     gains = [pair["uas"] - theirs[pair["source"], pair["target"]] for pair in shared]
@@ -62,7 +68,7 @@ def summarise(rows: Sequence[Row]) -> list[Row]:
             [[pair[name] for pair in pairs] for name in ("divergence", "uas")],
         )
         means = ("original_uas", "uas", "las", "uas_gain", "las_gain", "original_parsability", "parsability")
-        tau = kendalltau(*columns).statistic if len(pairs) > 2 else np.nan
+        tau = kendalltau(*columns).statistic if len(pairs) > 2 and None not in columns[0] else np.nan
         seeds = _grouped([row for row in rows if row["variant"] == variant], "seed").values()
         found.append(
             {"variant": variant, "pairs": len(pairs)}

@@ -20,10 +20,13 @@ _LONGEST_SAMPLE = 30
 
 
 def describe_pair(job: Job, outcome: Outcome, metrics: Scores) -> dict[str, Any]:
-    sources, synthetic = [source.treebank for source in job.sources], lesson_of(outcome.passes["synthetic"]).trees
-    original, target = harmonised([source.trees for source in sources]), job.target.text
-    before, after = precedence_rates(original), precedence_rates(synthetic)
-    texts = {"source": original.text, "synthetic": synthetic.text} | ({"target": target} if target else {})
+    sources, target = [source.treebank for source in job.sources], job.target.text
+    trees = {}
+    if sources:
+        trees["source"] = harmonised([source.trees for source in sources])
+        trees["synthetic"] = lesson_of(outcome.passes["synthetic"]).trees
+    before, after = (precedence_rates(trees[name]) if trees else {} for name in ("source", "synthetic"))
+    texts = {name: own.text for name, own in trees.items()} | ({"target": target} if target else {})
     tagset = sorted({tag for text in texts.values() for tag in text.tagset})
     return {
         "sources": [Path(source.name).name for source in sources],
@@ -41,12 +44,8 @@ def describe_pair(job: Job, outcome: Outcome, metrics: Scores) -> dict[str, Any]
         ],
         "tags": tagset,
         "bigrams": {name: count_bigrams(text, tagset).int().tolist() for name, text in texts.items()},
-        "divergence": {
-            name: text_divergence(texts[name], target, job.settings.divergence) for name in ("source", "synthetic")
-        }
-        if target
-        else {},
-        "samples": _samples(sources[0].trees, next(iter(outcome.reorderings[0].copies))),
+        "divergence": {name: text_divergence(texts[name], target, job.settings.divergence) for name in trees if target},
+        "samples": _samples(sources[0].trees, next(iter(outcome.reorderings[0].copies))) if sources else [],
     }
 
 
