@@ -84,6 +84,8 @@ def prepare(
         )
         if idle := sorted(typology.stated - set(method.facts)) + ["the source"] * bool(of_source):
             log.warning("what is stated of %s does not apply to --method %s.", listing(idle), settings.method)
+    elif Need.TYPOLOGY in wanted and text and (settings.wals or settings.target_language):
+        log.info("given text, WALS is consulted only with both --wals and --target-language.")
     # A library knows only universal tags.
     with_library = Need.LIBRARY in wanted and all(is_universal(bank.text.tagset) for bank in treebanks if bank.blocks)
     if with_library:

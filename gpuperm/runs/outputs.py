@@ -26,11 +26,18 @@ from gpuperm.runs.report.pair_data import describe_pair
 
 def write_run(folder: Path, settings: Settings, target: Document | None, job: Job, outcome: Outcome) -> Scores:
     """`settings` and `target` are as the user gave them. Returns the scores."""
-    stale = [folder / name for name in (names.SYNTHETIC, names.ORDER_MODEL, names.PARSED_TARGET, names.METRICS)]
+    models = [part.model for part in outcome.reorderings if part.model]
+    reasons = {
+        names.SYNTHETIC: job.sources,
+        names.ORDER_MODEL: models,
+        names.PARSED_TARGET: target,
+        names.METRICS: job.test,
+    }
+    stale = [folder / name for name, reason in reasons.items() if not reason]
     for path in [*stale, *folder.glob("test/*.parsed.conllu"), *folder.glob("lexical/*.conllu")]:
         path.unlink(missing_ok=True)
     treebanks, (stage, parser) = [source.treebank for source in job.sources], list(outcome.parsers.items())[-1]
-    if models := [part.model for part in outcome.reorderings if part.model]:
+    if models:
         save_models(models, folder / names.ORDER_MODEL)
     write_text(folder / names.CONFIG, yaml.safe_dump(settings.model_dump(mode="json"), sort_keys=False))
     if treebanks:

@@ -120,8 +120,22 @@ def test_a_grid_says_what_no_cell_uses_and_takes_the_files_method(config, tmp_pa
         "method: none\nseed: 3\ngrid: {treebanks: [banks], sources: [en], targets: [hi]}"
     )
     arguments = "--config", tmp_path / "grid.yaml", "--data", config.parent, "--output", tmp_path, "--workers", 1
-    said = cli("grid", *arguments, "--set", "bigram.steps=3", "--set", "target_language=fr", "--set", "beam=2").err
-    assert "--target-language, bigram.steps do not apply to any cell" in said
+    said = cli(
+        "grid",
+        *arguments,
+        "--set",
+        "exclude=Indik",
+        "--layout",
+        "conll",
+        "--set",
+        "bigram.steps=3",
+        "--set",
+        "target_language=fr",
+        "--set",
+        "beam=2",
+    ).err
+    assert "--exclude, --layout, --target-language, bigram.steps do not apply to any cell" in said
+    assert "Did you mean Indic?" in said
     assert [(row["method"], row["seed"]) for row in json.loads((tmp_path / "grid.json").read_text())["rows"]] == [
         ("none", 3)
     ]

@@ -29,6 +29,8 @@ from gpuperm.runs.grid.config import Cell, Entry
 from gpuperm.typology.wals import NotInWalsError
 
 _HELD_OUT_SHARE = 0.2
+# A grid finds only CoNLL-U files.
+_READING = READING - {"layout"}
 _FEWEST_WORDS = 3000
 
 
@@ -57,7 +59,7 @@ class GridFolder(Cache):
 
 
 def used_by(job: Job) -> set[str]:
-    return transfer_settings(job) | READING | {"divergence"}
+    return transfer_settings(job) | _READING | {"divergence"}
 
 
 def run_cell(cell: Cell, folder: Path) -> Scores:
@@ -72,7 +74,7 @@ def job_of(cell: Cell) -> Job:
     settings, conditions, entry = cell.settings, cell.conditions, cell.target
 
     def read(entry: Entry, files: tuple[Path, ...]) -> Treebank:
-        reading = only(settings, READING)
+        reading = only(settings, _READING)
         return _read(files, reading, key_of(_read, entry.content, reading.tag_map and Path(reading.tag_map)))
 
     others = tuple(path for path in entry.files if path not in entry.test_files)

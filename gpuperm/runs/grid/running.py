@@ -5,9 +5,10 @@ from pathlib import Path
 
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log, only_errors, progress
-from gpuperm.base.scope import unused, warn_unused
+from gpuperm.base.scope import only, unused, warn_unused
 from gpuperm.base.writing import write_csv
 from gpuperm.evaluation.scores import Scores
+from gpuperm.order.library import chosen_library
 from gpuperm.runs.grid.cells import job_of, used_by
 from gpuperm.runs.grid.config import Cell
 from gpuperm.runs.grid.executors import run_on_cluster, run_serially
@@ -54,6 +55,9 @@ def _check(cells: Sequence[Cell]) -> None:
         else:
             raise faults[0]
     warn_unused(sorted(given - used), "any cell of this grid")
+    # Cells run in silence, so a name that matches nothing is told of here.
+    for settings in {only(cell.given, {"library", "exclude"}) for cell in cells if cell.given.exclude}:
+        chosen_library(settings)
     if known:
         log.warning(
             "the universal parser was trained on the languages of %s, so those scores are too high.",
