@@ -99,8 +99,8 @@ def _own_links(parallel: Parallel, path: PathLike) -> list[Links]:
     return [links[place] for place in places]
 
 
-def sharing_properties(sources: Sequence[Typology | None], target: Typology | None, least: int) -> list[int]:
+def sharing_properties(sources: Sequence[Typology], target: Typology | None, least: int) -> list[int]:
     """The sources that share enough of six word-order properties with the target, or else those that share most."""
     wanted = {fact for fact in target.values.items() if fact[0] in _SELECTING} if target else set()
-    shared = [len(wanted & source.values.items()) if source else 0 for source in sources]
+    shared = [len(wanted & source.values.items()) for source in sources]
     return [index for index, count in enumerate(shared) if count >= min(least, max(shared))]

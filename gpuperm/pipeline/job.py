@@ -1,7 +1,7 @@
 """All that a run starts from, checked before any long work."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError, listing
@@ -10,7 +10,7 @@ from gpuperm.base.scope import updated
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.relations import ud_version
 from gpuperm.corpus.tags import check_shared_tags, is_universal
-from gpuperm.corpus.treebank import Document, Treebank
+from gpuperm.corpus.treebank import Document, TaggedText, Treebank
 from gpuperm.lexical.translations import Translation, sharing_properties
 from gpuperm.methods import METHODS
 from gpuperm.methods.method import Method, Need, Source, Target
@@ -58,40 +58,16 @@ def prepare(
 ) -> Job:
     """Given `models`, they are sampled from in place of a method."""
     choose_device(settings.device)
-    method, consulted = (Stored(models), set()) if models else (METHODS[settings.method](), {"method"})
-    if not treebanks:
-        method, consulted = Unchanged(), set()
+    method = Stored(models) if models else METHODS[settings.method]() if treebanks else Unchanged()
     start = PARSERS[settings.parser].pretrained(settings)
     if not (treebanks or start):
         raise InputError(f"--parser {settings.parser} has no source to learn from.", "Give --source a treebank.")
-    if not PARSERS[settings.parser].reads_words and translations:
+    if translations and not PARSERS[settings.parser].reads_words:
         raise InputError("only the perceptron parser has word features.", "Use --parser perceptron with --parallel.")
-    _check_tags(treebanks, document, test)
-    for side in filter(None, (document, test, *treebanks)):
-        check_shared_tags(start.labels.tags if start else side.text.tagset, side.text, file=side.name, quiet=True)
+    _check_tags(treebanks, document, test, start)
     if document and test:
         document, test = kept_apart(document, test)
-    wanted, text = method.needs | method.takes, document.text if document else None
-
-    # Given text, WALS is consulted only when pointed at, so that naming a language starts no download.
-    asked = Need.TYPOLOGY in method.needs or settings.wals or settings.typology or text is None
-    typology = target_typology(settings) if Need.TYPOLOGY in wanted and asked else None
-    if typology:
-        from_atlas = settings.target_language and (settings.wals or not typology.stated)
-        consulted |= {"typology", "wals", "target_language"} if from_atlas else {"typology"}
-        of_source = (
-            Need.SOURCE_TYPOLOGY not in wanted and read_statements(settings.typology, encoding=settings.encoding)[0]
-        )
-        if idle := sorted(typology.stated - set(method.facts)) + ["the source"] * bool(of_source):
-            log.warning("what is stated of %s does not apply to --method %s.", listing(idle), settings.method)
-    elif Need.TYPOLOGY in wanted and text and (settings.wals or settings.target_language):
-        log.info("given text, WALS is consulted only with both --wals and --target-language.")
-    # A library knows only universal tags.
-    with_library = Need.LIBRARY in wanted and all(is_universal(bank.text.tagset) for bank in treebanks if bank.blocks)
-    if with_library:
-        consulted |= {"library"} if settings.library == "none" else {"library", "exclude"}
-    target = Target(text, typology, chosen_library(settings) if with_library else ())
-    method.check(settings, target)
+    text = document.text if document else None
     for name, needs_text in (
         (f"--mix {settings.mix}", settings.mix in GUIDED_MIXES),
         ("filter.lowest_perplexity", settings.filter.lowest_perplexity < 1),
@@ -100,41 +76,71 @@ def prepare(
         if needs_text and text is None:
             raise InputError(f"{name} needs text in the target language.", "Give --target.")
 
-    codes = source_languages(len(treebanks), settings)
-    selecting = len(translations) > 1 and settings.source_language and settings.target_language
-    described = selecting or Need.SOURCE_TYPOLOGY in wanted
-    known = [source_typology(*pair, settings) if described else None for pair in zip(treebanks, codes, strict=True)]
-    consulted |= {"source_language", "wals"} if described and (settings.wals or not settings.typology) else set()
-    chosen: Sequence[int] = range(len(treebanks))
-    if selecting:
-        chosen = sharing_properties(known, typology or target_typology(settings), settings.lexical.shared_properties)
-        consulted |= {"typology", "lexical.shared_properties"}
-        log.info("sources chosen by WALS properties: %s.", listing(treebanks[index].name for index in chosen))
-    if len(models) not in (0, 1, len(chosen), len(treebanks)):
+    consulted = set() if models else {"method"}
+    target = _target(settings, method, text, treebanks, consulted)
+    method.check(settings, target)
+    sources = _sources(settings, method, treebanks, consulted, selecting=len(translations) > 1)
+    if len(models) not in (0, 1, len(sources), len(treebanks)):
         cause = f"the model file holds {len(models)} models for {len(treebanks)} sources."
         raise InputError(cause, "Give the sources it was made for.")
-    stored = dict(zip(chosen, models, strict=True)) if len(models) == len(chosen) else {}
-    sources = [
-        Source(treebanks[at], known[at], stored=stored.get(at, models[at % len(models)]) if models else None)
-        for at in chosen
-    ]
-    settings = updated(settings, {"order.features": models[0].features}) if models else settings
-    translations = [translations[at] for at in chosen if translations]
-    return Job(
-        settings,
-        method,
-        sources,
-        target,
-        document,
-        test,
-        translations,
-        start.knowing(text) if start and text else start,
-        consulted,
-    )
+    if models:
+        # A run that dropped some sources stored models for the others alone.
+        own = models if len(models) == len(sources) else [models[at % len(models)] for at in sources]
+        sources = {at: replace(sources[at], stored=model) for at, model in zip(sources, own, strict=True)}
+        settings = updated(settings, {"order.features": models[0].features})
+    translations = [translations[at] for at in sources if translations]
+    start = start.knowing(text) if start and text else start
+    return Job(settings, method, list(sources.values()), target, document, test, translations, start, consulted)
 
 
-def _check_tags(sources: Sequence[Treebank], document: Document | None, test: Treebank | None) -> None:
+def _target(
+    settings: Settings, method: Method, text: TaggedText | None, treebanks: Sequence[Treebank], consulted: set[str]
+) -> Target:
+    """What the method asks to know of the target. Adds the settings that it reads to `consulted`."""
+    wanted = method.needs | method.takes
+    # Given text, WALS is consulted only when pointed at, so that naming a language starts no download.
+    asked = Need.TYPOLOGY in method.needs or settings.wals or settings.typology or text is None
+    if typology := target_typology(settings) if Need.TYPOLOGY in wanted and asked else None:
+        from_atlas = settings.target_language and (settings.wals or not typology.stated)
+        consulted |= {"typology", "wals", "target_language"} if from_atlas else {"typology"}
+        of_source, _ = read_statements(settings.typology, encoding=settings.encoding)
+        idle = sorted(typology.stated - set(method.facts))
+        if idle := idle + ["the source"] * bool(of_source and Need.SOURCE_TYPOLOGY not in wanted):
+            log.warning("what is stated of %s does not apply to --method %s.", listing(idle), settings.method)
+    elif Need.TYPOLOGY in wanted and text and (settings.wals or settings.target_language):
+        log.info("given text, WALS is consulted only with both --wals and --target-language.")
+    # A library knows only universal tags.
+    if Need.LIBRARY in wanted and all(is_universal(bank.text.tagset) for bank in treebanks if bank.blocks):
+        consulted |= {"library"} if settings.library == "none" else {"library", "exclude"}
+        return Target(text, typology, chosen_library(settings))
+    return Target(text, typology)
+
+
+def _sources(
+    settings: Settings, method: Method, treebanks: Sequence[Treebank], consulted: set[str], *, selecting: bool
+) -> dict[int, Source]:
+    """By their places among `treebanks`. With `selecting` and named languages, only those like the target."""
+    codes = source_languages(len(treebanks), settings)
+    selecting &= bool(settings.source_language and settings.target_language)
+    if not (selecting or Need.SOURCE_TYPOLOGY in method.needs):
+        return dict(enumerate(map(Source, treebanks)))
+    known = [source_typology(bank, code, settings) for bank, code in zip(treebanks, codes, strict=True)]
+    consulted |= {"source_language", "wals"} if settings.wals or not settings.typology else set()
+    chosen: Sequence[int] = range(len(treebanks))
+    if selecting:
+        chosen = sharing_properties(known, target_typology(settings), settings.lexical.shared_properties)
+        consulted |= {"typology", "lexical.shared_properties"}
+        log.info("sources chosen by WALS properties: %s.", listing(treebanks[at].name for at in chosen))
+    return {at: Source(treebanks[at], known[at]) for at in chosen}
+
+
+def _check_tags(
+    sources: Sequence[Treebank], document: Document | None, test: Treebank | None, start: Parser | None
+) -> None:
     filled = [source for source in sources if len(source.text)]
+    for side in filter(None, (document, test, *filled)):
+        if start:
+            check_shared_tags(start.labels.tags, side.text, file=side.name, quiet=True)
     for other in filled[1:]:
         check_shared_tags(filled[0].text.tagset, other.text, file=other.name, quiet=True)
     tags = {tag for source in filled for tag in source.text.tagset}
