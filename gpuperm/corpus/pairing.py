@@ -1,5 +1,6 @@
 """Matching the verses or lines of a text with those of its translation."""
 
+import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -9,11 +10,12 @@ import numpy as np
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
 from gpuperm.corpus.raw_text import Segments
-from gpuperm.corpus.scanning.passages import verses_of
+from gpuperm.corpus.scanning.passages import Key, verses_of
 from gpuperm.corpus.wording import counted
 
 _FEWEST_TO_CORRELATE = 30
 _LEAST_CORRELATION = 0.3
+_MOST_BOOKS = 200
 Keys = Sequence[Sequence[Hashable]]
 """For each line of a side, the verses that it covers."""
 Group = tuple[list[int], list[int]]
@@ -77,6 +79,9 @@ def _by_id(source: Segments, target: Segments) -> list[Group] | None:
     if {""} in books and max(map(len, books)) == 1:
         # One book, which one side does not name.
         ours, theirs = ([[("", *key[1:]) for key in keys] for keys in side] for side in (ours, theirs))
+    elif renamed := _same_books(ours, theirs):
+        log.info("%s: taking %s.", target.name, listing(f"{their} for {our}" for their, our in renamed.items()))
+        theirs = [[(renamed.get(key[0], key[0]), *key[1:]) for key in keys] for keys in theirs]
     if source.words or target.words:
         # Files of words may each number their sentences in their own way, and are then matched by order.
         groups = _groups(source, [[tuple(keys)] for keys in ours], target, [[tuple(keys)] for keys in theirs])
@@ -88,6 +93,35 @@ def _by_id(source: Segments, target: Segments) -> list[Group] | None:
             "Name the books and number the verses the same way in both.",
         )
     return groups
+
+
+def _same_books(ours: list[list[Key]], theirs: list[list[Key]]) -> dict[str, str]:
+    """Our name for each book that they name otherwise: one name abbreviates the other, or the chapters are alike."""
+    left, right = (defaultdict[str, set[tuple[int, int]]](set) for _ in range(2))
+    for books, side in ((left, ours), (right, theirs)):
+        for book, chapter, verse in (key for keys in side for key in keys if key[1]):
+            books[book].add((chapter, verse))
+    candidates = []
+    for our in left.keys() - right.keys() if max(len(left), len(right)) <= _MOST_BOOKS else ():
+        for their in right.keys() - left.keys():
+            shared = left[our] & right[their]
+            likeness = len(shared) / len(left[our] | right[their])
+            named = _abbreviates(*sorted((our, their), key=len)) and 10 * len(shared) >= 9 * min(
+                len(left[our]), len(right[their])
+            )
+            if named or (likeness >= 0.95 and len(shared) > 30 and min(shared)[0] < max(shared)[0]):
+                candidates.append((likeness + named / 10, their, our))
+    renamed: dict[str, str] = {}
+    for _, their, our in sorted(candidates, reverse=True):
+        if their not in renamed and our not in renamed.values():
+            renamed[their] = our
+    return renamed
+
+
+def _abbreviates(short: str, name: str) -> bool:
+    letters = iter(name)
+    in_order = len(short) > 1 and short[0] == name[0] and all(letter in letters for letter in short)
+    return in_order and re.findall(r"\d+", short) == re.findall(r"\d+", name)
 
 
 def _by_line(source: Segments, target: Segments) -> list[Group]:

@@ -56,6 +56,11 @@ def test_the_sample_files(source, target, expected):
         ("book,chapter,verse,text\n", "TAL,1,{},{}"),
         ("", "TAL\t1\t{}\t{}"),
         ("", "TAL|1|{}|{}"),
+        ("", "Tales 1:{} {}"),
+        ("", "Tal 1,{} {}"),
+        ("", "TAL-1-{}\t{}"),
+        ("", "TAL 1:{} - {}"),
+        ("Buch;Kapitel;Vers;Text\n", "TAL;1;{};{}"),
         ("\\id TAL\n\\c 1\n", "\\v {} {} "),
     ],
 )
@@ -84,10 +89,37 @@ def test_part_of_a_joined_verse_is_no_translation(write):
     ]
 
 
-@pytest.mark.parametrize(("top", "pattern"), [("", "{1}\t{2}"), ("", "v{}\t{}\t{}"), ("en,de\n", "{1},{2}")])
+@pytest.mark.parametrize(
+    ("top", "pattern"),
+    [
+        ("", "{1}\t{2}"),
+        ("", "v{}\t{}\t{}"),
+        ("en,de\n", "{1},{2}"),
+        ("", '"{1}","{2}"'),
+        ("English text;German text\n", "{1};{2}"),
+        ("book,verse,en,de\n", "Tales,{},{},{}"),
+    ],
+)
 def test_both_sides_in_a_table(write, top, pattern):
     both = write(top + "\n".join(pattern.format(number, *pair) for number, pair in enumerate(THREE)))
     assert pairs(both, both) == THREE
+
+
+def test_books_are_matched_under_other_names(write):
+    def bible(*names):
+        shapes = zip(names, ([20, 15], [25], [25], [30, 9]), strict=True)
+        return "".join(
+            f"{name} {chapter}:{verse} Book {book}, {chapter} and {verse}.\n"
+            for book, (name, sizes) in enumerate(shapes)
+            for chapter, size in enumerate(sizes, 1)
+            for verse in range(1, size + 1)
+        )
+
+    codes = write(bible("GEN", "PHM", "JUD", "JDG"))
+    found = pairs(codes, write(bible("1 Mose", "Philemon", "Jude", "Judges"), "names"))
+    assert len(found) == 124 and all(ours == theirs for ours, theirs in found)
+    assert pairs(codes, write("01002015\tEnde.\nGEN 1:1\tAnfang.", "two")) == [("Book 0, 1 and 1.", "Anfang.")]
+    assert pairs(write("1.2.15\tEnd.\n1.2.16\tMore."), write("01002015\tEnde.", "one")) == [("End.", "Ende.")]
 
 
 def test_a_folder_of_books(write):
@@ -99,7 +131,7 @@ def test_a_folder_of_books(write):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("Tale 1:1 Eins.\nTale 1:2 Zwei.", "no verse id in common: the first has TAL 1:1.* the second Tale 1:1"),
+        ("Saga 1:1 Eins.\nSaga 1:2 Zwei.", "no verse id in common: the first has TAL 1:1.* the second Saga 1:1"),
         ("TAL 1:1 Eins.\nund so\nTAL 1:2 Zwei.", "line 2: this line has no id"),
         ("a ||| b\nc ||| d", "two languages.*\n.*both files"),
         ("TAL 1:1\t\nTAL 1:2\t\nTAL 2:1\tEins.", "no verse that is translated in both"),

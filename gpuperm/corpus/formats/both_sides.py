@@ -1,5 +1,8 @@
 """A text and its translation in one file: `source ||| target` as fast_align takes it, or two columns of a table."""
 
+import re
+
+from gpuperm.base.progress import log
 from gpuperm.corpus.scanning.cells import Row, rows_of
 from gpuperm.corpus.scanning.passages import Passage, is_id
 from gpuperm.corpus.scanning.request import Request, sample_of
@@ -18,9 +21,16 @@ def sides(text: str, request: Request) -> tuple[list[Passage], list[Passage]] | 
         rows = [row for row in rows_of(text, separator) if row.cells or BARS in row.written]
         width = max((len(row.cells) for row in rows[1:] or rows), default=0)
         columns = [at for at in range(width) if 2 * sum(_is_text(row.cell(at)) for row in rows) > len(rows)]
+        # A book's name or a language's code keeps coming back, and is no side.
+        labels = [at for at in columns if 2 * len({row.cell(at) for row in rows[1:]}) < len(rows)]
+        labels *= len(columns) - len(labels) > 1
+        columns = [at for at in columns if at not in labels]
         # Every sentence may have a comma, but then few have the same number of them.
+        is_table = _is_header(rows, columns) or f'{separator}"' in text
         regular = separator in (BARS, "\t") or (
-            all(len(row.cells) <= width for row in rows) and _is_header(rows, columns)
+            is_table
+            and all(len(row.cells) <= width for row in rows)
+            and 2 * sum(len(row.cells) == width for row in rows) > len(rows)
         )
         if separator == BARS and len(columns) < 2:
             columns = [0, 1]
@@ -30,9 +40,11 @@ def sides(text: str, request: Request) -> tuple[list[Passage], list[Passage]] | 
             raise request.error(
                 f"this line has no {BARS} between two sides.", f"Write source {BARS} target.", odd[0].line
             )
-        if wide := [row for row in rows if any(map(_is_text, row.cells[columns[1] + 1 :]))]:
+        beyond = [at for at in range(columns[1] + 1, width) if at not in labels]
+        if wide := [row for row in rows if any(_is_text(row.cell(at)) for at in [*beyond, width])]:
             raise request.error("this line has more than two sides.", "Keep the source and the target.", wide[0].line)
         while separator != BARS and (_is_header(rows, columns) or (len(rows) > 1 and len(rows[0].cells) == 1)):
+            log.info("%s, line %d: %r is taken for a heading.", request.file, rows[0].line, rows[0].written[:60])
             rows = rows[1:]
         first, second = ([Passage(row.line, "", row.cell(at)) for row in rows] for at in columns)
         return first, second
@@ -48,4 +60,7 @@ def _is_header(rows: list[Row], columns: list[int]) -> bool:
     if len(rows) < 2 or len(columns) < 2:
         return False
     first, second = ([row.cell(at) for at in columns] for row in rows[:2])
-    return all(cell.replace("_", "").isalnum() for cell in first) and any(" " in cell for cell in second)
+    # Names of two words are told from short sentences by the full stops below them.
+    stopped = len(rows) > 2 and all(not row.cell(columns[0])[-1:].isalnum() for row in rows[1:6])
+    name = r"\w+( \w+)?" if stopped else r"\w+"
+    return all(re.fullmatch(name, cell) for cell in first) and any(" " in cell for cell in second)

@@ -50,7 +50,7 @@ def passages(text: str, request: Request) -> list[Passage]:
             raise request.error(cause, HOW_TO_NUMBER, row.line)
         *book, verse = parts = [row.cell(at) for at in ids]
         name = f"{' '.join(book)}:{verse}" if book else verse
-        named = all(parts) and (book or is_id(name) or (" " not in name and len(row.cells) > 1))
+        named = all(parts) and (is_id(verse) or (not book and " " not in name and len(row.cells) > 1))
         found.append(Passage(row.line, name, row.cell(column)) if named else Passage(row.line, "", row.written))
     return found
 
@@ -93,8 +93,8 @@ def _columns(rows: list[Row], names: list[str], request: Request) -> tuple[list[
         remedy = "Keep one column of text. If it has both languages, give it to --parallel as both files."
         raise request.error("this line has more than two columns, and several hold text.", remedy, rows[0].line)
     idlike = [at for at in idlike if at != text] or [int(text == 0)]
-    numbers = [at for at in idlike if columns[at][0].isdecimal()]
-    references = [at for at in idlike if REFERENCE.fullmatch(columns[at][0])]
+    numbers = [at for at in idlike if columns[at][len(rows) // 2].isdecimal()]
+    references = [at for at in idlike if REFERENCE.fullmatch(columns[at][len(rows) // 2])]
     ids = [names.index(name) for name in ("book", "chapter", "verse") if name in names and names.index(name) != text]
     if len(ids) < 2 and not references and len(numbers) > 1 and numbers[-1] - numbers[-2] == 1:
         ids = [at for at in range(max(numbers[-2] - 1, 0), numbers[-1] + 1) if at != text]

@@ -16,7 +16,11 @@ def recognises(text: str) -> bool:
 def passages(text: str, request: Request) -> list[Passage]:
     pattern = _id_pattern(text) or _NUMBERED
     rows = [(row, pattern.match(row.written)) for row in filled_rows(text, "\n")]
-    return [Passage(row.line, id_[1] if id_ else "", row.written[id_.end() if id_ else 0 :]) for row, id_ in rows]
+    found = [Passage(row.line, id_[1] if id_ else "", row.written[id_.end() if id_ else 0 :]) for row, id_ in rows]
+    # A dash after every id is a separator. After a few, it opens a speech.
+    if all(re.match(r"[-–—](\s|$)", passage.text) for passage in found if passage.name):
+        return [passage._replace(text=passage.text[1:].lstrip()) if passage.name else passage for passage in found]
+    return found
 
 
 def _id_pattern(text: str) -> re.Pattern[str] | None:
