@@ -7,12 +7,13 @@ from typing import NamedTuple
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, read_text
-from gpuperm.corpus.scanning.cells import Row, cells_of, rows_of, unquoted, without_wrapping
+from gpuperm.corpus.scanning.cells import STRING, Row, cells_of, rows_of, string_of, unquoted, without_wrapping
 from gpuperm.corpus.tag_names import SPELLINGS, UNIVERSAL
 
-_SEPARATORS = ("\t", "->", "=>", "→", ";", ",", "|", " = ", " ", ":", "=")
+_SEPARATORS = ("\t", "->", "=>", "→", ";", ",", "|", " = ", ", ", "; ", ": ", " ", ":", "=")
 _OLD_NAMES = re.compile(r"(old|from|source|original|my|field|penn|x)?(tag|pos)?s?")
 _NEW_NAMES = re.compile(r"(new|to|target|mapped|mapsto|replacement|universal|ud|u)(tag|pos|postag)?s?")
+_ENTRY = re.compile(rf"({STRING})\s*:\s*({STRING})")
 _REMEDY = 'Write one pair a line, as in "NN NOUN".'
 
 
@@ -43,6 +44,10 @@ def read_tag_map(path: PathLike | None, *, encoding: str | None = None) -> dict[
 
 def _rows(text: str) -> list[Row]:
     """Each line is cut at the file's commonest separator if it can be, and else at any."""
+    if re.fullmatch(r"(\w+ *=)?[\s{},]*", _ENTRY.sub("", text)):
+        # A dictionary, in JSON or Python.
+        entries = _ENTRY.finditer(text)
+        return [Row(text.count("\n", 0, own.start()) + 1, [*map(string_of, own.groups())], own[0]) for own in entries]
     lines = {number: line.strip(" ") for number, line in enumerate(text.split("\n"), 1) if re.search(r"[^\s,;]", line)}
     cuts = {number: [mark for mark in _SEPARATORS if _cut(line, mark)] for number, line in lines.items()}
     uses = Counter(mark for number, marks in cuts.items() for mark in marks if lines[number][0] != "#")
@@ -98,7 +103,8 @@ def _below_header(rows: list[Row], path: PathLike) -> tuple[list[Row], _Columns]
 def _is_title(row: Row, usual: Row, columns: _Columns) -> bool:
     new = row.cell(columns.new)
     has_tag = any(cell.upper() in SPELLINGS for cell in row.cells)
-    return not has_tag and not new.isupper() and usual.cell(columns.new).isupper() and not row.written.isupper()
+    named = not new.isupper() or _NEW_NAMES.fullmatch(new.lower()) is not None
+    return not has_tag and named and usual.cell(columns.new).isupper() and not row.written.isupper()
 
 
 def _columns(rows: list[Row]) -> _Columns:

@@ -22,6 +22,9 @@ def lines(pattern, top=""):
         *map(lines, ["{} {}", "{}, {}", " {} \t {} ", "{};{};", '"{}","{}"', "{}: {}", "{} -> {}", "{}={}"]),
         *map(lines, ["{},{},a note", "{} {} # a note, or two", "{2},{0},{1}", "{}\ta long name\t{}", "{1}\t{0}"]),
         lines("{};{}", "sep=;\n"),
+        lines('"{}": "{}",'),
+        repr(MAP),
+        lines("{}\t{}", "Etikett\tUD\n"),
         lines("{},{}", "My tag map\n,\nEtikett,Ziel\n"),
         lines("{1},{2},{0}", "Exported today,,\nUPOS,count,tag\n"),
         lines('{},{},"two\nlines"'),
@@ -32,7 +35,7 @@ def test_saved_forms_of_a_tag_map(tmp_path, content):
     assert read_tag_map(tmp_path / "map") == MAP
 
 
-@pytest.mark.parametrize("pattern", ["{} {}", "{}\t{}", '"{}",{}'])
+@pytest.mark.parametrize("pattern", ["{} {}", "{}\t{}", '"{}",{}', "{}, {}", "{}: {}"])
 def test_tags_that_are_separators(tmp_path, pattern):
     pairs = {"NN": "NOUN", ",": "PUNCT", "$,": "PUNCT", ":": "PUNCT", "#": "SYM", "''": "PUNCT", "VB": "VERB"}
     (tmp_path / "map").write_text("\n".join(pattern.format(*pair) for pair in pairs.items()))

@@ -1,11 +1,15 @@
 """Lines cut into cells, as spreadsheets save them and as people type them."""
 
+import ast
 import csv
 import re
 from typing import NamedTuple
 
 _SEPARATOR_LINE = re.compile(r'\A\s*"?sep=(.)"?[\t,; ]*$', re.IGNORECASE | re.MULTILINE)
 _QUOTED = re.compile(r'"(?:[^"]|"")*"')
+STRING = r"""(?:"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*')"""
+"""As JSON and Python write one."""
+_LIST = re.compile(rf"\[(?:{STRING},? *)+\]")
 _BLANKS = re.compile(r"[ \t]+")
 _PADDING = " \t\xa0\u200b"
 
@@ -52,6 +56,18 @@ def cells_of(line: str, separator: str) -> list[str]:
 
 def unquoted(cell: str) -> str:
     return cell[1:-1].replace('""', '"') if _QUOTED.fullmatch(cell) else cell
+
+
+def items_of(cell: str) -> list[str]:
+    """The words of a cell, between spaces or in a list as pandas saves it."""
+    return [string_of(item) for item in re.findall(STRING, cell)] if _LIST.fullmatch(cell) else cell.split()
+
+
+def string_of(written: str) -> str:
+    try:
+        return " ".join(ast.literal_eval(written).split())
+    except (SyntaxError, ValueError):
+        return written[1:-1]
 
 
 def _row(number: int, cells: list[str], written: str) -> Row:
