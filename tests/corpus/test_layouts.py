@@ -108,10 +108,64 @@ def test_one_line_says_how_a_file_was_read(path, caplog):
         ("\\ref 1\n\\tx çöçö su  aktı\n\\ps n        v", "çöçö/n su/_ aktı/v"),
         ("\\ref 1\n\\tx çöçö su  aktı\n\\ps n            v", "çöçö/n su/_ aktı/v"),
         ("\\n 1\n\\or su aktı\n\\wc n v\n\\n 2\n\\or kedi uyudu\n\\wc n v", "su/n aktı/v | kedi/n uyudu/v"),
+        (
+            "su,aktı,.\nNOUN,VERB,PUNCT\n,,\no,geldi,.\nPRON,VERB,PUNCT",
+            "su/NOUN aktı/VERB ./PUNCT | o/PRON geldi/VERB ./PUNCT",
+        ),
+        ("Hà Nội\tPROPN\nlà\tAUX\nthủ đô\tNOUN\n\nđi học\tVERB", "Hà Nội/PROPN là/AUX thủ đô/NOUN | đi học/VERB"),
+        ("su\tNOUN\naktı\t?\n?\tPUNCT\n\nkedi\tNOUN\nuyudu\tVERB", "su/NOUN aktı/_ ?/PUNCT | kedi/NOUN uyudu/VERB"),
     ],
 )
 def test_files_as_people_type_them(file, content, expected):
     assert " | ".join(" ".join(map("/".join, words)) for words in pairs_of(read(file, content))) == expected
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        # Headers in other languages, above small tags.
+        "kata,tag\nsu,n\naktı,v\n,\nkedi,n\nuyudu,v",
+        "слово\tчасть речи\nsu\tn\naktı\tv\n\nkedi\tn\nuyudu\tv",
+        # Sentences that are told apart only by a document, or by the ids of their words.
+        "doc,sentence,word,pos\na,1,su,n\na,1,aktı,v\nb,1,kedi,n\nb,1,uyudu,v",
+        "1.1\tsu\tn\n1.2\taktı\tv\n2.1\tkedi\tn\n2.2\tuyudu\tv",
+        "Id,Word,Pos\nfa_0,su,n\nfa_1,aktı,v\nxq_0,kedi,n\nxq_1,uyudu,v",
+        # Lines that are no words.
+        "Sentence 1\nsu n\naktı v\n\nSentence 2\nkedi n\nuyudu v",
+        "(1)\nsu\tn\naktı\tv\n\n(2)\nkedi\tn\nuyudu\tv",
+        "#BOS 1\nsu\tn\naktı\tv\n#EOS 1\n#BOS 2\nkedi\tn\nuyudu\tv\n#EOS 2",
+        "###/###\nsu/n\naktı/v\n###/###\nkedi/n\nuyudu/v",
+        "<s> <s>\nsu n\naktı v\n</s> </s>\n<s> <s>\nkedi n\nuyudu v\n</s> </s>",
+        "A story\nsu/n aktı/v\nkedi/n uyudu/v",
+        # Pairs after ids, in cells and in brackets.
+        "MRK 1:1 su/n aktı/v\nMRK 1:2 kedi/n uyudu/v",
+        'id,tagged\n1,su/n aktı/v\n2,"kedi/n uyudu/v"',
+        '"su/n aktı/v"\nkedi/n uyudu/v',
+        "su/[n] aktı/[v]\nkedi/[n] uyudu/[v]",
+        "su <n> aktı <v>\nkedi <n> uyudu <v>",
+        # Morphemes that are joined, and tiers that are wrapped below whole words.
+        "\\ref 1\n\\tx su aktı\n\\mb su ak-tı\n\\ps n v-tns\n"
+        "\\ref 2\n\\tx kedi uyudu\n\\mb kedi u-yu-du\n\\ps n sm-v-fv",
+        "\\ref 1\n\\tx su aktı\n\\mb su\n\\ps n\n\\mb ak -tı\n\\ps v -tns\n\\ref 2\n\\tx kedi uyudu\n\\ps n v",
+        # A sentence a row, and lists.
+        '{"words": [{"form": "su", "pos": "n"}, {"form": "aktı", "pos": "v"}]}\n'
+        '{"words": [{"form": "kedi", "pos": "n"}, {"form": "uyudu", "pos": "v"}]}',
+        "su aktı\tn v\nkedi uyudu\tn v",
+        "sentence,tags\nsu aktı,n v\nkedi uyudu,n v",
+        "tokens,tags\n\"['su', 'aktı']\",\"['n', 'v']\"\n['kedi' 'uyudu'],['n' 'v']",
+        "[('su', 'n'), ('aktı', 'v')]\n[('kedi', 'n'), ('uyudu', 'v')]",
+        '[[["su", "n"], ["akt\\u0131", "v"]],\n [["kedi", "n"], ["uyudu", "v"]]]',
+        '[[{"text": "su", "pos": "n"}, {"text": "aktı", "pos": "v"}],\n'
+        '[{"text": "kedi", "pos": "n"}, {"text": "uyudu", "pos": "v"}]]',
+    ],
+)
+def test_only_the_words_and_their_tags_are_read(file, content):
+    assert pairs_of(read(file, content)) == [[("su", "n"), ("aktı", "v")], [("kedi", "n"), ("uyudu", "v")]]
+
+
+def test_verse_numbers_start_again_in_each_chapter(file):
+    rows = (f"MRK\t{c}\t{v}\t{word}\n" for c in (1, 2) for v in (1, 2) for word in ("su\tn", "o\tpro", "aktı\tv"))
+    assert read(file, "".join(rows)).text.lengths.tolist() == [3] * 4
 
 
 def test_other_annotation_is_kept(file):
@@ -171,6 +225,8 @@ def test_two_readings_are_both_named_and_either_option_settles_it(file, content,
         ("su/NOUN " * 2001, None, "more than 2,000 words.\n.*ends=stop"),
         ("Kedi\nsütü\niçti\n.\n", None, "untagged text"),
         ("I saw a dog in town.\nA well-known man ran, and/or fell.", None, "untagged text"),
+        ("iw rč\u0323.n ta ka\nta ma aw.t-ib", None, "untagged text"),
+        ("Kedi uyudu\nAYŞE YILMAZ", None, "untagged text"),
     ],
     ids=lambda _: "",
 )

@@ -10,7 +10,7 @@ from gpuperm.corpus.scanning.request import Request, sample_of
 from gpuperm.corpus.scanning.roles import Roles, common_width, find_roles, numbered_columns
 from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.scanning.sentences import STOPS
-from gpuperm.corpus.scanning.titles import without_titles
+from gpuperm.corpus.scanning.titles import with_labels_as_comments, without_titles
 from gpuperm.corpus.scanning.word_rows import plain_rows, scan_rows
 
 SUMMARY = "a word a line"
@@ -27,7 +27,7 @@ def scan(text: str, request: Request) -> Scan:
     if (known := numbered_columns(request)) is None:
         raise request.error("--layout names a column, but there is no such header.", "Give its number, from 1.")
     separator = _best_separator(sample_of(text), request)[1]
-    rows = rows_of(text, separator)
+    rows = with_labels_as_comments(rows_of(text, separator), request)
     if not plain_rows(rows):
         return Scan(request.file)
     roles = _roles(plain_rows(rows), separator, request)
@@ -88,7 +88,7 @@ def _fit_of(rows: list[Row], separator: str, request: Request) -> float:
     # Running text has spaces too. A few of its lines may be equally long, and have "a" or "I" in the same place.
     full = sum(len(row.cells) > 1 for row in rows)
     by_chance = roles.fit < 0.8 and (full < min(width, 6) or (roles.tag == 0 and full < 20))
-    if width > 2 and not known and (full == 1 or by_chance):
+    if not known and (full == 1 or by_chance if width > 2 else full < 6 and roles.fit < 0.3):
         return 0.0
     # In "word, TAG" and "word: TAG" the space is only part of the separator.
     if len(rows) > 2 and all(row.cell(roles.word)[-1:] in ",;:" for row in rows):
@@ -108,6 +108,8 @@ def _regularity(row: Row, roles: Roles, separator: str) -> float:
     word, tag = row.cell(roles.word), row.cell(roles.tag)
     # An untagged word may stand alone, but a spreadsheet would still write its commas.
     presence = 1 if tag else 0.7 if separator.isspace() or separator in row.written else 0.2
+    if separator == "\t" and word and word.count(" ") < 3 and len(tag.split()) == 1:
+        return presence  # Some scripts put a space between a word's syllables.
     return presence * 0.5 ** (len(f"{word}{tag}".split()) - 1 + (not word) if word or tag else 1)
 
 

@@ -1,8 +1,10 @@
 """A line of words with a line of their tags below it, and perhaps lines of glosses and a translation."""
 
 import itertools
+import re
 import statistics
 
+from gpuperm.corpus.scanning.cells import rows_of
 from gpuperm.corpus.scanning.request import Request
 from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.scanning.sentences import Sentence, Word, as_scan, comment
@@ -50,7 +52,13 @@ def scan(text: str, request: Request) -> Scan:
 
 def _groups(text: str, request: Request) -> list[list[Line]]:
     """Blank lines part the sentences, unless words and tags just alternate."""
-    lines = [(number, _tokens(line)) for number, line in enumerate(text.split("\n"), 1) if not line.startswith("# ")]
+    if "\t" not in text and text.count(mark := max(",;", key=text.count)) > text.count(" "):
+        text = "\n".join("\t".join(row.cells) for row in rows_of(text, mark))  # Saved by a spreadsheet.
+    written = [(number, line) for number, line in enumerate(text.split("\n"), 1) if not line.startswith("# ")]
+    halved = [[(at, half.split()) for half in re.split(r"\t| \|\|\| ", line)] for at, line in written if line.strip()]
+    if 2 * sum(len(own) == 2 and len(own[0][1]) == len(own[1][1]) > 1 for own in halved) > len(halved):
+        return halved  # The tags stand beside their sentence.
+    lines = [(number, _tokens(line)) for number, line in written]
     groups = []
     for filled, run in itertools.groupby(lines, key=lambda line: bool(line[1])):
         group = list(run)

@@ -1,10 +1,11 @@
-"""A JSON object for each sentence, a line each or in one list: `{"tokens": [...], "upos": [...]}`."""
+"""Each sentence as `{"tokens": [...], "upos": [...]}`, as a list of word objects, or as NLTK's list of pairs."""
 
+import ast
 import json
 import re
 from typing import Any
 
-from gpuperm.corpus.scanning.cells import without_wrapping
+from gpuperm.corpus.scanning.cells import STRING, without_wrapping
 from gpuperm.corpus.scanning.request import CERTAIN, MARGIN, Request
 from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.scanning.sentences import Sentence, Word, as_scan, comment
@@ -12,12 +13,16 @@ from gpuperm.corpus.scanning.tag_fit import LEAST_FIT, tag_fit
 
 SUMMARY = "JSON"
 DETAILS = ("word", "tag")
-_WORD_KEYS = ("tokens", "words", "forms")
+_WORD_KEYS = ("tokens", "words", "forms", "token", "word", "form", "text")
+_PAIR = rf"[\[(]\s*{STRING}(?:\s*,\s*(?:{STRING}|null|None))+\s*[\])]"
+_PAIRS = re.compile(rf"\[(?:\s*{_PAIR},?)+\s*\]")
+# A list is a sentence if it holds pairs, or objects with no lists of their own.
+_BETWEEN = re.compile(rf"(?:[\s,\]]|\[(?!\s*(?:{_PAIR}|\{{(?:{STRING}|[^\[{{}}\"'])*\}})))*")
 _REMEDY = 'Write each sentence as {"tokens": ["Kedi"], "upos": ["NOUN"]}, with the tags by name.'
 
 
 def fit(sample: str, request: Request) -> float:
-    return CERTAIN * (re.match(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:', _bare(sample)) is not None)
+    return CERTAIN * (re.match(rf'[\s\[]*(\{{\s*"[^"]*"\s*:|\[\s*{_PAIR})', _bare(sample)) is not None)
 
 
 def scan(text: str, request: Request) -> Scan:
@@ -47,18 +52,46 @@ def _bare(text: str) -> str:
 
 def _records(text: str, request: Request) -> list[tuple[int, dict[str, Any]]]:
     """Each object with its line."""
-    records, decoder, between = [], json.JSONDecoder(), re.compile(r"[\s,\[\]]*")
+    records = []
     start, end, line = 0, 0, 1
-    while (gap := between.match(text, end)) and gap.end() < len(text):
+    while (gap := _BETWEEN.match(text, end)) and gap.end() < len(text):
         line, start = line + text.count("\n", start, gap.end()), gap.end()
         try:
-            record, end = decoder.raw_decode(text, start)
-        except (ValueError, RecursionError):
+            value, end = _value(text, start)
+            record = _by_key(value) if isinstance(value, list) else value
+        except (ValueError, SyntaxError, TypeError, RecursionError):
             record = None
         if not isinstance(record, dict):
             raise request.error("this is no valid JSON object.", _REMEDY, line)
+        for key, value in list(record.items()):
+            if (
+                isinstance(value, list)
+                and value
+                and all(isinstance(word, dict) for word in value)
+                and key in _WORD_KEYS
+            ):
+                parts = _by_key(record.pop(key))
+                record = {f"sentence_{name}" if name in parts else name: own for name, own in record.items()} | parts
         records.append((line, record))
     return records
+
+
+def _value(text: str, start: int) -> tuple[Any, int]:
+    if (pairs := _PAIRS.match(text, start)) is None:
+        return json.JSONDecoder().raw_decode(text, start)
+    try:
+        return json.loads(pairs[0]), pairs.end()
+    except ValueError:
+        return ast.literal_eval(pairs[0]), pairs.end()
+
+
+def _by_key(words: list[Any]) -> dict[str, list[Any]]:
+    """A list of words as a list for each of their parts."""
+    named = [
+        word if isinstance(word, dict) else {f"part{at + 1}" if at else "word": part for at, part in enumerate(word)}
+        for word in words
+    ]
+    return {key: [word.get(key) for word in named] for key in dict.fromkeys(key for word in named for key in word)}
 
 
 def _sentence(record: dict[str, Any], line: int, word_key: str, tag_key: str, request: Request) -> Sentence:

@@ -1,10 +1,12 @@
 """Each word joined to its tag by a mark: `Kedi/NOUN`, `Kedi_NOUN`, `NOUN:Kedi`, `Kedi[NOUN]`, `Kedi|kedi|NOUN`."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from gpuperm.corpus.scanning.cells import unquoted
 from gpuperm.corpus.scanning.request import MARGIN, Request, mark_name, sample_of
 from gpuperm.corpus.scanning.roles import numbered_columns
 from gpuperm.corpus.scanning.scan import Scan
@@ -16,6 +18,9 @@ SUMMARY = "word/TAG pairs"
 DETAILS = ("mark", "tag", "ends")
 _CLOSER = {"(": ")", "[": "]", "{": "}", "<": ">"}
 _MOST_PARTS = 4
+_BRACKETED = re.compile(r"(?<=\S)(?:[ \t]+|[/_])(?=(?:\(\S+\)|\[\S+\]|<(?!s>)[^\s<>/]+>)(?!\S))")
+_CSV_ID = re.compile(r"^([\w.:-]*\d)[,;]", re.MULTILINE)
+_LAST_CELL = re.compile(r'(?<![^\t\n])"[^\t\n]* [^\t\n]*"$', re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -81,11 +86,15 @@ def scan(text: str, request: Request) -> Scan:
 
 
 def _closed_up(text: str) -> str:
-    """`Kedi / NOUN` and `Kedi (NOUN)` without their spaces."""
-    lines = words_by_line(sample_of(text))
+    """`Kedi / NOUN` and `Kedi (NOUN)` without their spaces, and a spreadsheet's rows without its commas and quotes."""
+    lines = words_by_line(sample := sample_of(text))
     tokens = [token for line in lines for token in line]
-    if 5 * sum(token[0] in "([" and token[-1] == _CLOSER[token[0]] for token in tokens) > 2 * len(tokens):
-        return re.sub(r"(?<=\S)[ \t]+(?=\(\S+\)|\[\S+\])", "", text)
+    if 2 * sum(len(line) > 1 and bool(_CSV_ID.match(line[0])) for line in lines) > len(lines):
+        text = _CSV_ID.sub("\\1\t", text)
+    if '"' in text:
+        text = _LAST_CELL.sub(lambda cell: unquoted(cell[0]), text)
+    if 5 * len(_BRACKETED.findall(sample)) > 2 * len(tokens):
+        return _BRACKETED.sub("", text)
     mark, count = (Counter(tokens).most_common(1) or [("", 0)])[0]
     if not any(map(str.isalnum, mark)) and 10 * count > 3 * len(tokens) > 12 * len(lines):
         return re.sub(rf"(\S+) +({re.escape(mark)}) +(\S+)", r"\1\2\3", text)
@@ -104,6 +113,9 @@ def _fits(sample: str, request: Request) -> dict[_Shape, float]:
         found = reading_fit(likeness, [word.form for word in tagged], request.expected) * share**0.5
         if shape.parts > 2 and all(word.form.isdecimal() for word in tagged):
             continue
+        # Running text has a few dots and hyphens before "n" or "a".
+        if share < 0.5 and len(set(tags)) < 3 and likeness < UNIVERSAL_FIT - MARGIN and "mark" not in request.details:
+            found *= shape.mark == "/"
         if shape.mark == " ":
             found *= share**4 * (likeness > CAPITALS_FIT)
         elif likeness > UNIVERSAL_FIT - MARGIN and len(set(tags)) > 1:
@@ -120,7 +132,7 @@ def _fits(sample: str, request: Request) -> dict[_Shape, float]:
 def _shapes(lines: list[list[str]], asked: str | None) -> Iterator[_Shape]:
     tokens = [token for line in lines for token in line]
     counts = Counter(mark for token in tokens for mark in set(re.findall(r"[\W_]", token[1:])))
-    marks = [mark for mark, _ in counts.most_common(4)]
+    marks = [mark for mark, _ in counts.most_common() if unicodedata.category(mark)[0] != "M"][:4]
     if 2 * len(lines) >= len(tokens):
         # With a word a line, these separate columns.
         marks = [mark for mark in marks if mark not in ",;"]

@@ -3,7 +3,7 @@
 import re
 
 from gpuperm.base.errors import listing
-from gpuperm.corpus.scanning.cells import Row, rows_of
+from gpuperm.corpus.scanning.cells import Row, items_of, rows_of
 from gpuperm.corpus.scanning.request import CERTAIN, Request, sample_of
 from gpuperm.corpus.scanning.roles import Roles, find_roles
 from gpuperm.corpus.scanning.scan import Scan
@@ -36,13 +36,9 @@ def fit(sample: str, request: Request) -> float:
     separator, header = found
     roles = [_ROLE_OF.get(_plain(cell)) for cell in header.cells]
     rows = [row for row in rows_of(sample, separator) if row.line > header.line and row.cells]
-
-    def spaced(role: str) -> list[bool]:
-        columns = (at for at, own in enumerate(roles) if own == role)
-        return [2 * sum(" " in row.cell(at) for row in rows) > len(rows) for at in columns]
-
+    words, tags = ([_spaced(rows, at) for at, own in enumerate(roles) if own == role] for role in ("word", "tag"))
     # A table of verses has a column of text too, but no tags to go with its words.
-    return CERTAIN * (not (spaced("word") and all(spaced("word"))) or any(spaced("tag")))
+    return CERTAIN * (not (words and all(words)) or any(tags))
 
 
 def scan(text: str, request: Request) -> Scan:
@@ -58,9 +54,13 @@ def scan(text: str, request: Request) -> Scan:
     roles = _roles(header, plain, request)
     word, tag = (repr(header.cell(at)) if header.cell(at) else "no named column" for at in (roles.word, roles.tag))
     reading = f"a table (words in {word}, tags in {tag}, header on line {rows[start].line})"
-    if 2 * sum(" " in row.cell(roles.word) and " " in row.cell(roles.tag) for row in plain) > len(plain):
+    if _spaced(plain, roles.word) and _spaced(plain, roles.tag):
         body = [part for row in body for part in _words_of(row, roles, request)]
     return scan_rows(body, roles, separator, request, reading)
+
+
+def _spaced(rows: list[Row], column: int | None) -> bool:
+    return 2 * sum(" " in row.cell(column) for row in rows) > len(rows)
 
 
 def _plain(name: str) -> str:
@@ -91,6 +91,8 @@ def _roles(header: Row, rows: list[Row], request: Request) -> Roles:
     filled = {name: at for at, name in enumerate(names) if any(row.cell(at) not in ("", "_") for row in rows)}
     columns = {role: [filled[name] for name in usual.split() if name in filled] for role, usual in _NAMES.items()}
     known = {role: found[0] for role, found in columns.items() if found and role != "tag"}
+    if "word" not in known and "sentence" in known and any(_spaced(rows, at) for at in columns["tag"]):
+        known["word"] = known.pop("sentence")  # A row holds a sentence and its tags.
     for role in ("word", "tag", "sentence"):
         if asked := request.details.get(role):
             column = (
@@ -118,13 +120,10 @@ def _roles(header: Row, rows: list[Row], request: Request) -> Roles:
 
 def _words_of(row: Row, roles: Roles, request: Request) -> list[Row]:
     """A row that holds a whole sentence, as a row for each word and an empty one."""
-    parts = [cell.split() for cell in row.cells]
-    count, tags = len(row.cell(roles.word).split()), len(row.cell(roles.tag).split())
+    parts = [items_of(cell) for cell in row.cells]
+    count, tags = len(items_of(row.cell(roles.word))), len(items_of(row.cell(roles.tag)))
     if tags not in (0, count):
         raise request.error(f"this row has {count} words but {tags} tags.", "Write _ for a missing tag.", row.line)
-    whole = [cell if len(words) != count else "" for cell, words in zip(row.cells, parts, strict=True)]
-    rows = [
-        [words[index] if len(words) == count else cell * (index == 0) for cell, words in zip(whole, parts, strict=True)]
-        for index in range(count)
-    ]
+    cells = list(zip(row.cells, parts, strict=True))
+    rows = [[words[at] if len(words) == count else cell * (at == 0) for cell, words in cells] for at in range(count)]
     return [*(Row(row.line, cells, "") for cells in rows), Row(row.line, [], "")]

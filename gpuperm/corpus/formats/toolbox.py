@@ -21,6 +21,7 @@ _USUAL = {
     "Gloss": ("ge", "g", "gl", "gls", "gloss"),
     "translation": ("ft", "f", "fte", "tr", "trans"),
 }
+_ALIGNED = ("tag", "Gloss", "Morphemes")
 # ELAN adds the speaker after an @.
 _FIELD = re.compile(r"[ \t]*\\([^\s@]+)\S*[ \t]?(.*)")
 _NOT_ANALYSED = re.compile(r"\*{3}|\?{3}")
@@ -113,12 +114,18 @@ def _add_bundle(bundle: list[_Field], roles: dict[str, str], collector: Collecto
     role_of, sentence = {marker: role for role, marker in roles.items()}, collector.current
     first = bundle[0] if bundle and bundle[0].marker == roles["word"] else _Field(0, "", "")
     words = [Word(form, "", first.line) for form in first.value.split()]
+    # The tiers may be wrapped below one line of words.
+    tiers: dict[str | int, _Field] = {}
+    for field in bundle:
+        key = field.marker if role_of.get(field.marker) in _ALIGNED else field.line
+        tiers[key] = tiers[key]._replace(value=f"{tiers[key].value} {field.value}") if key in tiers else field
+    bundle = list(tiers.values())
     split = next(
         (aligned(first.value, field.value) for field in bundle if role_of.get(field.marker) == "Morphemes"), None
     )
     for field in (field for field in bundle if field is not first and field.value.strip()):
         role = role_of.get(field.marker, field.marker)
-        groups = aligned(first.value, field.value, split) if words and role in ("tag", "Gloss", "Morphemes") else None
+        groups = aligned(first.value, field.value, split) if words and role in _ALIGNED else None
         if groups is None and role == "tag":
             cause = f"the {len(field.value.split())} tags here do not line up with the {len(words)} words above."
             sentence.fault = request.error(cause, "Put each tag below its word; _ is a missing tag.", field.line)
@@ -128,6 +135,6 @@ def _add_bundle(bundle: list[_Field], roles: dict[str, str], collector: Collecto
             if role == "tag":
                 word.tag = _NOT_ANALYSED.sub("", stem_of(group, split[index] if split else []))
                 word.tag = word.tag or "PUNCT" * (is_punctuation(word.form) and not group)
-            if role != "tag" or len(group) > 1:
+            if role != "tag" or len(group) > 1 or word.tag not in ("", *(group or [word.tag])):
                 word.fields["MorphemeTags" if role == "tag" else role] = re.sub(r" ?([-=~]) ?", r"\1", " ".join(group))
     sentence.words += words

@@ -7,7 +7,7 @@ from gpuperm.corpus.scanning.sentences import Collector, comment
 
 _ATTRIBUTE = r"""([\w:.-]+) *= *(?:"([^"]*)"|'([^']*)'|([^\s<>"']+))"""
 MARK = re.compile(
-    rf"<(?P<closes>/?)(?P<name>[A-Za-z][\w:.-]*)(?: +{_ATTRIBUTE})* *(?P<empty>/?)>|<[?!][^<>]+>|-DOCSTART-"
+    rf"<(?P<closes>/?)(?P<name>[A-Za-z][\w:.-]*)(?: +{_ATTRIBUTE})* *(?P<empty>/?)>|<[?!][^<>]+>|-DOCSTART-|###/###"
 )
 _SENTENCE_NAMES = ("s", "sent", "sentence")
 _SENTENCE_MARK = re.compile(rf"(?<!\S)</?({'|'.join(_SENTENCE_NAMES)})(>[,;\t ]*$| [^<>\n]*=)", re.I | re.MULTILINE)

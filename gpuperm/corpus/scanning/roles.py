@@ -12,6 +12,7 @@ from gpuperm.corpus.scanning.tag_fit import LEAST_FIT, NUMERIC, USUAL_FIT, in_ru
 
 _MOST_COLUMNS = 60
 _NUMBERED_NAME = re.compile(r"[^\W\d]*[-_.:]?\d+([-_.:][^\W\d]?\d+)*")
+_WORD_ID = re.compile(r"(.+)[-_.:][^\W\d]?\d+")
 Column = list[str]
 
 
@@ -27,6 +28,10 @@ class Roles:
     counter: int | None = None
     """Numbers the words, in each sentence or throughout."""
     sentence: int | None = None
+    outer: list[int] = field(default_factory=list)
+    """Documents or chapters, in each of which the sentences may be numbered anew."""
+    word_id: int | None = None
+    """Ids such as `s12_3`, which name the sentence and then the word."""
     fields: dict[int, str] = field(default_factory=dict)
     """The keys under which the other columns are kept."""
 
@@ -79,7 +84,7 @@ def _find_tags(roles: Roles, columns: Mapping[int, Column], request: Request) ->
 
 
 def _name_the_rest(roles: Roles, columns: dict[int, Column], words: Column, request: Request, taken: set[str]) -> None:
-    stretches = {}
+    stretches, path = {}, [""] * len(words)
     for index, values in columns.items():
         filled = _filled(values)
         if roles.counter is None and _counts(values):
@@ -94,12 +99,31 @@ def _name_the_rest(roles: Roles, columns: dict[int, Column], words: Column, requ
             roles.fields[index] = "XPOS"
         elif any(char.isalnum() for value in set(filled) for char in value) or len(set(filled)) > 1:
             roles.fields[index] = f"Column{index + 1}"
-            if index < roles.word or _mostly(_NUMBERED_NAME, filled):
+            if index < roles.word and _are_word_ids(values):
+                roles.word_id = index
+            elif (
+                index < roles.word
+                and len(filled) == len(values)
+                and in_runs(longer := list(map("{}\t{}".format, path, values)))
+            ):
+                stretches[index], path = len(set(longer)), longer
+            elif index < roles.word or _mostly(_NUMBERED_NAME, filled):
                 stretches[index] = len(set(filled)) * _names_stretches(values)
         taken.add(roles.fields.get(index, ""))
     if roles.sentence is None and max(stretches.values(), default=0) > 1:
         roles.sentence = max(stretches, key=stretches.__getitem__)
         del roles.fields[roles.sentence]
+    roles.outer = [index for index, count in stretches.items() if count and index < (roles.sentence or 0)]
+
+
+def sentence_in(word_id: str) -> str:
+    found = _WORD_ID.fullmatch(word_id)
+    return found[1] if found else ""
+
+
+def _are_word_ids(values: Column) -> bool:
+    names = [sentence_in(value) for value in values]
+    return all(names) and len(set(values)) == len(values) < 100 * len(set(names)) and in_runs(names)
 
 
 def _filled(values: Column) -> Column:

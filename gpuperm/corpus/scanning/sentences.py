@@ -13,6 +13,7 @@ from gpuperm.corpus.tag_names import UNTAGGED
 
 STOPS = frozenset(".!?…।॥۔؟։።。！？")
 _CLOSERS = frozenset(")]}»”’」』") | STOPS
+_UNDECIDED = frozenset({"?", "??", "???"})
 _GENERATED_COMMENT = re.compile(r"#\s*(sent_id|text)\s*=\s*(.*)")
 
 
@@ -117,31 +118,36 @@ def _fault(sentence: Sentence, request: Request) -> InputError | None:
 
 
 def _add(found: Scan, sentence: Sentence, heading: list[str]) -> None:
-    lines, text, count, covered = [], "", 0, 0
+    rows, words, spoken, covered = [], list[list[str]](), [], 0
     for word in sentence.words:
-        row = _columns(word)
+        row, count = _columns(word), len(words)
         if count >= covered:
-            text += row[FORM] + " " * ("SpaceAfter=No" not in row[MISC])
+            spoken.append(row[FORM] if word.fields and "SpaceAfter=No" in row[MISC] else row[FORM] + " ")
         if word.span:
             row[0], covered = f"{count + 1}-{count + word.span}", count + word.span
         else:
-            count += 1
-            row[0] = str(count)
+            row[0] = str(count + 1)
+            words.append(row)
             found.word_lines.append(word.line)
-            for values, column in ((found.forms, FORM), (found.tags, UPOS), (found.feats, FEATS), (found.heads, HEAD)):
-                values.append(row[column])
-            found.relations.append(row[DEPREL])
-        lines.append("\t".join(row))
+        rows.append(row)
+    columns, lines, text = list(zip(*words, strict=True)), map("\t".join, rows), "".join(spoken)
+    found.forms += columns[FORM]
+    found.tags += columns[UPOS]
+    found.feats += columns[FEATS]
+    found.heads += columns[HEAD]
+    found.relations += columns[DEPREL]
     given = [(line, _GENERATED_COMMENT.match(line)) for line in sentence.comments]
     text = next((match[2] for _, match in given if match and match[1] == "text"), text)
     found.blocks.append("\n".join([*heading, comment("text", text), *(a for a, match in given if not match), *lines]))
     found.first_lines.append(sentence.words[0].line)
-    found.lengths.append(count)
+    found.lengths.append(len(words))
 
 
 def _columns(word: Word) -> list[str]:
     row, misc = ["_"] * len(COLUMNS), []
     row[FORM], row[UPOS] = word.form.replace("\t", " "), word.tag.replace("\t", " ") or UNTAGGED
+    if row[UPOS] in _UNDECIDED and word.form not in "_?¿؟？":
+        row[UPOS] = UNTAGGED
     for key, written in word.fields.items():
         if (value := " ".join(written.split())) in ("", "_"):
             continue

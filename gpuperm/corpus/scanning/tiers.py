@@ -5,7 +5,10 @@ import re
 import unicodedata
 from collections.abc import Callable
 
+from gpuperm.corpus.tag_names import usual_meaning
+
 _BOUNDARY = ("-", "=", "~")
+_OPEN_CLASSES = ("NOUN", "PROPN", "VERB", "ADJ")
 _BRACKET_TAGS = frozenset({"-LRB-", "-RRB-"})
 # Toolbox pads by bytes in older versions and by characters in newer ones; people pad by what they see.
 _WIDTHS: tuple[Callable[[str], int], ...] = (
@@ -37,10 +40,17 @@ def aligned(words_line: str, tier: str, morphemes: Groups | None = None) -> Grou
 
 def stem_of(items: list[str], morphemes: list[str]) -> str:
     """The item that belongs to the word's stem, and not to an affix or a clitic."""
+    if len(items) == len(morphemes) == 1 and len(_parts(items[0])) == len(_parts(morphemes[0])) > 1:
+        items, morphemes = _parts(items[0]), _parts(morphemes[0])  # `ev-de` above `n-case`.
     shown = morphemes if len(morphemes) == len(items) else items
     pairs = zip(items, shown, strict=True)
-    stems = (item for item, form in pairs if not (form.startswith(_BOUNDARY) or form.endswith(_BOUNDARY)))
-    return next(stems, items[0] if items else "")
+    stems = [item for item, form in pairs if not (form.startswith(_BOUNDARY) or form.endswith(_BOUNDARY))]
+    # A hyphen between two morphemes does not say which of them is the affix.
+    return min(stems or items[:1], key=lambda item: usual_meaning(item) not in _OPEN_CLASSES, default="")
+
+
+def _parts(item: str) -> list[str]:
+    return re.split(r"(?<=.)[-=~](?=.)", item)
 
 
 def is_punctuation(word: str) -> bool:

@@ -9,13 +9,13 @@ from gpuperm.base.progress import log
 from gpuperm.corpus.scanning.cells import Row
 from gpuperm.corpus.scanning.marks import MARK, Marks
 from gpuperm.corpus.scanning.request import Request
-from gpuperm.corpus.scanning.roles import Roles, common_width
+from gpuperm.corpus.scanning.roles import Roles, common_width, sentence_in
 from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.scanning.sentences import Collector, Word, as_scan
 from gpuperm.corpus.scanning.tag_fit import NUMERIC, USUAL_FIT, tag_weight
 
 _RANGE = re.compile(r"(\d{1,4})-(\d{1,4})")
-_RULE = re.compile(r"EOS|[-=*]{4,}")
+_RULE = re.compile(r"#?EOS|#EOS \d+|[-=*]{4,}")
 _KEYED_COMMENT = re.compile(r"#\s*[\w.-]+\s*=|#(begin|end) ")
 
 
@@ -24,7 +24,7 @@ def mark_of(row: Row) -> re.Match[str] | None:
         return MARK.match("-DOCSTART-")
     if "<" not in row.written[:2]:
         return None
-    return MARK.fullmatch(row.written) or (MARK.fullmatch(row.cells[0]) if len(row.cells) == 1 else None)
+    return MARK.fullmatch(row.written) or (MARK.fullmatch(row.cells[0]) if len(set(row.cells)) == 1 else None)
 
 
 def plain_rows(rows: Sequence[Row]) -> list[Row]:
@@ -60,7 +60,7 @@ class _Gatherer:
         plain = plain_rows(rows)
         self.width = common_width(plain)
         self.tags = Counter(row.cell(roles.tag) for row in plain if len(row.cells) == self.width)
-        self.number, self.name = -1, ""
+        self.number, self.name, self.outer = -1, "", dict[int, str]()
         # Where ids or marks show the sentences, an empty row is just an empty row.
         named = roles.sentence is not None and roles.sentence not in roles.fields
         self.blanks_end = request.details.get("ends") == "blank" or not (named or self.marks.has_sentences)
@@ -120,6 +120,12 @@ class _Gatherer:
             collector.end()
         if first.isdecimal() and len(first) < 10:
             self.number = int(first) - bool(span)
+        outer = {column: row.cell(column) for column in roles.outer if row.cell(column)}
+        if roles.word_id is not None and roles.sentence is None:
+            outer[roles.word_id] = sentence_in(row.cell(roles.word_id))
+        if not outer.items() <= self.outer.items():
+            collector.end()
+            self.outer |= outer
         if name:
             self.name = collector.current.name = name
         if not (form := row.cell(roles.word)):
