@@ -1,9 +1,11 @@
+import importlib.util
 import os
 from pathlib import Path
 
 import hypothesis
 import pytest
 
+from gpuperm.base import progress
 from gpuperm.cli.main import main
 from gpuperm.corpus.demo import write_demo
 
@@ -13,6 +15,26 @@ if "PYTEST_XDIST_WORKER" in os.environ:
 
 hypothesis.settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 hypothesis.settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--require-eflomal", action="store_true", help="fail, rather than skip, the tests that need it")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "eflomal: needs the aligner, which the `test` extra leaves out")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("eflomal") and not importlib.util.find_spec("eflomal"):
+        stop = pytest.fail if item.config.getoption("--require-eflomal") else pytest.skip
+        stop('needs eflomal: pip install -e ".[lexical]"')
+
+
+@pytest.fixture(autouse=True)
+def _nothing_said_yet():
+    """Each test is as a new process."""
+    progress._said.clear()
 
 
 @pytest.fixture(autouse=True)

@@ -1,19 +1,87 @@
-"""Choosing a device, and spreading compiled CPU kernels over its threads."""
+"""Choosing a device, and dividing work to suit its memory and its threads."""
 
 import itertools
+import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import TypeVar
 
 import torch
 
-from gpuperm.base.errors import InputError
+from gpuperm.base.errors import InputError, explaining_memory, is_out_of_memory
+from gpuperm.base.gpus import Obstacle, obstacle_to_cuda, obstacle_to_gpu
+from gpuperm.base.progress import say_once
+
+Result = TypeVar("Result")
 
 
 def choose_device(name: str) -> torch.device:
-    if name == "cuda" and not torch.cuda.is_available():
-        raise InputError("--device cuda: torch sees no CUDA device.", "Use --device cpu or --device auto.")
-    return torch.device("cuda" if name != "cpu" and torch.cuda.is_available() else "cpu")
+    """From `auto`, `cpu`, `cuda` or `cuda:N`. The first call says which device it is, and why."""
+    device, reason, obstacles = _choice(name)
+    for obstacle in obstacles:
+        say_once(logging.WARNING, f"{obstacle.cause}. {obstacle.remedy}")
+    say_once(logging.INFO, f"the device is {device}{reason}.", about=device)
+    return device
+
+
+@cache
+def _choice(name: str) -> tuple[torch.device, str, list[Obstacle]]:
+    """The device, why, and what is wrong with the GPUs passed over. Cached, so that all steps of a run agree."""
+    cpu = torch.device("cpu")
+    if name == "cpu":
+        return cpu, ", as asked", []
+    if absent := obstacle_to_cuda():
+        if name != "auto":
+            remedy = f"{absent.remedy} Or use --device cpu." if absent.remedy else "Use --device cpu or --device auto."
+            raise InputError(f"--device {name}: torch sees no CUDA device: {absent.cause}.", remedy)
+        if not absent.remedy:
+            return cpu, f": {absent.cause}", []
+    obstacles = [absent] if absent else []
+    for index in [] if absent else _candidates(name):
+        if not (obstacle := obstacle_to_gpu(index)):
+            reason = ", as asked" if ":" in name else ": the first GPU that torch can use"
+            return torch.device("cuda", index), f" ({torch.cuda.get_device_name(index)}){reason}", obstacles
+        obstacles.append(obstacle)
+    if name != "auto":
+        raise InputError(f"--device {name}: {obstacles[0].cause}.", f"{obstacles[0].remedy} Or use --device cpu.")
+    return cpu, ": torch can use no GPU here", obstacles
+
+
+def _candidates(name: str) -> list[int]:
+    count = max(1, torch.cuda.device_count())
+    if number := name.partition(":")[2]:
+        if int(number) >= count:
+            visible = ", ".join(f"cuda:{index}" for index in range(count))
+            remedy = "Name one that it sees. They are numbered from 0 within CUDA_VISIBLE_DEVICES."
+            raise InputError(f"--device {name}: torch sees only {visible}.", remedy)
+        return [int(number)]
+    # A GPU that the calling program has made current comes first.
+    current = torch.cuda.current_device() if torch.cuda.is_initialized() else 0
+    return sorted(range(count), key=lambda index: index != current)
+
+
+def in_chunks(work: Callable[[slice], Result], count: int, *, size: int, lower: str) -> list[Result]:
+    """`work` on slices of range(count), which are halved whenever memory runs out. It must be safe to repeat.
+
+    `lower` names the settings that would help when even one item is too much.
+    """
+    results, start = list[Result](), 0
+    with explaining_memory(lower=lower):
+        while start < count or not results:
+            stop = min(start + size, count)
+            try:
+                results.append(work(slice(start, stop)))
+                start = stop
+                continue
+            except Exception as error:
+                if stop - start <= 1 or not is_out_of_memory(error):
+                    raise
+            # Only here has the traceback let go of the failed attempt's tensors.
+            torch.cuda.empty_cache()
+            size = (stop - start) // 2
+            say_once(logging.WARNING, "memory ran out; going on in smaller chunks.")
+    return results
 
 
 def in_parallel(work: Callable[[int, int], object], count: int, *, grain: int, multiple: int = 1) -> None:

@@ -1,9 +1,15 @@
-"""The one error users see, and helpers for wording it."""
+"""The errors that users see, and helpers for wording it."""
 
 import difflib
 import importlib
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
+
+# Only torch's GPU allocator has an error class. The driver, cuBLAS, cuDNN and the CPU allocator raise RuntimeError.
+_NO_MEMORY = re.compile(r"OutOfMemory|out of memory|_ALLOC(ATION)?_FAILED|DefaultCPUAllocator")
+_SIZES = "order.memory_mb, blend.words, neural.batch_words or universal.batch_words"
 
 
 class InputError(Exception):
@@ -12,6 +18,32 @@ class InputError(Exception):
     def __init__(self, cause: str, remedy: str = "", *, file: object = None, line: int | None = None) -> None:
         place = "" if file is None else f"{file}: " if line is None else f"{file}, line {line}: "
         super().__init__(place + cause + (f"\n{remedy}" if remedy else ""))
+
+
+class NoMemoryError(MemoryError):
+    """Says what to lower. It is no InputError, which a cache would take for a damaged file."""
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    return isinstance(error, MemoryError) or (isinstance(error, RuntimeError) and bool(_NO_MEMORY.search(repr(error))))
+
+
+@contextmanager
+def explaining_memory(*, lower: str = _SIZES) -> Iterator[None]:
+    """Running out of memory in the block becomes advice to lower these settings."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, NoMemoryError) or not is_out_of_memory(error):
+            raise
+        if isinstance(error, MemoryError) or "DefaultCPUAllocator" in str(error):
+            raise NoMemoryError(f"out of memory.\nLower {lower} with --set, or give less input at a time.") from error
+        remedy = f"Lower {lower} with --set, free the GPU of other jobs, or use --device cpu."
+        raise NoMemoryError(f"the GPU is out of memory.\n{remedy}") from error
+
+
+def first_line(error: object) -> str:
+    return (str(error).strip().splitlines() or [type(error).__name__])[0]
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:

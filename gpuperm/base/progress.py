@@ -1,13 +1,21 @@
 """Notes, warnings and progress bars. All go to standard error, and follow the `gpuperm` logger's level."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from tqdm import tqdm
 
 log = logging.getLogger("gpuperm")
+_said: set[Hashable] = set()
+
+
+def say_once(level: int, message: str, *, about: Hashable = None) -> None:
+    """Once in a process for each message, or for each thing that it is `about`. A silenced one does not count."""
+    if log.isEnabledFor(level) and (about or message) not in _said:
+        _said.add(about or message)
+        log.log(level, message)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Every setting, with its default and its range. `configs/default.yaml` explains each."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -139,7 +140,7 @@ class Settings(Section):
     method: str = "blend"
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     copies: Count = 1
-    device: Literal["auto", "cpu", "cuda"] = "auto"
+    device: str = "auto"
     library: Text = "builtin"
     exclude: Names = ()
     parser: str = "perceptron"
@@ -178,6 +179,13 @@ class Settings(Section):
             if isinstance(section, dict)
             else section
         )
+
+    @field_validator("device")
+    @classmethod
+    def _is_a_device(cls, name: str) -> str:
+        if not re.fullmatch(r"auto|cpu|cuda(:[0-9]{1,3})?", name):
+            raise ValueError("expected auto, cpu, cuda, or one GPU as in cuda:1")
+        return name
 
     @field_validator("encoding")
     @classmethod

@@ -23,7 +23,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "method": {"metavar": "M", "help": f"{listing(METHODS)} (default: blend)"},
     "seed": {"type": int, "metavar": "N", "help": "the same seed gives the same output (default 0)"},
     "copies": {"type": int, "metavar": "K", "help": "write K passes over the source (default 1)"},
-    "device": {"metavar": "D", "help": "auto (the default), cpu or cuda"},
+    "device": {"metavar": "D", "help": "auto (the default), cpu, cuda, or one GPU as in cuda:1"},
     "library": {"metavar": "PATH|none", "help": "the order models to blend (default: the built-in ones)"},
     "exclude": {
         "metavar": "CODE,CODE",

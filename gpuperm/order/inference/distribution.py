@@ -1,12 +1,13 @@
 """The distribution over the orders of each node in a batch of nodes of one size."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
+from gpuperm.base.devices import in_chunks
 from gpuperm.order.inference import cuda
 from gpuperm.order.inference.backend import Backend, Moments, Orders, Tables, Uniforms, dependents_of, scores_of
 from gpuperm.order.inference.compiled import CompiledEnumeration, CompiledSubsets
@@ -19,6 +20,8 @@ COMPILED_ENUMERATION_LIMIT = 2
 TORCH_ENUMERATION_LIMIT = 5
 # Above this, the orders of a size no longer fit one block of the Triton kernel.
 TRITON_ENUMERATION_LIMIT = 4
+
+_in_chunks = partial(in_chunks, lower="order.exact_tuning, order.exact_sampling, order.fit_words or blend.words")
 
 
 def fastest_backend(dependents: int, device: torch.device) -> Backend:
@@ -48,9 +51,8 @@ class OrderDistribution:
     def log_partition(self) -> Float[Tensor, " nodes"]:
         if self.tables.requires_grad:
             return self._moments[0]
-        return _joined([self.backend.log_partition(part) for part in self.tables.split(self.chunk)]).to(
-            self.tables.dtype
-        )
+        parts = _in_chunks(lambda own: self.backend.log_partition(self.tables[own]), len(self.tables), size=self.chunk)
+        return _joined(parts).to(self.tables.dtype)
 
     @property
     def marginals(self) -> Tables:
@@ -63,20 +65,18 @@ class OrderDistribution:
     @torch.no_grad()
     def sample(self, nodes: Int[Tensor, " draws"], uniforms: Uniforms) -> Orders:
         """An order for each of `nodes`, which ascend. Both come on the CPU, so nothing waits on the device."""
-        device, starts = self.tables.device, range(0, len(self.tables), self.chunk)
-        bounds = [*torch.searchsorted(nodes, torch.tensor(starts)).tolist(), len(nodes)]
-        return torch.cat(
-            [
-                self.backend.sample(tables, (nodes[low:high] - start).to(device), uniforms[low:high].to(device))
-                for tables, start, low, high in zip(
-                    self.tables.split(self.chunk), starts, bounds, bounds[1:], strict=False
-                )
-            ]
-        )
+        device = self.tables.device
+
+        def drawn(own: slice) -> Orders:
+            at = slice(*torch.searchsorted(nodes, torch.tensor([own.start, own.stop])).tolist())
+            return self.backend.sample(self.tables[own], (nodes[at] - own.start).to(device), uniforms[at].to(device))
+
+        return torch.cat(_in_chunks(drawn, len(self.tables), size=self.chunk))
 
     @cached_property
     def best(self) -> Orders:
-        return torch.cat([self.backend.best(tables) for tables in self.tables.detach().split(self.chunk)])
+        tables = self.tables.detach()
+        return torch.cat(_in_chunks(lambda own: self.backend.best(tables[own]), len(tables), size=self.chunk))
 
 
 def _joined(parts: list[Tensor]) -> Tensor:
@@ -88,7 +88,7 @@ class _Moments(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, tables: Tables, backend: Backend, chunk: int) -> Moments:
-        parts = [backend.moments(part) for part in tables.split(chunk)]
+        parts = _in_chunks(lambda own: backend.moments(tables[own]), len(tables), size=chunk)
         log_z, marginals = (_joined(list(column)) for column in zip(*parts, strict=True))
         context.save_for_backward(tables, marginals)
         context.set_materialize_grads(False)
@@ -101,7 +101,10 @@ class _Moments(torch.autograd.Function):
         tables, marginals = context.saved_tensors
         gradient = None if weight is None else marginals.to(tables.dtype) * weight[:, None, None, None]
         if direction is not None:
-            chunks = zip(*(whole.split(context.chunk) for whole in (tables, marginals, direction)), strict=True)
-            change = _joined([context.backend.covariance(*chunk) for chunk in chunks]).to(tables.dtype)
+            covariance = context.backend.covariance
+            parts = _in_chunks(
+                lambda own: covariance(tables[own], marginals[own], direction[own]), len(tables), size=context.chunk
+            )
+            change = _joined(parts).to(tables.dtype)
             gradient = change if gradient is None else gradient + change
         return gradient, None, None
