@@ -1,10 +1,12 @@
 """A quiet Lightning trainer, and TensorBoard logs."""
 
 import logging
+import os
 import signal
 import threading
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,9 @@ import lightning.pytorch as pl
 import torch
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.utilities import rank_zero_only
 
+from gpuperm.base.errors import explaining_memory
 from gpuperm.base.progress import progress
 
 
@@ -26,6 +30,17 @@ class _Bar(pl.Callback):
 
     def on_exception(self, trainer: pl.Trainer, module: pl.LightningModule, error: BaseException) -> None:
         self.interrupted = isinstance(error, KeyboardInterrupt)
+
+
+@contextmanager
+def _as_rank_zero() -> Iterator[None]:
+    """Lightning reads a rank from SLURM_PROCID or RANK as it is imported, and its loggers write only at rank 0."""
+    ranked: Any = rank_zero_only
+    rank, ranked.rank = ranked.rank, 0
+    try:
+        yield
+    finally:
+        ranked.rank = rank
 
 
 def fit(
@@ -46,11 +61,11 @@ def fit(
         logging.getLogger(name).setLevel(logging.ERROR)
     bar = _Bar(title, steps)
     on_interrupt = signal.getsignal(signal.SIGINT)
-    with warnings.catch_warnings(), bar.bar:
+    with warnings.catch_warnings(), bar.bar, _as_rank_zero(), explaining_memory():
         warnings.filterwarnings("ignore", module="lightning")
         trainer = pl.Trainer(
             accelerator=device.type,
-            devices=1,
+            devices=[device.index or 0] if device.type == "cuda" else 1,
             max_epochs=epochs,
             logger=TensorBoardLogger(logs, name="", version="", default_hp_metric=False) if logs else False,
             log_every_n_steps=5,
@@ -62,6 +77,8 @@ def fit(
             enable_progress_bar=False,
             # Under SLURM or MPI, Lightning would take this process for one rank of a larger job.
             plugins=[LightningEnvironment()],
+            # Under SLURM it would also unpickle, and resume from, any hpc_ckpt_*.ckpt in this folder.
+            default_root_dir=os.devnull,
         )
         try:
             trainer.fit(module, batches, held_out)

@@ -7,6 +7,7 @@ reaches to e, on either side.
 import torch
 import triton
 import triton.language as tl
+from gpuperm.kernels.cuda.launch import on_its_device
 from jaxtyping import Float, Int
 from torch import Tensor
 
@@ -67,6 +68,7 @@ def tree_kernel(
     tl.store(heads + item * (size - 1) + word - 1, found, word < size)
 
 
+@on_its_device
 def eisner(scores: Float[Tensor, "batch size size"]) -> Int[Tensor, "batch words"]:
     scores = scores.detach().float().contiguous()
     batch, size = scores.shape[:2]

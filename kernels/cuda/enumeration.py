@@ -3,6 +3,7 @@
 import torch
 import triton
 import triton.language as tl
+from gpuperm.kernels.cuda.launch import on_its_device
 from jaxtyping import Float
 from torch import Tensor
 
@@ -49,6 +50,7 @@ def expectations_kernel(
         tl.store(result + node * ENTRIES + entry, expected, (node < nodes) & (entry < ENTRIES))
 
 
+@on_its_device
 def expectations(
     tables: Float[Tensor, "nodes entries"],
     incidence: Float[Tensor, "orders entries"],

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import torch
 import triton
 import triton.language as tl
+from gpuperm.kernels.cuda.launch import on_its_device
 from jaxtyping import Float, Int
 from torch import Tensor
 
@@ -91,6 +92,7 @@ def _tile(m: int) -> tuple[int, int]:
     return _TILE // slots**2, slots
 
 
+@on_its_device
 def prefixes(adjacent: Sides, pair: Sides, layers: Layers) -> BySet:
     m, sides = adjacent.shape[-1] - 2, 2 * adjacent.shape[1]
     prefix = adjacent.new_full((*adjacent.shape[:2], 2**m, m), _UNREACHABLE)
@@ -100,6 +102,7 @@ def prefixes(adjacent: Sides, pair: Sides, layers: Layers) -> BySet:
     return prefix
 
 
+@on_its_device
 def side_marginals(
     adjacent: Sides, pair: Sides, layers: Layers, prefix: BySet, rest: Float[Tensor, "2 nodes sets"]
 ) -> tuple[Sides, Sides]:
