@@ -172,7 +172,9 @@ def test_every_setting_and_flag_is_listed_here():
     assert flags - every == set(OTHER_FLAGS)
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.eflomal] * ("parallel" in RUNS[name][1])) for name in RUNS]
+)
 def test_each_setting_changes_the_result_or_is_said_not_to_apply(name, files, caplog):
     (verb, base), silent = RUNS[name], []
     expected = result_of(verb, base, files)

@@ -20,12 +20,18 @@ def align(source: Sentences, target: Sentences, effort: float, given: list[Links
     if given:
         return given
     log.info("aligning %s sentence pairs.", f"{len(source):,}")
-    aligner = require("eflomal", extra="lexical").Aligner(n_samplers=1, rel_iterations=effort)
+    eflomal = require("eflomal", extra="lexical")
     with tempfile.TemporaryDirectory() as scratch:
-        forward, backward = Path(scratch, "forward"), Path(scratch, "backward")
-        sides = ([" ".join("_".join(word.split()) for word in words) for words in side] for side in (source, target))
+        *texts, forward, backward = (str(Path(scratch, name)) for name in ("source", "target", "forward", "backward"))
+        # eflomal's `Aligner` runs the program on temporary files that it holds open, which Windows forbids.
+        for path, side in zip(texts, (source, target), strict=True):
+            lines = [" ".join("_".join(word.split()) for word in words) for words in side]
+            with Path(path).open("wb") as file:
+                eflomal.to_eflomal_text_file(lines, file)
         try:
-            aligner.align(*sides, links_filename_fwd=str(forward), links_filename_rev=str(backward))
+            eflomal.align(
+                *texts, links_filename_fwd=forward, links_filename_rev=backward, n_samplers=1, rel_iterations=effort
+            )
         except subprocess.CalledProcessError as error:
             raise InputError(
                 f"eflomal stopped with status {error.returncode}.", "Give your own --alignments."
