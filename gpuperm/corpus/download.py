@@ -16,14 +16,15 @@ from typing import IO, cast
 import platformdirs
 
 from gpuperm.base import VERSION, limits
-from gpuperm.base.errors import InputError
+from gpuperm.base.errors import InputError, first_line
 from gpuperm.base.progress import log, progress
 from gpuperm.base.writing import check_output
 
-UD_RELEASE = "2.15"
+UD_RELEASE = "2.18"
 WALS_RELEASE = "2020"
 _ATTEMPTS = 4
 _LONGEST_WAIT = 60
+_RELEASE = r"[0-9]+(\.[0-9]+)*"
 
 
 def cache_folder() -> Path:
@@ -38,7 +39,22 @@ def treebank_folder(name: str, release: str | None = None) -> Path:
     tag = "r" + _checked(release or pinned, UD_RELEASE)
     folder = cache_folder() / "ud" / tag / f"UD_{treebank}"
     hint = "Check the name and the release at universaldependencies.org."
-    return _fetch(f"UniversalDependencies/UD_{treebank}", tag, folder, r"[^/]+\.conllu", hint)
+    try:
+        return _fetch(f"UniversalDependencies/UD_{treebank}", tag, folder, r"[^/]+\.conllu", hint)
+    except InputError as error:
+        # A command that worked offline goes on working when the default release moves.
+        if release or pinned or not (cached := _cached_releases(folder.name)):
+            raise
+        message = "%s Using release %s from the cache; ud:%s@%s names it outright."
+        log.warning(message, first_line(error), cached[-1], treebank, cached[-1])
+        return treebank_folder(treebank, cached[-1])
+
+
+def _cached_releases(name: str) -> list[str]:
+    """From oldest to newest."""
+    found = [path.parent.name[1:] for path in cache_folder().glob(f"ud/r*/{name}") if path.is_dir()]
+    found = [release for release in found if re.fullmatch(_RELEASE, release)]
+    return sorted(found, key=lambda release: [int(part) for part in release.split(".")])
 
 
 def wals_folder(release: str | None = None) -> Path:
@@ -48,17 +64,29 @@ def wals_folder(release: str | None = None) -> Path:
 
 
 def _checked(release: str | None, default: str) -> str:
-    if not re.fullmatch(r"\d+(\.\d+)*", number := (release or default).lstrip("rv"), re.ASCII):
+    if not re.fullmatch(_RELEASE, number := (release or default).lstrip("rv")):
         raise InputError(f"{release!r} is not a release.", f"Write it as in {default}.")
     return number
+
+
+def _host() -> str:
+    host = os.environ.get("GPUPERM_MIRROR") or "https://github.com"
+    if re.match(r"(?i)(https?|ftp)://[\w\[]|file:/", host):
+        return host.rstrip("/")
+    if not Path(host).is_dir():
+        remedy = "Write it as in https://HOST/PATH or file:///PATH."
+        raise InputError(f"GPUPERM_MIRROR is {host!r}, which is neither a URL nor a folder.", remedy)
+    return Path(host).resolve().as_uri()
 
 
 def _fetch(repository: str, tag: str, folder: Path, wanted: str, hint: str) -> Path:
     if folder.is_dir():
         return folder
-    check_output(folder, folder=True)
-    host = os.environ.get("GPUPERM_MIRROR", "https://github.com").rstrip("/")
-    url = f"{host}/{repository}/archive/refs/tags/{tag}.tar.gz"
+    try:
+        check_output(folder, folder=True)
+    except InputError as error:
+        raise InputError(first_line(error), "Set GPUPERM_CACHE to a folder that you can write to.") from None
+    url = f"{_host()}/{repository}/archive/refs/tags/{tag}.tar.gz"
     log.info("downloading %s", url)
     folder.parent.mkdir(parents=True, exist_ok=True)
     for attempt in range(1, _ATTEMPTS + 1):
@@ -77,8 +105,11 @@ def _fetch(repository: str, tag: str, folder: Path, wanted: str, hint: str) -> P
                 if error.code < 500 and error.code not in (403, 408, 429):
                     break
                 wait = min(int(asked), _LONGEST_WAIT) if asked.isdecimal() else wait
-            except (OSError, EOFError, http.client.HTTPException, tarfile.TarError, zlib.error) as error:
-                reason = str(getattr(error, "reason", error)) or type(error).__name__
+            except (OSError, EOFError, ValueError, http.client.HTTPException, tarfile.TarError, zlib.error) as error:
+                reason = first_line(getattr(error, "reason", error))
+                if url.lower().startswith("file:"):
+                    remedy = "Put the tag's archive from GitHub there, or unset GPUPERM_MIRROR."
+                    raise InputError(f"could not read {url}: {reason}.", remedy) from None
         if attempt < _ATTEMPTS:
             log.warning("the download failed (%s); trying again.", reason)
             time.sleep(wait)
@@ -88,7 +119,8 @@ def _fetch(repository: str, tag: str, folder: Path, wanted: str, hint: str) -> P
 def _download(url: str, path: Path) -> None:
     request = urllib.request.Request(url, headers={"User-Agent": f"gpuperm/{VERSION}"})
     with urllib.request.urlopen(request, timeout=30) as reply, path.open("wb") as file:
-        size = reply.length
+        stated = reply.headers.get("Content-Length", "")
+        size = int(stated) if stated.isdecimal() else None
         with progress(None, "downloading", total=size, unit="B", unit_scale=True) as bar:
             while chunk := reply.read(2**16):
                 bar.update(file.write(chunk))

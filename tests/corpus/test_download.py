@@ -58,7 +58,7 @@ def server(monkeypatch):
 def test_a_source_is_fetched_once_after_retries(server, cli):
     server.replies += [(429, b""), (503, b""), (200, TREEBANK[:-30]), (200, TREEBANK)]
     assert cli("permute", "--source", "ud:Toy-A", "--method", "none", "--output", "-").out == PLAIN.decode()
-    assert server.paths == ["/UniversalDependencies/UD_Toy-A/archive/refs/tags/r2.15.tar.gz"] * 4
+    assert server.paths == ["/UniversalDependencies/UD_Toy-A/archive/refs/tags/r2.18.tar.gz"] * 4
     assert server.waits[0] == 7
     assert cli("download", "ud", "Toy-A").out.strip().endswith("UD_Toy-A") and len(server.paths) == 4
     assert sorted(path.name for path in download.cache_folder().rglob("*") if path.is_file()) == [
@@ -94,3 +94,37 @@ def test_names_are_checked_before_any_request(server):
     with pytest.raises(gpuperm.InputError, match="not the name"):
         gpuperm.download("ud", "../x")
     assert not server.paths
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """A folder laid out like GitHub, with two releases of one treebank."""
+    (tags := tmp_path / "a mirror/UniversalDependencies/UD_Toy-A/archive/refs/tags").mkdir(parents=True)
+    for release in ("2.9", "2.15"):
+        (tags / f"r{release}.tar.gz").write_bytes(TREEBANK)
+    (tags / "r2.0.tar.gz").write_bytes(TREEBANK[:-30])
+    monkeypatch.setenv("GPUPERM_MIRROR", (tmp_path / "a mirror").as_uri())
+    monkeypatch.setattr(download.time, "sleep", lambda _: pytest.fail("a file is not worth a second try"))
+    return tmp_path / "a mirror"
+
+
+def test_a_mirror_on_disk(mirror, monkeypatch, cli):
+    assert (gpuperm.download("ud", "Toy-A@2.9") / "xx-ud-train.conllu").read_bytes() == PLAIN
+    for release in ("2.0", "2.1"):
+        assert f"could not read {mirror.as_uri()}" in cli("download", "ud", f"Toy-A@{release}", status=2).err
+    monkeypatch.setenv("GPUPERM_MIRROR", str(mirror))
+    assert (gpuperm.download("ud", "Toy-A@2.15") / "xx-ud-train.conllu").read_bytes() == PLAIN
+    monkeypatch.setenv("GPUPERM_MIRROR", str(mirror / "missing"))
+    assert "neither a URL nor a folder" in cli("download", "wals", status=2).err
+
+
+def test_the_newest_cached_release_stands_in_for_the_default_only(mirror, cli):
+    _, newest = (gpuperm.download("ud", "Toy-A", release=release) for release in ("2.9", "2.15"))
+    result = cli("download", "ud", "Toy-A")
+    assert result.out.strip() == str(newest) and "Using release 2.15 from the cache" in result.err
+    cli("download", "ud", f"Toy-A@{download.UD_RELEASE}", status=2)
+
+
+def test_a_cache_that_cannot_be_written(monkeypatch, cli):
+    monkeypatch.setenv("GPUPERM_CACHE", str(INPUTS / "plain.conllu/cache"))
+    assert "Set GPUPERM_CACHE" in cli("download", "wals", status=2).err
