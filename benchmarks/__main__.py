@@ -1,13 +1,20 @@
 import argparse
 import os
+import sys
+import traceback
+from collections.abc import Sequence
 from pathlib import Path
 
 import torch
 
-from benchmarks import checks, inference, parsers, whole_process
+from benchmarks import checks, gpu, inference, kernels, parsers, whole_process
+from gpuperm.base.config import load_settings
 from gpuperm.base.devices import choose_device
+from gpuperm.base.errors import InputError
 
-SPEED = {
+DEFAULT = {
+    "kernels": kernels.against_torch,
+    "gpu": gpu.beside_cpu,
     "step": inference.tuning_step,
     "backends": inference.backends,
     "roofline": inference.roofline,
@@ -17,20 +24,48 @@ SPEED = {
     "profile": whole_process.profile,
     "parsers": parsers.speed,
 }
-BENCHMARKS = SPEED | {"udpipe": parsers.against_udpipe, "validity": checks.validity}
+BENCHMARKS = DEFAULT | {"udpipe": parsers.against_udpipe, "validity": checks.validity}
+WITHOUT_DATA = {"kernels", "gpu", "backends", "roofline"}
 
-if __name__ == "__main__":
+
+def main(argv: Sequence[str]) -> int:
+    """A benchmark that fails does not stop the others. The status is then 1."""
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks", description="Each ratio comes from one run, side by side."
     )
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)} (default: all but the last two)")
-    parser.add_argument("--data", type=Path, default=os.environ.get("GPUPERM_DATA"), help="default: $GPUPERM_DATA")
-    parser.add_argument("--device", default="auto")
-    options = parser.parse_args()
-    if options.data is None or set(options.names) - BENCHMARKS.keys():
-        parser.error("name benchmarks from --help, and the data folder (see docs/results.md)")
-    device = choose_device(options.device)
+    parser.add_argument(
+        "--data", type=Path, default=os.environ.get("GPUPERM_DATA") or None, help="default: $GPUPERM_DATA"
+    )
+    parser.add_argument("--device", default="auto", help="auto (the default), cpu, cuda or cuda:N")
+    options = parser.parse_args(argv)
+    if set(options.names) - BENCHMARKS.keys():
+        parser.error("name benchmarks from --help")
+    if not (options.data.is_dir() if options.data else WITHOUT_DATA.issuperset(options.names)):
+        parser.error("give the data folder as --data (see docs/results.md)")
+    try:
+        device = choose_device(load_settings(None, {"device": options.device}).device)
+    except InputError as error:
+        parser.error(str(error))
+    if device.type == "cuda":
+        # Timings wait for the current GPU.
+        torch.cuda.set_device(device)
     print(f"torch {torch.__version__}, {device}, {torch.get_num_threads()} threads")
-    for name in options.names or SPEED:
-        print(f"\n## {name}", flush=True)
-        BENCHMARKS[name](options.data, device)
+    failed = []
+    for name in options.names or DEFAULT:
+        print(f"\n## {name}\n", flush=True)
+        try:
+            if options.data or name in WITHOUT_DATA:
+                BENCHMARKS[name](options.data, device)
+            else:
+                print("Left out: it needs --data.")
+        except Exception:
+            traceback.print_exc()
+            failed.append(name)
+    if failed:
+        print(f"\nFailed: {', '.join(failed)}.")
+    return int(bool(failed))
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

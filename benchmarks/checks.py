@@ -6,12 +6,14 @@ from pathlib import Path
 import torch
 
 import gpuperm
-from tests.builders import validator_errors
 
 
 def validity(data: Path, device: torch.device) -> None:
     """Every UD 2 treebank, whole, with every method that reorders, through the official validator."""
-    options = {"wals": data / "wals", "target_language": "te", "device": device.type}
+    # Imported here, so that the other benchmarks run without the `test` extra.
+    from tests.builders import validator_errors
+
+    options = {"wals": data / "wals", "target_language": "te", "device": str(device)}
     # How well the order is tuned has no bearing on validity.
     options |= {"blend": {"steps": 3}, "bigram": {"steps": 3}, "order": {"fit_iterations": 3}}
     with tempfile.TemporaryDirectory() as folder:

@@ -1,7 +1,9 @@
+import importlib
 import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -79,6 +81,7 @@ def test_triton_kernels(mode, tmp_path):
     command = [sys.executable, "-m", "tests.order.triton_checks", mode]
     result = subprocess.run(command, env=environment, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr[-3000:]
+    assert result.stdout.count("| Triton on cpu") == 3 * (mode == "interpret")
 
 
 @pytest.mark.parametrize(
@@ -89,3 +92,28 @@ def test_a_kernel_that_fails_its_check_gives_way_to_torch(compare, caplog):
     kernel = CheckedKernel("decoding", compare)
     assert kernel.on(CPU) is None and kernel.on(CPU) is None
     assert caplog.text.count("using plain torch") == 1
+
+
+def test_triton_has_an_off_switch(monkeypatch):
+    pytest.importorskip("triton")
+    kernel = CheckedKernel("decoding", lambda *_: [])
+    monkeypatch.setenv("GPUPERM_TRITON", "1")
+    assert kernel.on(CPU)
+    monkeypatch.setenv("GPUPERM_TRITON", "0")
+    assert kernel.on(CPU) is None
+
+
+@pytest.mark.parametrize(
+    "name", ["enumeration.expectations", "subsets.prefixes", "subsets.side_marginals", "decoding.eisner"]
+)
+def test_triton_launches_on_the_gpu_of_its_tensors(name, monkeypatch):
+    pytest.importorskip("triton")
+    module, function = name.split(".")
+    launch = getattr(importlib.import_module(f"gpuperm.kernels.cuda.{module}"), function)
+
+    def make_current(index):
+        raise InterruptedError(index)
+
+    monkeypatch.setattr(torch.cuda, "_exchange_device", make_current)
+    with pytest.raises(InterruptedError, match="2"):
+        launch(SimpleNamespace(is_cuda=True, get_device=lambda: 2))

@@ -5,6 +5,7 @@ import sys
 
 import torch
 
+from benchmarks.kernels import against_torch
 from gpuperm.order.inference import cuda
 from gpuperm.parsing import decoding
 from tests.builders import CPU
@@ -25,6 +26,7 @@ def interpret():
     for size in (2, 3, 7, 12):
         scores = torch.randn(3, size, size, generator=torch.Generator().manual_seed(size))
         assert (eisner.eisner(scores) == decoding.compiled_eisner(scores)).all()
+    against_torch(None, CPU, dependents=(2,), words=(3,), nodes=2)
 
 
 def compile_ahead_of_time():
