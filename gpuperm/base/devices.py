@@ -64,7 +64,7 @@ def _candidates(name: str) -> list[int]:
 def in_chunks(work: Callable[[slice], Result], count: int, *, size: int, lower: str) -> list[Result]:
     """`work` on slices of range(count), which are halved whenever memory runs out. It must be safe to repeat.
 
-    `lower` names the settings that would help when even one item is too much.
+    `lower` names what the user can lower when even one item is too much.
     """
     results, start = list[Result](), 0
     with explaining_memory(lower=lower):

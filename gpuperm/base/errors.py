@@ -9,7 +9,7 @@ from types import ModuleType
 
 # Only torch's GPU allocator has an error class. The driver, cuBLAS, cuDNN and the CPU allocator raise RuntimeError.
 _NO_MEMORY = re.compile(r"OutOfMemory|out of memory|_ALLOC(ATION)?_FAILED|DefaultCPUAllocator")
-_SIZES = "order.memory_mb, blend.words, neural.batch_words or universal.batch_words"
+_SIZES = "order.memory_mb, blend.words, neural.batch_words or universal.batch_words with --set"
 
 
 class InputError(Exception):
@@ -30,15 +30,15 @@ def is_out_of_memory(error: BaseException) -> bool:
 
 @contextmanager
 def explaining_memory(*, lower: str = _SIZES) -> Iterator[None]:
-    """Running out of memory in the block becomes advice to lower these settings."""
+    """Running out of memory in the block becomes advice on what to lower."""
     try:
         yield
     except Exception as error:
         if isinstance(error, NoMemoryError) or not is_out_of_memory(error):
             raise
         if isinstance(error, MemoryError) or "DefaultCPUAllocator" in str(error):
-            raise NoMemoryError(f"out of memory.\nLower {lower} with --set, or give less input at a time.") from error
-        remedy = f"Lower {lower} with --set, free the GPU of other jobs, or use --device cpu."
+            raise NoMemoryError(f"out of memory.\nLower {lower}, or give less input at a time.") from error
+        remedy = f"Lower {lower}, free the GPU of other jobs, or use --device cpu."
         raise NoMemoryError(f"the GPU is out of memory.\n{remedy}") from error
 
 
