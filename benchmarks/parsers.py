@@ -55,7 +55,7 @@ def speed(data: Path, device: torch.device) -> None:
     _ours("greedy perceptron", training, gold, Settings())
     _ours("beam 8", training, gold, Settings(beam=8))
     torch.set_num_threads(threads)
-    _ours("neural", training, gold, Settings(parser="neural", device=device.type))
+    _ours("neural", training, gold, Settings(parser="neural", device=str(device)))
 
 
 def against_udpipe(data: Path, _: torch.device) -> None:

@@ -32,7 +32,7 @@ def _arguments(source: Path, data: Path, device: torch.device) -> list[object]:
         "--target",
         data / "ud2/UD_Hindi-PUD",
         "--device",
-        device.type,
+        str(device),
         "--output",
         "-",
         "--quiet",

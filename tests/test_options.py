@@ -242,7 +242,7 @@ OTHER_FLAGS = {
     "path": ["library list none --library builtin"],
     "by": ["evaluate --gold test --system test --json --by relation"],
     "name": ["download wals English-EWT"],
-    "release": ["download ud A@2.14 --release 2.15"],
+    "release": ["download ud A@2.14 --release 2.18"],
     "workers": ["grid --config missing --output run --scheduler tcp://127.0.0.1:1 --workers 2"],
     "train": ["tag --train source --model tagger --save-model other"],
     "keep": ["tag --train source --save-model other --keep"],
@@ -255,7 +255,7 @@ OTHER_FLAGS = {
 @pytest.mark.parametrize("command", [command for commands in OTHER_FLAGS.values() for command in commands])
 def test_flags_without_effect_are_refused_or_warned_of(command, files, capsys):
     (files / "cache/wals/v2020").mkdir(parents=True)
-    (files / "cache/ud/r2.15/UD_A").mkdir(parents=True)
+    (files / "cache/ud/r2.18/UD_A").mkdir(parents=True)
     places = {
         "MODEL": FIXTURES / "formats/v1/run/order-model.safetensors",
         "RUN": files,

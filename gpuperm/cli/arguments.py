@@ -198,7 +198,7 @@ def build() -> CommandLine:
     download = root.command("download", "fetch a UD treebank or WALS into the cache, and print its folder")
     download.add_argument("kind", choices=["ud", "wals"])
     download.add_argument("name", nargs="?", metavar="TREEBANK", help="as in English-EWT")
-    download.option("release", metavar="R", help="default: 2.15 for UD, 2020 for WALS")
+    download.option("release", metavar="R", help="default: 2.18 for UD, 2020 for WALS")
 
     for command in (transfer, permute, train, parse, evaluate, rank, grid, report, tag, building, listing, download):
         command.options(_COMMON.removeprefix("config " if command is grid else ""))

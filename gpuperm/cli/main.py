@@ -12,7 +12,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import NoReturn
 
-from gpuperm.base.errors import InputError
+from gpuperm.base.errors import InputError, explaining_memory
 from gpuperm.cli import arguments
 
 
@@ -36,13 +36,14 @@ def main(argv: Sequence[str]) -> int:
         log.propagate = False
         from gpuperm.cli.commands import execute
 
-        return execute(options)
+        with explaining_memory():
+            return execute(options)
     except BrokenPipeError:
         # The reader has gone, as `head` does. Python's own last flush must not fail on that again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (InputError, OSError, MemoryError) as error:
-        message = str(error) or "out of memory."
+        message = str(error)
         print("error: " + textwrap.indent(message, " " * len("error: ")).lstrip(), file=sys.stderr)
         return 2
     except KeyboardInterrupt:

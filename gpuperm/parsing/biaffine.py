@@ -1,12 +1,14 @@
 """A small biaffine network (Dozat & Manning 2017). What it reads of each word is a part that can be swapped."""
 
 from collections.abc import Callable, Sequence
+from functools import partial as bound
 
 import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
+from gpuperm.base.devices import in_chunks
 from gpuperm.base.storage import Arrays, with_prefix
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.parsing.decoding import Arcs, Heads, best_trees, favouring
@@ -87,8 +89,13 @@ class Biaffine(nn.Module):
     ) -> Int[np.ndarray, "2 words"]:
         """Heads and relations, from batches of about `words` words."""
         found, device = np.empty((2, text.words), dtype=np.int64), self.distance.device
-        for rows in batches(text, words):
+
+        def fill(batch: Rows, part: slice) -> None:
+            rows = batch[part]
             given = None if partial is None else torch.from_numpy(partial.heads[rows]).to(device)
             inputs = [torch.from_numpy(column).to(device) for column in inputs_of(rows)]
             found[:, rows] = torch.stack(self.parse(inputs, given)).cpu().numpy()
+
+        for batch in batches(text, words):
+            in_chunks(bound(fill, batch), len(batch), size=len(batch), lower="the length of the longest sentence")
         return found

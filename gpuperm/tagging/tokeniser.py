@@ -18,7 +18,7 @@ class Tokeniser:
     """Moses's rules, then the splits of a treebank's multiword tokens."""
 
     def __init__(self, code: str | None, contractions: Mapping[str, Sequence[str]]) -> None:
-        moses = require("sacremoses", extra="lexical")
+        moses = require("sacremoses", extra="text")
         self.moses = moses.MosesTokenizer(lang=language(code).code if code else "en")
         self.contractions = contractions
         self.seen: dict[str, list[str]] = {}

@@ -84,3 +84,11 @@ def test_nor_is_a_failing_one(tmp_path, error, message):
     (stored := Format("toy", 1)).save(tmp_path / "toy", {"weights": np.ones(1)}, {})
     with pytest.raises(InputError, match=message), stored.open(tmp_path / "toy"):
         raise RuntimeError(error)
+
+
+def test_running_out_anywhere_else_is_no_traceback(cli, monkeypatch):
+    def full(*_):
+        raise torch.OutOfMemoryError(FULL)
+
+    monkeypatch.setattr("gpuperm.cli.commands.execute", full)
+    assert "Lower order.memory_mb" in cli("transfer", status=2).err

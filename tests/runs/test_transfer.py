@@ -179,7 +179,7 @@ def test_the_report_works_offline_and_keeps_text_as_text(tmp_path):
 def test_the_tutorial(cli, demo, tmp_path, monkeypatch):
     """Its `gpuperm` commands as written, with toy files under the names it uses."""
     for name, files in (("English-EWT", "source"), ("Turkish-IMST", "test")):
-        (folder := tmp_path / f"cache/ud/r2.15/UD_{name}").mkdir(parents=True)
+        (folder := tmp_path / f"cache/ud/r2.18/UD_{name}").mkdir(parents=True)
         shutil.copy(demo[files], folder)
     sentences = [
         [line.split("\t") for line in block.split("\n") if "\t" in line]

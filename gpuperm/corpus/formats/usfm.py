@@ -24,7 +24,7 @@ def recognises(text: str) -> bool:
 
 
 def passages(text: str, request: Request) -> list[Passage]:
-    usfmtc = require("usfmtc", extra="lexical")
+    usfmtc = require("usfmtc", extra="text")
     text = text.replace("\xa0", " ")
     lines = iter([number for number, line in enumerate(text.split("\n"), 1) for _ in re.findall(r"\\v\s", line)])
     found = []

@@ -1,11 +1,13 @@
 """Running a grid's cells, and writing the table of all of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log, only_errors, progress
-from gpuperm.base.scope import only, unused, warn_unused
+from gpuperm.base.scope import only, unused, updated, warn_unused
 from gpuperm.base.writing import write_csv
 from gpuperm.evaluation.scores import Scores
 from gpuperm.order.library import chosen_library
@@ -18,6 +20,11 @@ _SET_BY_THE_GRID = {"source_language", "target_language"}
 
 
 def run_grid(cells: Sequence[Cell], folder: Path, *, scheduler: str | None, workers: int | None) -> list[Row]:
+    if scheduler:
+        log.info("each worker chooses its own device.")
+    else:
+        for name in {cell.given.device for cell in cells}:
+            choose_device(name)
     _check(cells)
     if scheduler is None and workers == 1:
         outcomes = run_serially(cells, folder.resolve())
@@ -41,7 +48,9 @@ def _check(cells: Sequence[Cell]) -> None:
         for cell in (cell for cell in cells if cell.variant == variant):
             try:
                 with only_errors():
-                    idle = unused(cell.given, used_by(job := job_of(cell)) - _SET_BY_THE_GRID | {"self_train"})
+                    # On the CPU, since only the workers need have a GPU.
+                    job = job_of(replace(cell, given=updated(cell.given, {"device": "cpu"})))
+                    idle = unused(cell.given, used_by(job) - _SET_BY_THE_GRID | {"self_train"})
             except InputError as fault:
                 faults.append(fault)
                 continue
