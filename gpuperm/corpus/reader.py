@@ -161,6 +161,8 @@ class Reader:
         text = TaggedText.of(found.tags, found.lengths, found.forms)
         if set(found.feats) - {"_"}:
             text = replace(text, feats=np.array(found.feats, dtype=object))
+        if set(found.lemmas) - {"_"}:
+            text = replace(text, lemmas=np.array(found.lemmas, dtype=object))
         if need_tags and text.tagset == (UNTAGGED,):
             cause = "this is untagged text." if found.word_lines else "the fourth column (UPOS) holds no tags."
             raise request.error(cause, HOW_TO_TAG)

@@ -54,6 +54,8 @@ class TaggedText:
     ud_version: int | None = None
     feats: Shaped[np.ndarray, " words"] | None = None
     """The FEATS column, if any word has features."""
+    lemmas: Shaped[np.ndarray, " words"] | None = None
+    """The LEMMA column, if any word has a lemma."""
 
     @classmethod
     def of(cls, tags: Sequence[str], lengths: Sequence[int], forms: Sequence[str] | None = None) -> TaggedText:
@@ -62,14 +64,21 @@ class TaggedText:
     @classmethod
     def join(cls, parts: Sequence[TaggedText]) -> TaggedText:
         tagset = tuple(sorted({tag for part in parts for tag in part.tagset}))
-        feats = [np.full(part.words, "_", dtype=object) if part.feats is None else part.feats for part in parts]
+
+        def joined(columns: list[np.ndarray | None]) -> np.ndarray | None:
+            if all(column is None for column in columns):
+                return None
+            pairs = zip(parts, columns, strict=True)
+            return np.concatenate([np.full(part.words, "_", object) if own is None else own for part, own in pairs])
+
         return cls(
             np.concatenate([part.tags_in(tagset) for part in parts]),
             tagset,
             offsets_of(np.concatenate([part.lengths for part in parts])),
             np.concatenate([part.forms for part in parts]),
             max(part.ud_version or 0 for part in parts) or None,
-            np.concatenate(feats) if any(part.feats is not None for part in parts) else None,
+            joined([part.feats for part in parts]),
+            joined([part.lemmas for part in parts]),
         )
 
     def __len__(self) -> int:
@@ -124,8 +133,8 @@ class TaggedText:
 
     def gather(self, words: Int[np.ndarray, " chosen"], lengths: Int[np.ndarray, " sentences"]) -> TaggedText:
         tags, tagset = renamed(self.tags[words], self.tagset)
-        feats = None if self.feats is None else self.feats[words]
-        return TaggedText(tags, tagset, offsets_of(lengths), self.forms[words], self.ud_version, feats)
+        feats, lemmas = (None if column is None else column[words] for column in (self.feats, self.lemmas))
+        return TaggedText(tags, tagset, offsets_of(lengths), self.forms[words], self.ud_version, feats, lemmas)
 
     def sample(self, words: int | None, generator: np.random.Generator) -> Int[np.ndarray, " chosen"]:
         """Random sentences that hold about `words` words, in their order. All, if there are no more."""

@@ -47,7 +47,7 @@ class Tagger:
 
     def tag(self, text: TaggedText) -> TaggedText:
         tags, tagset = renamed(predict(_templates(text), text, self.weights), self.tagset)
-        return TaggedText(tags, tagset, text.offsets, text.forms, self.ud_version, text.feats)
+        return TaggedText(tags, tagset, text.offsets, text.forms, self.ud_version, text.feats, text.lemmas)
 
     def save(self, path: PathLike) -> None:
         metadata = {"tags": self.tagset, "ud_version": self.ud_version, "contractions": self.contractions}

@@ -169,3 +169,11 @@ def test_features_stay_with_their_words(tmp_path):
     assert Reader().document(INPUTS / "target-tags.txt").text.feats is None
     text = Reader().document([INPUTS / "target-tags.txt", tmp_path / "marked"]).text
     assert text.select([1, 0]).feats.tolist() == ["_", "Case=Gen", *"____"]
+
+
+def test_lemmas_stay_with_their_words(tmp_path):
+    (tmp_path / "marked").write_text(sentence("a/X/0/root b/X/1/dep").replace("b\t_", "b\tbe"))
+    assert Reader().document(INPUTS / "target-tags.txt").text.lemmas is None
+    assert "kedi" in Reader().document(INPUTS / "tagged/corpus.vrt").text.lemmas
+    text = Reader().document([INPUTS / "target-tags.txt", tmp_path / "marked"]).text
+    assert text.select([1, 0]).lemmas.tolist() == ["_", "be", *"____"]

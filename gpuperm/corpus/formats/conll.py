@@ -100,7 +100,7 @@ class _Scanner:
         columns = list(zip(*words, strict=True))
         # One string object for each distinct value keeps a large corpus small.
         kept = {FORM: found.forms, UPOS: found.tags, FEATS: found.feats, HEAD: found.heads, DEPREL: found.relations}
-        for index, values in kept.items():
+        for index, values in (kept | {LEMMA: found.lemmas}).items():
             values.extend(map(self.shared.setdefault, columns[index], columns[index]))
 
     def _words(self, lines: list[str], first_line: int) -> list[list[str]]:

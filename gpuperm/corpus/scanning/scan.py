@@ -21,6 +21,7 @@ class Scan:
     """Each word's line, unless the blocks are the file's own lines."""
     lengths: list[int] = field(default_factory=list)
     forms: list[str] = field(default_factory=list)
+    lemmas: list[str] = field(default_factory=list)
     tags: list[str] = field(default_factory=list)
     feats: list[str] = field(default_factory=list)
     heads: list[str] = field(default_factory=list)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
-from gpuperm.corpus.formats.conll import COLUMNS, DEPREL, FEATS, FORM, HEAD, MISC, UPOS
+from gpuperm.corpus.formats.conll import COLUMNS, DEPREL, FEATS, FORM, HEAD, LEMMA, MISC, UPOS
 from gpuperm.corpus.scanning.request import Request
 from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.tag_names import UNTAGGED
@@ -132,6 +132,7 @@ def _add(found: Scan, sentence: Sentence, heading: list[str]) -> None:
         rows.append(row)
     columns, lines, text = list(zip(*words, strict=True)), map("\t".join, rows), "".join(spoken)
     found.forms += columns[FORM]
+    found.lemmas += columns[LEMMA]
     found.tags += columns[UPOS]
     found.feats += columns[FEATS]
     found.heads += columns[HEAD]
