@@ -1,7 +1,8 @@
 """Training a network through Lightning, with early stopping and checkpoints."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import lightning.pytorch as pl
@@ -18,6 +19,7 @@ from gpuperm.parsing.biaffine import Biaffine, arrays_of, tensors_of
 
 CHECKPOINT_FORMAT = Format("checkpoint", 1)
 CHECKPOINT_FILE = "checkpoint.safetensors"
+_WARM_UP = 0.02
 Batch = Sequence[np.ndarray]
 """The network's inputs, then the heads and the relations."""
 
@@ -35,6 +37,8 @@ class Schedule:
     """Stands for all of the above. A checkpoint is resumed only under the same key."""
     held_out: Sequence[Batch] = ()
     patience: int | None = None
+    paces: Mapping[str, float] = field(default_factory=dict)
+    """For parameters that learn at a multiple of the rate."""
 
 
 def trained(build: Callable[[], Biaffine], schedule: Schedule, device: torch.device, workspace: Workspace) -> Biaffine:
@@ -61,7 +65,9 @@ class _Course(pl.LightningModule):
         super().__init__()
         self.network, self.schedule = network, schedule
         self.checkpoint = workspace.checkpoints and workspace.checkpoints / CHECKPOINT_FILE
-        self.adam = torch.optim.Adam(network.parameters(), betas=(0.9, 0.95))
+        paces = {tensor: schedule.paces.get(name, 1.0) for name, tensor in network.named_parameters()}
+        groups = [{"params": list(own), "pace": pace} for pace, own in groupby(paces, paces.__getitem__)]
+        self.adam = torch.optim.Adam(groups, betas=(0.9, 0.95), fused=True)
         self.scores: list[float] = []
         self.best: dict[str, Tensor] = {}
         if self.checkpoint and self.checkpoint.exists():
@@ -82,12 +88,18 @@ class _Course(pl.LightningModule):
         generator, self.learning = np.random.default_rng([self.schedule.seed, epoch]), self.schedule.batches(epoch)
         torch.manual_seed(generator.integers(2**31))
         self.order = np.resize(generator.permutation(len(self.learning)), self.schedule.steps)
-        self.adam.param_groups[0]["lr"] = self.schedule.learning_rate * (1 - epoch / self.schedule.epochs)
+
+    def _set_rates(self, step: int) -> None:
+        """They rise briefly, then fall to nothing."""
+        done = (len(self.scores) * self.schedule.steps + step + 0.5) / (self.schedule.epochs * self.schedule.steps)
+        for group in self.adam.param_groups:
+            group["lr"] = self.schedule.learning_rate * group["pace"] * min(done / _WARM_UP, 1 - done)
 
     def _on_device(self, batch: Batch) -> list[Tensor]:
         return [torch.from_numpy(column).to(self.device) for column in batch]
 
     def training_step(self, step: int) -> Float[Tensor, ""]:
+        self._set_rates(step)
         *inputs, heads, relations = self._on_device(self.learning[self.order[step]])
         loss = self.network.loss(inputs, heads, relations)
         if self.logger:
@@ -115,7 +127,7 @@ class _Course(pl.LightningModule):
         self.network.load_state_dict(tensors_of("now.", arrays))
         self.best, self.scores = tensors_of("best.", arrays), scores
         groups = self.adam.state_dict()["param_groups"]
-        state = {number: tensors_of(f"adam.{number}.", arrays) for number in groups[0]["params"]}
+        state = {number: tensors_of(f"adam.{number}.", arrays) for own in groups for number in own["params"]}
         for moments in state.values():
             moments["step"] = moments["step"].squeeze()
         self.adam.load_state_dict({"state": state, "param_groups": groups})
