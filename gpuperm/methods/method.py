@@ -95,8 +95,8 @@ class SamplingMethod(Method):
         """`gently` changes as few of the source's nodes as the model allows."""
         origin = source.order if gently else None
         sampler = Sampler(source.treebank.trees, model, origin, settings.order, choose_device(settings.device))
-        copies = (sampler.draw(np.random.default_rng([settings.seed, copy])) for copy in itertools.count())
-        return Reordering(copies, model.provenance.get("notes", ()), model=model)
+        generators = (np.random.default_rng([settings.seed, copy]) for copy in itertools.count())
+        return Reordering(sampler.copies(generators, settings.copies), model.provenance.get("notes", ()), model=model)
 
 
 def node_settings(settings: Settings) -> set[str]:
