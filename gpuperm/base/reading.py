@@ -34,13 +34,7 @@ def read_text(path: PathLike, *, encoding: str | None = None) -> str:
     chunks: list[bytes] = []
     size = 0
     for chunk in _chunks(path):
-        size += len(chunk)
-        if size > limits.FILE_BYTES:
-            raise InputError(
-                f"holds more than {limits.FILE_BYTES // 2**20} MiB unpacked.",
-                "Split it into several files in one folder.",
-                file=display_name(path),
-            )
+        check_size(size := size + len(chunk), path)
         chunks.append(chunk)
     try:
         return "".join(_decode(iter(chunks), path, None))
@@ -50,12 +44,28 @@ def read_text(path: PathLike, *, encoding: str | None = None) -> str:
     return "".join(_decode(iter(chunks), path, encoding))
 
 
+def check_size(size: int, path: PathLike) -> None:
+    """For whatever is held in memory at once."""
+    if size > limits.FILE_BYTES:
+        raise InputError(
+            f"holds more than {limits.FILE_BYTES // 2**20} MiB unpacked.",
+            "Split it into several files in one folder.",
+            file=display_name(path),
+        )
+
+
+def stream_text(path: PathLike, *, encoding: str | None = None) -> Iterator[str]:
+    """The text of a file of any size, in stretches that may end anywhere."""
+    if encoding is not None and (str(path) == "-" or not Path(path).is_file()):
+        # Telling the encoding takes a pass of its own, and a pipe can be read only once.
+        return iter([read_text(path, encoding=encoding)])
+    return _decode(_chunks(path), path, None if encoding is None or _is_unicode(path) else encoding)
+
+
 def stream_lines(path: PathLike, *, encoding: str | None = None) -> Iterator[str]:
     """The lines of a file of any size, without their ends."""
-    if encoding is not None and _is_unicode(path):
-        encoding = None
     rest = ""
-    for text in _decode(_chunks(path), path, encoding):
+    for text in stream_text(path, encoding=encoding):
         *lines, rest = (rest + text).split("\n")
         yield from lines
     if rest:

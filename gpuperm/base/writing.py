@@ -16,6 +16,8 @@ from typing import IO, Any
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
 
+_BUFFER_BYTES = 2**18
+
 
 @contextmanager
 def atomic_file(path: PathLike) -> Iterator[IO[bytes]]:
@@ -34,7 +36,7 @@ def atomic_file(path: PathLike) -> Iterator[IO[bytes]]:
         final.parent.mkdir(parents=True, exist_ok=True)
         partial = final.with_name(f".{uuid.uuid4().hex}.partial")
         try:
-            with partial.open("wb") as stream:
+            with partial.open("wb", buffering=_BUFFER_BYTES) as stream:
                 yield stream
             partial.replace(final)
         finally:

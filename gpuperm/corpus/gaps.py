@@ -12,10 +12,41 @@ from gpuperm.corpus.treebank import TaggedText, renamed
 from gpuperm.corpus.wording import counted
 
 
-def with_gaps_guessed(text: TaggedText, found: Scan) -> TaggedText:
+class Gaps:
+    """Those of one file, which may come in pieces."""
+
+    def __init__(self, file: str) -> None:
+        self.file, self.first_line, self.missing, self.words = file, 0, 0, 0
+        self.example: TaggedText | None = None
+
+    def guessed(self, text: TaggedText, found: Scan) -> TaggedText:
+        """A piece that has no tag at all goes by the last one that had."""
+        missing = text.tagged(UNTAGGED)
+        self.missing, self.words = self.missing + int(missing.sum()), self.words + text.words
+        if missing.any() and not self.first_line:
+            first = int(np.argmax(missing))
+            self.first_line = found.locate(int(text.sentence_of[first]), int(text.positions[first]))[0]
+        if self.example and missing.all():
+            both = _with_guesses(TaggedText.join([text, self.example]))
+            tags, tagset = renamed(both.tags[: text.words], both.tagset)
+            return replace(text, tags=tags, tagset=tagset)
+        self.example = text
+        return _with_guesses(text) if missing.any() else text
+
+    def warn(self) -> None:
+        if self.missing:
+            log.warning(
+                "%s, line %d: this word has no tag (%s of %s have none). Rough guesses stand in for them, and are not "
+                "written. gpuperm tag --keep fills the gaps properly.",
+                self.file,
+                self.first_line,
+                f"{self.missing:,}",
+                counted(self.words, "word"),
+            )
+
+
+def _with_guesses(text: TaggedText) -> TaggedText:
     """An untagged word gets the commonest tag of the same word, or else of the words that end most like it."""
-    if UNTAGGED not in text.tagset:
-        return text
     missing = text.tagged(UNTAGGED)
     seen: defaultdict[tuple[bool, str], Counter[int]] = defaultdict(Counter)
     for (form, tag), count in Counter(zip(text.forms[~missing], text.tags[~missing].tolist(), strict=True)).items():
@@ -31,15 +62,6 @@ def with_gaps_guessed(text: TaggedText, found: Scan) -> TaggedText:
     }
     tags = text.tags.copy()
     tags[missing] = [guesses[form] for form in text.forms[missing]]
-    first = int(np.argmax(missing))
-    log.warning(
-        "%s, line %d: this word has no tag (%s of %s have none). Rough guesses stand in for them, and are not "
-        "written. gpuperm tag --keep fills the gaps properly.",
-        found.file,
-        found.locate(int(text.sentence_of[first]), int(text.positions[first]))[0],
-        f"{int(missing.sum()):,}",
-        counted(text.words, "word"),
-    )
     tags, tagset = renamed(tags, text.tagset)
     return replace(text, tags=tags, tagset=tagset)
 

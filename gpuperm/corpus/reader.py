@@ -1,31 +1,27 @@
 """Reading sources and targets from files and folders."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import TypeAlias
-
-import numpy as np
 
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
-from gpuperm.base.reading import PathLike, display_name, read_text
+from gpuperm.base.reading import PathLike, check_size, display_name, read_text
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.download import treebank_folder
 from gpuperm.corpus.formats import LAYOUTS, conll
-from gpuperm.corpus.gaps import with_gaps_guessed
 from gpuperm.corpus.relations import harmonised
 from gpuperm.corpus.scanning.detection import scan_tagged, scan_words
-from gpuperm.corpus.scanning.request import Choice, Request
-from gpuperm.corpus.scanning.sanity import warn_of_misreading
+from gpuperm.corpus.scanning.pieces import read_pieces
+from gpuperm.corpus.scanning.request import Choice, Request, sample_of
 from gpuperm.corpus.scanning.scan import Scan
-from gpuperm.corpus.scanning.tag_fit import UNIVERSAL_FIT, tag_fit
+from gpuperm.corpus.scanning.texts import FileText
 from gpuperm.corpus.scanning.trees import no_trees, trees_of
 from gpuperm.corpus.schemes import Schemes
 from gpuperm.corpus.tag_map import read_tag_map
-from gpuperm.corpus.tag_names import UNTAGGED
-from gpuperm.corpus.tags import spellings
 from gpuperm.corpus.treebank import Document, TaggedText, Treebank
 from gpuperm.corpus.wording import HOW_TO_TAG, counted
 
@@ -104,22 +100,33 @@ class Reader:
 
     def document(self, location: Location, *, expected: Collection[str] = ()) -> Document:
         """Tagged text in any layout. Its trees are left behind. A missing tag is guessed, but stays `_` in `blocks`."""
-        texts, blocks = [], []
-        for path in files_of(location, tag_files=True):
-            request = self.request(display_name(path), expected)
-            found = scan_tagged(read_text(path, encoding=self.encoding), request, self.choice)
-            if found is None:
-                remedy = f"{HOW_TO_TAG}\nIf it has tags, say where, as in --layout columns,tag=2 or --layout mark=_."
-                raise request.error("this is untagged text.", remedy)
-            _describe(found)
-            _list_faults(found)
-            texts.append(self._text(found, request, need_tags=True))
-            blocks += found.blocks
+        parts = [
+            self._document(read_text(path, encoding=self.encoding), self.request(display_name(path), expected))
+            for path in files_of(location, tag_files=True)
+        ]
+        blocks = [block for part in parts for block in part.blocks]
         if not blocks:
-            raise InputError("holds no sentences.", "Name a file of tagged text.", file=_name(location))
-        joined = TaggedText.join(texts)
+            raise _no_text(location)
+        joined = TaggedText.join([part.text for part in parts])
         _check_count(joined.tagset, limits.TAGS, "tags", _name(location))
         return Document(_name(location), joined, blocks)
+
+    def documents(
+        self, location: Location, *, words: int = 100_000, expected: Collection[str] = ()
+    ) -> Iterator[Document]:
+        """As `document`, in pieces of about `words` words that never span two files.
+
+        CoNLL-U is read as the pieces are taken, so a fault shows only when it is reached. Other layouts are read whole.
+        """
+        tags: set[str] = set()
+        for path in files_of(location, tag_files=True):
+            for part in self._pieces(path, self.request(display_name(path), expected), words):
+                tags.update(part.text.tagset)
+                _check_count(tags, limits.TAGS, "tags", _name(location))
+                if part.blocks:
+                    yield replace(part, name=_name(location))
+        if not tags:
+            raise _no_text(location)
 
     def words(self, text: str, request: Request) -> Document | None:
         """A file that is cut into words, with `_` for each tag that it lacks. None if it is running text."""
@@ -147,50 +154,62 @@ class Reader:
         return Request(file, self.skip_invalid, frozenset(tag.upper() for tag in (*expected, *self.tag_map)))
 
     def _treebank(self, found: Scan, request: Request, *, need_tags: bool, partial: bool) -> Treebank:
-        if set(found.heads) == {"_"}:
+        if found.heads and all(head == "_" for head in found.heads):
             raise no_trees(found.file)
         text = self._text(found, request, need_tags=need_tags)
         trees, kept = trees_of(found, text, skip_invalid=self.skip_invalid, partial=partial)
         _list_faults(found)
         return Treebank(found.file, trees.text, [found.blocks[sentence] for sentence in kept], trees)
 
+    def _document(self, text: str, request: Request) -> Document:
+        found = scan_tagged(text, request, self.choice)
+        if found is None:
+            remedy = f"{HOW_TO_TAG}\nIf it has tags, say where, as in --layout columns,tag=2 or --layout mark=_."
+            raise request.error("this is untagged text.", remedy)
+        _describe(found)
+        _list_faults(found)
+        return Document(request.file, self._text(found, request, need_tags=True), found.blocks)
+
+    def _pieces(self, path: Path, request: Request, words: int) -> Iterator[Document]:
+        # A sentence of CoNLL-U has about five lines for every four words.
+        pieces = read_pieces(path, lines=words + words // 4, encoding=self.encoding)
+        start = list(islice(pieces, 2))
+        if len(start) == 1 or self.choice.name not in (None, "conllu") or not conll.fit(sample_of(start[0]), request):
+            size = sum(map(len, start))
+            for piece in pieces:
+                check_size(size := size + len(piece), path)
+                start.append(piece)
+            yield from self._document("".join(start), request).split(words)
+            return
+        self.layout_applied |= self.choice.name == "conllu"
+        file, sentences = FileText(request, self.tag_map, self.schemes, need_tags=True), 0
+        for found in conll.scan_pieces(chain(start, pieces), request):
+            _list_faults(found)
+            sentences += len(found.lengths)
+            yield Document(request.file, file.of(found), found.blocks)
+        _say_size(found, sentences, file.gaps.words)
+        file.gaps.warn()
+
     def _text(self, found: Scan, request: Request, *, need_tags: bool) -> TaggedText:
         self.layout_applied |= found.chosen
-        if set(found.tags) == {UNTAGGED}:
-            _take_xpos(found, request, need_tags=need_tags)
-        text = TaggedText.of(found.tags, found.lengths, found.forms)
-        if set(found.feats) - {"_"}:
-            text = replace(text, feats=np.array(found.feats, dtype=object))
-        if set(found.lemmas) - {"_"}:
-            text = replace(text, lemmas=np.array(found.lemmas, dtype=object))
-        if need_tags and text.tagset == (UNTAGGED,):
-            cause = "this is untagged text." if found.word_lines else "the fourth column (UPOS) holds no tags."
-            raise request.error(cause, HOW_TO_TAG)
-        warn_of_misreading(found, text, request)
-        self.schemes.check(set(found.relations), found.file)
-        spelt = spellings(text.tagset, self.tag_map, file=found.file)
-        if any(old != new for old, new in spelt.items()):
-            found.blocks = [_respelt(block, spelt) for block in found.blocks]
-        names = [spelt[tag] for tag in text.tagset]
-        version = 2 if "CCONJ" in names else 1 if "CONJ" in names else None
-        text = replace(text.retagged(["CCONJ" if tag == "CONJ" else tag for tag in names]), ud_version=version)
-        return with_gaps_guessed(text, found) if need_tags else text
+        file = FileText(request, self.tag_map, self.schemes, need_tags=need_tags)
+        text = file.of(found)
+        file.gaps.warn()
+        return text
 
 
 def _describe(found: Scan) -> None:
-    size = f"{counted(len(found.lengths), 'sentence')}, {counted(len(found.forms), 'word')}"
-    log.info("%s: read as %s: %s.", found.file, found.reading, size)
+    _say_size(found, len(found.lengths), len(found.forms))
 
 
-def _take_xpos(found: Scan, request: Request, *, need_tags: bool) -> None:
-    """Tools with one layer of tags may export it as XPOS. Where tags are optional, only familiar ones are taken."""
-    tags = conll.column_of(found.blocks, conll.XPOS)
-    if set(tags) != {UNTAGGED} and (need_tags or tag_fit(tags, request.expected) > UNIVERSAL_FIT - 0.1):
-        log.info("%s: the fourth column (UPOS) is empty; reading the tags of the fifth (XPOS).", found.file)
-        found.tags = tags
-        found.blocks = [
-            conll.with_columns(block, {conll.UPOS: conll.column_of([block], conll.XPOS)}) for block in found.blocks
-        ]
+def _say_size(found: Scan, sentences: int, words: int) -> None:
+    log.info(
+        "%s: read as %s: %s, %s.", found.file, found.reading, counted(sentences, "sentence"), counted(words, "word")
+    )
+
+
+def _no_text(location: Location) -> InputError:
+    return InputError("holds no sentences.", "Name a file of tagged text.", file=_name(location))
 
 
 def _name(location: Location) -> str:
@@ -204,15 +223,6 @@ def _check_count(labels: Collection[str], limit: int, kind: str, file: str) -> N
             "Check that the text is tagged, and that the right column was read; --layout tag=N names another.",
             file=file,
         )
-
-
-def _respelt(block: str, spelt: dict[str, str]) -> str:
-    rows = [line.split("\t") for line in block.split("\n")]
-    for row in rows:
-        if not row[0].startswith("#"):
-            tag = row[conll.UPOS]
-            row[conll.UPOS] = spelt.get(tag, tag)
-    return "\n".join("\t".join(row) for row in rows)
 
 
 def _list_faults(found: Scan) -> None:

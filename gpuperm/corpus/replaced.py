@@ -1,15 +1,14 @@
 """Warnings that count the annotation that a command writes over."""
 
 import logging
-import re
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 from gpuperm.base.progress import log
-from gpuperm.corpus.formats.conll import DEPREL, DEPS, HEAD, is_graph, word_rows
+from gpuperm.corpus.attaching import attached
 from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import Document, TaggedText, Trees
 from gpuperm.corpus.wording import counted
-
-_PARSED_WORD = re.compile(r"^\d+(?:\t[^\t]*){5}\t(?!_\t_\t_\t)", re.MULTILINE)
 
 
 def warn_of_replaced_tags(document: Document, new: TaggedText) -> None:
@@ -24,25 +23,41 @@ def warn_of_replaced_tags(document: Document, new: TaggedText) -> None:
         )
 
 
+@dataclass
+class ReplacedTrees:
+    """Counts over the pieces of one text, so that each warning is given once."""
+
+    given: int = 0
+    changed: int = 0
+    graphs: int = 0
+    other_uses: int = 0
+
+    def parsed_text(self, document: Document, new: Trees) -> Iterator[str]:
+        """As `writer.parsed_text`, counting as it goes."""
+        for sentence in attached(document, new):
+            self.given += sentence.given
+            self.changed += sentence.changed
+            self.graphs += sentence.outdated
+            self.other_uses += sentence.other_use
+            yield sentence.block + "\n\n"
+
+    def warn(self, name: str, *, level: int = logging.WARNING) -> None:
+        if self.other_uses:
+            message = "%s: in %s the ninth column (DEPS) is not an enhanced graph; it is left as it is."
+            log.warning(message, name, counted(self.other_uses, "sentence"))
+        if self.given or self.graphs:
+            log.log(
+                level if self.changed or self.graphs else logging.INFO,
+                "%s: replaced the heads and relations that %s had with the parser's; %s changed%s.",
+                name,
+                counted(self.given, "word"),
+                f"{self.changed:,}",
+                f", and with them the enhanced graphs of {counted(self.graphs, 'sentence')}" * bool(self.graphs),
+            )
+
+
 def warn_of_replaced_trees(document: Document, new: Trees, *, level: int = logging.WARNING) -> None:
-    heads, labels = new.heads.astype(str).tolist(), [new.relation_names[index] for index in new.relations.tolist()]
-    given = changed = graphs = other_uses = 0
-    for block, start in zip(document.blocks, new.text.offsets.tolist(), strict=False):
-        rows = word_rows(block) if _PARSED_WORD.search(block) else []
-        pairs = [((row[HEAD], row[DEPREL]), (heads[at], labels[at])) for at, row in enumerate(rows, start)]
-        given += sum(old != ("_", "_") for old, _ in pairs)
-        changed += sum(old[0] not in ("_", own[0]) or old[1] not in ("_", own[1]) for old, own in pairs)
-        graphs += any(row[DEPS] != "_" for row in rows) and is_graph(rows) and any(old != own for old, own in pairs)
-        other_uses += not is_graph(rows)
-    if other_uses:
-        message = "%s: in %s the ninth column (DEPS) is not an enhanced graph; it is left as it is."
-        log.warning(message, document.name, counted(other_uses, "sentence"))
-    if given or graphs:
-        log.log(
-            level if changed or graphs else logging.INFO,
-            "%s: replaced the heads and relations that %s had with the parser's; %s changed%s.",
-            document.name,
-            counted(given, "word"),
-            f"{changed:,}",
-            f", and with them the enhanced graphs of {counted(graphs, 'sentence')}" * bool(graphs),
-        )
+    replaced = ReplacedTrees()
+    for _ in replaced.parsed_text(document, new):
+        pass
+    replaced.warn(document.name, level=level)

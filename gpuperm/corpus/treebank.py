@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise, repeat
 
 import numpy as np
 from jaxtyping import Bool, Int, Shaped
@@ -31,7 +32,7 @@ def intern(names: Sequence[str]) -> tuple[Int[np.ndarray, " items"], tuple[str, 
 def indices_in(names: Sequence[str], vocabulary: Sequence[str]) -> Int[np.ndarray, " items"]:
     """Each name's index in `vocabulary`, or -1."""
     index = {name: number for number, name in enumerate(vocabulary)}
-    return np.array([index.get(name, -1) for name in names], dtype=np.int64)
+    return np.fromiter(map(index.get, names, repeat(-1)), np.int64, len(names))
 
 
 def renamed(
@@ -250,6 +251,13 @@ class Document:
     name: str
     text: TaggedText
     blocks: Sequence[str]
+
+    def split(self, words: int) -> Iterator[Document]:
+        """Successive pieces of equal size, which is about `words` words."""
+        text, count = self.text, max(1, round(self.text.words / words))
+        cuts = np.unique(np.searchsorted(text.offsets, np.arange(count + 1) * text.words // count))
+        for first, end in pairwise(cuts.tolist()):
+            yield Document(self.name, text.select(np.arange(first, end)), self.blocks[first:end])
 
 
 @dataclass(frozen=True, eq=False)

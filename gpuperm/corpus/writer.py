@@ -1,36 +1,32 @@
 """Writing synthetic treebanks, parses and tags as CoNLL-U."""
 
-import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
+from itertools import chain, pairwise
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from gpuperm.base.progress import log, progress
-from gpuperm.corpus.formats.conll import (
-    DEPREL,
-    DEPS,
-    HEAD,
-    UPOS,
-    is_graph,
-    is_word,
-    plain_block,
-    with_columns,
-    word_rows,
-)
+from gpuperm.corpus import compiled
+from gpuperm.corpus.attaching import attached
+from gpuperm.corpus.formats.conll import DEPS, UPOS, is_word, plain_block, with_basic_deps, with_columns, word_rows
 from gpuperm.corpus.rendering import reorder_block
 from gpuperm.corpus.tag_names import UNTAGGED
-from gpuperm.corpus.treebank import NO_HEAD, Document, Positions, TaggedText, Treebank, Trees
+from gpuperm.corpus.treebank import Document, Positions, TaggedText, Treebank, Trees, offsets_of
 
-_SENTENCE_ID = re.compile(r"^(#\s*sent_id\s*=\s*)([^\s/]+)(\S*)$", re.MULTILINE)
-_PARALLEL_ID = re.compile(r"^#\s*(parallel_id\s*=\s*[^\s/]+/[^\s/]+\S*)$", re.MULTILINE)
-_ENHANCED_ROOT = re.compile(r"\t0:root[\t|:]")
-_STARTS_PARAGRAPH = re.compile(r"^#\s*new(doc|par)\b", re.MULTILINE)
+# `^#`, written so that the search can skip from one # to the next.
+_COMMENT = r"#(?<![^\n]#)\s*"
+_SENTENCE_ID = re.compile(_COMMENT + r"sent_id\s*=\s*(([^\s/]+)\S*)$", re.MULTILINE)
+_PARALLEL_ID = re.compile(_COMMENT + r"(parallel_id\s*=\s*[^\s/]+/[^\s/]+\S*)$", re.MULTILINE)
+_STARTS_PARAGRAPH = re.compile(_COMMENT + r"new(doc|par)\b")
 # Only a file's first line may name its columns.
 _COLUMNS_HEADER = re.compile(r"\A#\s*global\.columns\s*=.*\n")
+_ENHANCED_ROOT = re.compile(r"\t0:root[\t|:]")
 _FINAL_NO_SPACE = re.compile(r"(?<=\t)SpaceAfter=No$|(?<=\t)SpaceAfter=No\||\|SpaceAfter=No")
 
 
@@ -52,26 +48,68 @@ def synthetic_text(sources: Sequence[Treebank], passes: Iterable[Pass]) -> Itera
     identities = _Identities(sources)
     # The validator wants enhanced dependencies in all sentences or in none.
     enhanced = any(_ENHANCED_ROOT.search(block) for source in sources for block in source.blocks)
-    previous = ""
+    bare = cache(lambda source: np.array([enhanced and _lacks_graph(block) for block in source.blocks], bool))
+    headings_of = cache(lambda source: list(map(_heading, source.blocks)))
+    previous, words = "", 0
     for part in passes:
-        source, offsets = part.source, part.source.text.offsets.tolist()
-        positions = None if part.positions is None else part.positions.tolist()
-        for sentence in progress(part.sentences.tolist(), "writing", unit=" sentences"):
-            block = source.blocks[sentence]
-            if positions is not None:
-                block = reorder_block(block, positions[offsets[sentence] : offsets[sentence + 1]])
-            if enhanced and not _ENHANCED_ROOT.search(block) and all(row[DEPS] == "_" for row in word_rows(block)):
-                block = _with_basic_deps(block)
+        words += int(part.source.text.lengths[part.sentences].sum())
+        blocks = chain.from_iterable(_chunks(part, bare(part.source), in_kernel=compiled.pays_off(words)))
+        headings = map(headings_of(part.source).__getitem__, part.sentences.tolist())
+        for heading, block in zip(
+            headings, progress(blocks, "writing", total=len(part.sentences), unit=" sentences"), strict=True
+        ):
             if previous:
-                block = _COLUMNS_HEADER.sub("", block)
-                if _STARTS_PARAGRAPH.search(block):
-                    previous = _with_final_space(previous)
-                yield previous + "\n\n"
-            previous = identities.unique(block)
+                if heading.names_columns:
+                    block = _COLUMNS_HEADER.sub("", block)
+                yield (_with_final_space(previous) if heading.starts_paragraph else previous) + "\n\n"
+            previous = identities.unique(block, heading)
     if previous:
         yield previous + "\n\n"
     if any(source.blocks and "global.Entity" in source.blocks[0] for source in sources):
         log.info("coreference spans (Entity in MISC) are left out of sentences whose order changed.")
+
+
+def _lacks_graph(block: str) -> bool:
+    return not _ENHANCED_ROOT.search(block) and all(row[DEPS] == "_" for row in word_rows(block))
+
+
+def _chunks(part: Pass, bare: Bool[np.ndarray, " sentences"], *, in_kernel: bool) -> Iterator[list[str]]:
+    """The sentences of a pass in their new order. In the `bare` ones, DEPS repeats the tree."""
+    text, positions = part.source.text, part.positions
+    for first in range(0, len(part.sentences), compiled.CHUNK_SENTENCES):
+        chunk = part.sentences[first : first + compiled.CHUNK_SENTENCES]
+        blocks, done = [part.source.blocks[sentence] for sentence in chunk.tolist()], [""] * len(chunk)
+        if in_kernel and positions is not None:
+            offsets = offsets_of(text.lengths[chunk])
+            done = compiled.reordered(blocks, offsets, positions[text.words_of(chunk)], bare[chunk])
+        for at in [at for at, block in enumerate(done) if not block]:
+            block, sentence = blocks[at], chunk[at]
+            if positions is not None:
+                block = reorder_block(block, positions[text.offsets[sentence] : text.offsets[sentence + 1]].tolist())
+            done[at] = with_basic_deps(block) if bare[sentence] else block
+        yield done
+
+
+class _Heading(NamedTuple):
+    """What holds of a sentence's comments in every copy."""
+
+    names_columns: bool
+    starts_paragraph: bool
+    has_parallel_id: bool
+    fixed_id: tuple[str, int] | None
+    """Its `_sentence_id`, if nothing above that line can change."""
+
+
+def _heading(block: str) -> _Heading:
+    columns, found = bool(_COLUMNS_HEADER.match(block)), _sentence_id(block)
+    fixed = found and not (columns or "text" in block[: found[1]] or "\t" in block[: found[1]])
+    return _Heading(columns, bool(_STARTS_PARAGRAPH.search(block)), "parallel_id" in block, found if fixed else None)
+
+
+def _sentence_id(block: str) -> tuple[str, int] | None:
+    """The id, and where a copy's mark goes: before the first slash, or at the end."""
+    found = _SENTENCE_ID.search(block)
+    return (found[1], found.end(2)) if found else None
 
 
 class _Identities:
@@ -83,13 +121,13 @@ class _Identities:
         while any(self.mark in block for source in sources for block in source.blocks):
             self.mark += "x"
 
-    def unique(self, block: str) -> str:
-        block = _SENTENCE_ID.sub(self._sentence_id, block, count=1)
-        return _PARALLEL_ID.sub(self._parallel_id, block) if "parallel_id" in block else block
-
-    def _sentence_id(self, found: re.Match[str]) -> str:
-        self.uses[name := found[2] + found[3]] += 1
-        return found[0] if self.uses[name] == 1 else f"{found[1]}{found[2]}{self.mark}{self.uses[name]}{found[3]}"
+    def unique(self, block: str, heading: _Heading) -> str:
+        if found := heading.fixed_id or _sentence_id(block):
+            name, end = found
+            uses = self.uses[name] = self.uses.get(name, 0) + 1
+            if uses > 1:
+                block = f"{block[:end]}{self.mark}{uses}{block[end:]}"
+        return _PARALLEL_ID.sub(self._parallel_id, block) if heading.has_parallel_id else block
 
     def _parallel_id(self, found: re.Match[str]) -> str:
         self.uses[found[1]] += 1
@@ -98,7 +136,9 @@ class _Identities:
 
 def _with_final_space(block: str) -> str:
     """The last token of a paragraph may not have SpaceAfter=No."""
-    if "SpaceAfter=No" not in block:
+    line = block[block.rfind("\n") + 1 :]
+    # Most sentences end in a word that is a token of its own, so that their last line tells.
+    if is_word(line) and "SpaceAfter=No" not in line and "-" + line[: line.find("\t") + 1] not in block:
         return block
     lines = block.split("\n")
     last = max(index for index, line in enumerate(lines) if is_word(line))
@@ -110,19 +150,9 @@ def _with_final_space(block: str) -> str:
     return "\n".join(lines)
 
 
-def _with_basic_deps(block: str) -> str:
-    return with_columns(block, {DEPS: [f"{row[HEAD]}:{row[DEPREL]}" for row in word_rows(block)]})
-
-
 def parsed_text(document: Document, trees: Trees) -> Iterator[str]:
     """The document with new HEAD and DEPREL. Where they outdate DEPS, it repeats the new tree."""
-    heads = np.where(trees.heads == NO_HEAD, "_", trees.heads.astype(str)).tolist()
-    relations = np.array(trees.relation_names, dtype=object)[trees.relations].tolist()
-    offsets = trees.text.offsets.tolist()
-    for block, start, end in zip(document.blocks, offsets, offsets[1:], strict=False):
-        parsed, rows = with_columns(block, {HEAD: heads[start:end], DEPREL: relations[start:end]}), word_rows(block)
-        outdated = parsed != block and any(row[DEPS] != "_" for row in rows) and is_graph(rows)
-        yield (_with_basic_deps(parsed) if outdated else parsed) + "\n\n"
+    return (sentence.block + "\n\n" for sentence in attached(document, trees))
 
 
 def tagged_text(document: Document, text: TaggedText, *, keep: bool = False) -> Iterator[str]:
@@ -138,7 +168,7 @@ def tagged_text(document: Document, text: TaggedText, *, keep: bool = False) -> 
 def document_of(text: TaggedText, name: str = "") -> Document:
     """Bare CoNLL-U lines for text that came with none."""
     forms, tags, offsets = text.forms.tolist(), _written_tags(text), text.offsets.tolist()
-    spans = enumerate(itertools.pairwise(offsets), 1)
+    spans = enumerate(pairwise(offsets), 1)
     return Document(
         name, text, [plain_block(forms[start:end], tags[start:end], number) for number, (start, end) in spans]
     )

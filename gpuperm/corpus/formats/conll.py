@@ -1,10 +1,10 @@
 """CoNLL-U, CoNLL-U Plus and CoNLL-X, in one pass that leaves clean lines as they are.
 
-Plain token lines are split here, several times faster than the `conllu` package would.
+A kernel reads the stretches of a large file that need no repair. All others are read here, a line at a time.
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 from conllu.exceptions import ParseException
@@ -13,6 +13,7 @@ from conllu.parser import parse_id_value
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
+from gpuperm.corpus import compiled
 from gpuperm.corpus.scanning.request import CERTAIN, Request
 from gpuperm.corpus.scanning.scan import Scan
 
@@ -24,6 +25,9 @@ NUMERALS = tuple(str(number) for number in range(limits.SENTENCE_WORDS + 2))
 _STRICT_COMMENT = re.compile(r"#\s*(sent_id|text)\s*=")
 _PLUS_HEADER = re.compile(r"\s*#\s*global\.columns\s*=(.*)")
 _ID = re.compile(r"\d+([-.]\d+)?")
+_SENTENCE_END = re.compile(r"^[ \t]*[^#\s].*\n[ \t]*\n", re.MULTILINE)
+_STRETCH_CHARACTERS = 2**21
+_KEPT = (FORM, LEMMA, UPOS, FEATS, HEAD, DEPREL)
 _EDGES = re.compile(r"\d+(\.\d+)?:\S+")
 
 
@@ -45,17 +49,31 @@ def _is_token_line(line: str) -> bool:
 
 
 def scan(text: str, request: Request) -> Scan:
-    return _Scanner(text, request).run()
+    return _Scanner(request).run(text)
+
+
+def scan_pieces(pieces: Iterable[str], request: Request) -> Iterator[Scan]:
+    """Successive parts of one file, each of which ends where `sentence_end` says."""
+    return map(_Scanner(request).run, pieces)
+
+
+def sentence_end(text: str, start: int) -> int | None:
+    """The first place after `start` at which the text can be cut."""
+    found = _SENTENCE_END.search(text, start)
+    return found.end() if found else None
 
 
 class _Scanner:
-    def __init__(self, text: str, request: Request) -> None:
-        self.text = text
-        self.found = Scan(request.file)
+    def __init__(self, request: Request) -> None:
+        self.text, self.found, self.lines_read = "", Scan(request.file), 0
         self.skip_invalid = request.skip_invalid
         self.plus_columns: list[str] | None = None
         self.told: set[str] = set()
         self.shared: dict[str, str] = {}
+
+    @cached_property
+    def is_padded(self) -> bool:
+        return any(line[-1] in " \t" and line.strip()[:1].isdigit() for line in self.text.split("\n") if line)
 
     @cached_property
     def is_conll_x(self) -> bool:
@@ -63,19 +81,47 @@ class _Scanner:
         rows = (line.split("\t" if "\t" in line else None) for line in self.text.split("\n") if _ID.match(line))
         return all(re.fullmatch(r"\d*|_", row[DEPS].strip()) for row in rows if len(row) == len(COLUMNS))
 
-    def run(self) -> Scan:
-        text = self.text
-        lines = text.split("\n")
+    def run(self, text: str) -> Scan:
         # A header that names the ten usual columns is a comment like any other.
-        if (header := _PLUS_HEADER.match(text)) and tuple(header[1].upper().split()) != COLUMNS:
+        header = None if self.lines_read else _PLUS_HEADER.match(text)
+        if header and tuple(header[1].upper().split()) != COLUMNS:
             self.plus_columns = header[1].upper().split()
-            lines[text.count("\n", 0, header.end())] = ""
+            text = "\n" * header[0].count("\n") + text[header.end() :]
+        self.text, self.found, self.shared = text, Scan(self.found.file), {}
+        start, lines = 0, text.count("\n")
+        compiles = compiled.pays_off(self.lines_read + lines) and not self.plus_columns
+        while start < len(text):
+            stretch = text[start : sentence_end(text, start + _STRETCH_CHARACTERS)]
+            if not (compiles and self._take_clean(stretch)):
+                self._take_lines(stretch.split("\n"))
+            start += len(stretch)
+            self.lines_read += stretch.count("\n")
+        return self.found
+
+    @property
+    def _kept(self) -> tuple[list[str], ...]:
+        found = self.found
+        return found.forms, found.lemmas, found.tags, found.feats, found.heads, found.relations
+
+    def _take_clean(self, text: str) -> bool:
+        clean = compiled.scanned(text, _KEPT)
+        if clean is None or clean.lengths.max(initial=0) > limits.SENTENCE_WORDS:
+            return False
+        self.found.blocks += clean.blocks
+        self.found.first_lines += (self.lines_read + 1 + clean.lines_before).tolist()
+        self.found.lengths += clean.lengths.tolist()
+        for values, column in zip(self._kept, clean.columns, strict=True):
+            values.extend(column)
+        return True
+
+    def _take_lines(self, lines: list[str]) -> None:
         pending: list[str] = []
-        # A valid file may end a free comment with a space. That is kept, unless token lines are padded too.
-        padded = any(line[-1] in " \t" and line.strip()[:1].isdigit() for line in lines if line)
-        for number, written in enumerate([*lines, ""], 1):
+        for number, written in enumerate([*lines, ""], self.lines_read + 1):
             if line := written.strip(" \t"):
-                as_written = written[0] == "#" and not padded and not _STRICT_COMMENT.match(line)
+                # A valid file may end a free comment with a space. That is kept, unless token lines are padded too.
+                as_written = (
+                    line != written and written[0] == "#" and not (_STRICT_COMMENT.match(line) or self.is_padded)
+                )
                 pending.append(written if as_written else line)
             # Comments cut off by a blank line belong to the sentence that follows.
             elif pending and (pending[-1][0] != "#" or any(line[0] != "#" for line in pending)):
@@ -83,7 +129,6 @@ class _Scanner:
                 pending = []
         if pending:
             log.warning("%s ends with comments that belong to no sentence; they are left out.", self.found.file)
-        return self.found
 
     def _sentence(self, lines: list[str], first_line: int) -> None:
         found = self.found
@@ -99,8 +144,7 @@ class _Scanner:
         found.lengths.append(len(words))
         columns = list(zip(*words, strict=True))
         # One string object for each distinct value keeps a large corpus small.
-        kept = {FORM: found.forms, UPOS: found.tags, FEATS: found.feats, HEAD: found.heads, DEPREL: found.relations}
-        for index, values in (kept | {LEMMA: found.lemmas}).items():
+        for index, values in zip(_KEPT, self._kept, strict=True):
             values.extend(map(self.shared.setdefault, columns[index], columns[index]))
 
     def _words(self, lines: list[str], first_line: int) -> list[list[str]]:
@@ -198,6 +242,10 @@ def with_columns(block: str, columns: Mapping[int, Sequence[str]]) -> str:
             row[column] = values[word]
         lines[index] = "\t".join(row)
     return "\n".join(lines)
+
+
+def with_basic_deps(block: str) -> str:
+    return with_columns(block, {DEPS: [f"{row[HEAD]}:{row[DEPREL]}" for row in word_rows(block)]})
 
 
 def column_of(blocks: Iterable[str], column: int) -> list[str]:

@@ -1,0 +1,90 @@
+"""The words and tags of a scanned file, checked and made into tagged text."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from logging import LogRecord
+
+import numpy as np
+
+from gpuperm.base.progress import log
+from gpuperm.corpus.formats import conll
+from gpuperm.corpus.gaps import Gaps
+from gpuperm.corpus.scanning.request import Request
+from gpuperm.corpus.scanning.sanity import warn_of_misreading
+from gpuperm.corpus.scanning.scan import Scan
+from gpuperm.corpus.scanning.tag_fit import UNIVERSAL_FIT, tag_fit
+from gpuperm.corpus.schemes import Schemes
+from gpuperm.corpus.tag_names import UNTAGGED
+from gpuperm.corpus.tags import spellings
+from gpuperm.corpus.treebank import TaggedText
+from gpuperm.corpus.wording import HOW_TO_TAG
+
+
+class FileText:
+    """Takes one file, whole or piece by piece. What the earlier pieces showed holds for the later ones."""
+
+    def __init__(self, request: Request, tag_map: dict[str, str], schemes: Schemes, *, need_tags: bool) -> None:
+        self.request, self.tag_map, self.schemes, self.need_tags = request, tag_map, schemes, need_tags
+        self.gaps = Gaps(request.file)
+        self.tags: set[str] = set()
+        self.has_upos = False
+        self.said: set[str] = set()
+
+    def of(self, found: Scan) -> TaggedText:
+        """Tags that are respelt or taken from XPOS change in the blocks of `found` too."""
+        with self._saying_each_once():
+            self.has_upos = self.has_upos or _is_filled(found.tags)
+            if found.tags and not self.has_upos:
+                self._take_xpos(found)
+            text = TaggedText.of(found.tags, found.lengths, found.forms)
+            feats, lemmas = (np.array(own, object) if _is_filled(own) else None for own in (found.feats, found.lemmas))
+            self.tags.update(text.tagset)
+            if self.need_tags and self.tags == {UNTAGGED}:
+                cause = "this is untagged text." if found.word_lines else "the fourth column (UPOS) holds no tags."
+                raise self.request.error(cause, HOW_TO_TAG)
+            warn_of_misreading(found, text, self.request)
+            self.schemes.check(set(found.relations), found.file)
+            spelt = spellings(sorted(self.tags), self.tag_map, file=found.file)
+        if any(spelt[tag] != tag for tag in text.tagset):
+            found.blocks = [_respelt(block, spelt) for block in found.blocks]
+        version = 2 if "CCONJ" in spelt.values() else 1 if "CONJ" in spelt.values() else None
+        text = text.retagged(["CCONJ" if spelt[tag] == "CONJ" else spelt[tag] for tag in text.tagset])
+        text = replace(text, ud_version=version, feats=feats, lemmas=lemmas)
+        return self.gaps.guessed(text, found) if self.need_tags else text
+
+    def _take_xpos(self, found: Scan) -> None:
+        """Tools with one layer of tags may export it as XPOS. Where tags are optional, only familiar ones are taken."""
+        tags = conll.column_of(found.blocks, conll.XPOS)
+        if _is_filled(tags) and (self.need_tags or tag_fit(tags, self.request.expected) > UNIVERSAL_FIT - 0.1):
+            log.info("%s: the fourth column (UPOS) is empty; reading the tags of the fifth (XPOS).", found.file)
+            found.tags = tags
+            found.blocks = [
+                conll.with_columns(block, {conll.UPOS: conll.column_of([block], conll.XPOS)}) for block in found.blocks
+            ]
+
+    @contextmanager
+    def _saying_each_once(self) -> Iterator[None]:
+        def is_new(record: LogRecord) -> bool:
+            known = record.msg in self.said
+            self.said.add(record.msg)
+            return not known
+
+        log.addFilter(is_new)
+        try:
+            yield
+        finally:
+            log.removeFilter(is_new)
+
+
+def _is_filled(column: list[str]) -> bool:
+    return any(value != "_" for value in column)
+
+
+def _respelt(block: str, spelt: dict[str, str]) -> str:
+    rows = [line.split("\t") for line in block.split("\n")]
+    for row in rows:
+        if not row[0].startswith("#"):
+            tag = row[conll.UPOS]
+            row[conll.UPOS] = spelt.get(tag, tag)
+    return "\n".join("\t".join(row) for row in rows)
