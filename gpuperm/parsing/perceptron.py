@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, UInt
 
 from gpuperm.base import hashing
 from gpuperm.base.devices import in_parallel
@@ -101,7 +101,7 @@ def _kernel_heads(trees: Trees) -> Int[np.ndarray, " words"]:
 def _train_transitions(
     trees: Trees,
     words: Int[np.ndarray, "words attributes"],
-    templates: Int[np.ndarray, "templates 4"],
+    templates: UInt[np.ndarray, "templates 4"],
     settings: Settings,
 ) -> Float[np.ndarray, "rows 4"]:
     text, gold, beam = trees.text, _kernel_heads(trees), settings.beam

@@ -8,7 +8,7 @@ tree is built, so the tags of dependents stand where that paper uses their label
 import itertools
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Int, UInt
 
 from gpuperm.corpus.treebank import Trees
 from gpuperm.kernels.cpu.transitions import COUNTS, PLACES
@@ -65,9 +65,11 @@ def transition_templates(lexicon: Lexicon | None) -> list[str]:
     return templates
 
 
-def compiled(templates: list[str], attributes: int) -> Int[np.ndarray, "templates 4"]:
+def compiled(templates: list[str], attributes: int) -> UInt[np.ndarray, "templates 4"]:
+    """Unsigned, which spares the kernels a test for negative indices."""
     atoms = _ATOMS[: 1 + len(COUNTS) + attributes * len(PLACES)]
-    return np.array([[atoms.index(atom) for atom in [*template.split(), "", "", ""][:4]] for template in templates])
+    indices = [[atoms.index(atom) for atom in [*template.split(), "", "", ""][:4]] for template in templates]
+    return np.array(indices, dtype=np.uint32)
 
 
 def label_templates(trees: Trees, words: Int[np.ndarray, "words attributes"], lexicon: Lexicon | None) -> Templates:

@@ -4,6 +4,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from .compile import as_int, leaf
+from .memory import sum_eight, sum_one
 
 Weights = Float[np.ndarray, "rows classes"]
 
@@ -30,16 +31,15 @@ def classify(
         for word in range(offsets[sentence], offsets[sentence + 1]):
             features[word, -1] = (features[word, 0] + 1 + previous) % rows
             features[word, -2] = (7919 * previous + before_that) % rows
-            for label in range(classes):
-                scores[label] = 0
-            for feature in range(features.shape[1]):
-                row = weights[features[word, feature]]
+            if classes < 8:
                 for label in range(classes):
-                    scores[label] += row[label]
-            best = 0
+                    sum_one(weights, features[word], features.shape[1], label, scores)
+            else:
+                for label in range(0, classes, 8):
+                    sum_eight(weights, features[word], features.shape[1], min(label, classes - 8), scores)
+            best, top = 0, scores[0]
             for label in range(classes):
-                if scores[label] > scores[best]:
-                    best = label
+                best, top = (label, scores[label]) if scores[label] > top else (best, top)
             if gold[word] >= 0 and gold[word] != best:
                 for feature in range(features.shape[1]):
                     for label, change in ((gold[word], 1.0), (as_int(best), -1.0)):

@@ -4,9 +4,10 @@ Weights are averaged by Daumé's trick: `stamps` sums each update times the cloc
 """
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, UInt
 
 from .compile import as_int, kernel, leaf
+from .memory import prefetch
 from .transitions import (
     CELL_FIELDS,
     CELLS_PER_STEP,
@@ -15,6 +16,7 @@ from .transitions import (
     LEFT_ARC,
     PLACE_COUNT,
     RIGHT_ARC,
+    SHIFT,
     WORD,
     Words,
     advance,
@@ -25,7 +27,7 @@ from .transitions import (
 
 TOP, FRONT, UNREAD, PARENT, ACTION = range(5)
 Weights = Float[np.ndarray, "rows 4"]
-Templates = Int[np.ndarray, "templates 4"]
+Templates = UInt[np.ndarray, "templates 4"]
 Heads = Int[np.ndarray, " words"]
 Offsets = Int[np.ndarray, " sentences+1"]
 Workspace = tuple
@@ -120,8 +122,10 @@ def parse(
 @leaf
 def _update(rows: Heads, count: int, action: int, change: float, clock: int, weights: Weights, stamps: Weights) -> None:
     for feature in range(count):
-        weights[rows[feature], action] += change
-        stamps[rows[feature], action] += change * clock
+        prefetch(stamps, 4 * rows[feature])
+        weights.flat[4 * rows[feature] + action] += change
+    for feature in range(count):
+        stamps.flat[4 * rows[feature] + action] += change * clock
 
 
 @leaf
@@ -135,6 +139,10 @@ def train_greedy(
         own, heads = (words[offsets[sentence] : offsets[sentence + 1]], gold[offsets[sentence] : offsets[sentence + 1]])
         state = initial(cells)
         while state[1]:
+            if not state[0]:
+                # On an empty stack there is no choice, and so nothing to learn.
+                state = advance(cells, state, as_int(SHIFT), own)
+                continue
             costs(cells, state, len(own), heads, cost)
             count = score(cells, state, own, templates, weights, atoms, rows, scores)
             chosen = right = as_int(-1)

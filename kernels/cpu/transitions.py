@@ -7,9 +7,10 @@ every parse is one tree.
 """
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, UInt
 
 from .compile import as_int, leaf
+from .memory import prefetch, sum_four
 
 SHIFT, RIGHT_ARC, LEFT_ARC, REDUCE = range(4)
 ILLEGAL = 1 << 20
@@ -121,7 +122,7 @@ def score(
     cells: Cells,
     state: State,
     words: Words,
-    templates: Int[np.ndarray, "templates 4"],
+    templates: UInt[np.ndarray, "templates 4"],
     weights: Float[np.ndarray, "rows 4"],
     atoms: Int[np.ndarray, " atoms"],
     rows: Int[np.ndarray, " templates"],
@@ -145,26 +146,22 @@ def score(
         as_int(cells[front, LEFT_1]), as_int(cells[front, LEFT_2]),
         s - 1, s + 1 if top else s, b - 1,
     )  # fmt: skip
-    for place in range(PLACE_COUNT):
-        word = places[place]
-        for attribute in range(words.shape[1]):
-            value = words[word, attribute] if 0 <= word < len(words) else 0
-            atoms[FIRST_PLACE + attribute * PLACE_COUNT + place] = value
+    for attribute in range(words.shape[1]):
+        for place in range(PLACE_COUNT):
+            # Which places are filled is too hard to predict for a branch.
+            filled = as_int(np.uint64(places[place]) < np.uint64(len(words)))
+            value = words.flat[filled * places[place] * words.shape[1] + attribute]
+            atoms.flat[FIRST_PLACE + attribute * PLACE_COUNT + place] = filled * value
     count, mask = 0, len(weights) - 1
     for template in range(len(templates)):
-        first, other = atoms[templates[template, 0]], atoms[templates[template, 1]]
-        third, fourth = atoms[templates[template, 2]], atoms[templates[template, 3]]
+        first, other = atoms[templates.flat[4 * template]], atoms[templates.flat[4 * template + 1]]
+        third, fourth = atoms[templates.flat[4 * template + 2]], atoms[templates.flat[4 * template + 3]]
         mixed = (template + 1) * 0x2545F4914F6CDD1D + first * 0x5851F42D4C957F2D + other * 0x14057B7EF767814F
         mixed += third * 0x27BB2EE687B0B0FD + fourth * 0x369DEA0F31A53F85
-        rows[count] = ((mixed ^ mixed >> 32) * 0x2545F4914F6CDD1D >> 32) & mask
+        row = ((mixed ^ mixed >> 32) * 0x2545F4914F6CDD1D >> 32) & mask
+        prefetch(weights, 4 * row)
+        rows.flat[count] = row
         # A negative atom is a word without translation or cluster; its features do not fire.
         count += (first | other | third | fourth) >= 0
-    shift = right = left = reduce = np.float32(0)
-    for feature in range(count):
-        row = rows[feature]
-        shift += weights[row, SHIFT]
-        right += weights[row, RIGHT_ARC]
-        left += weights[row, LEFT_ARC]
-        reduce += weights[row, REDUCE]
-    scores[SHIFT], scores[RIGHT_ARC], scores[LEFT_ARC], scores[REDUCE] = shift, right, left, reduce
+    sum_four(weights, rows, count, 0, scores)
     return count
