@@ -1,7 +1,8 @@
 """The method of Wang & Eisner (2018): tune every weight until the tag bigrams match the target's."""
 
+from collections.abc import Iterator, Sequence
 from functools import cache
-from pathlib import Path
+from itertools import groupby
 
 import numpy as np
 import torch
@@ -11,11 +12,12 @@ from torch import Tensor
 from gpuperm.base.devices import choose_device
 from gpuperm.base.settings import Settings
 from gpuperm.base.workspace import Workspace
-from gpuperm.corpus.treebank import TaggedText, Trees
+from gpuperm.corpus.treebank import Trees
 from gpuperm.methods.filters import TUNING_FILTERS, for_tuning
-from gpuperm.methods.method import Need, Reordering, SamplingMethod, Source, Target
+from gpuperm.methods.method import Need, Pair, Reordering, SamplingMethod, Source, Target
 from gpuperm.order.bigrams import ExpectedBigrams, count_bigrams
-from gpuperm.order.divergence import divergence
+from gpuperm.order.divergence import Divergences, merging
+from gpuperm.order.marginals import marginals_of
 from gpuperm.order.model import OrderModel
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.tuning import tune
@@ -31,17 +33,27 @@ class BigramMatching(SamplingMethod):
         return super().uses(settings, target) | TUNING_FILTERS | {"bigram", "divergence", "seed", "order.exact_tuning"}
 
     def reorder(self, source: Source, target: Target, settings: Settings, workspace: Workspace) -> Reordering:
-        assert source.order and target.text
-        trees = for_tuning(source.treebank.trees, settings.filter)
-        return self.sampled(source, _matched(source.order, trees, target.text, settings, workspace.logs), settings)
+        return next(self.reorder_all([Pair(source, target, workspace)], settings))
+
+    def reorder_all(self, pairs: Sequence[Pair], settings: Settings) -> Iterator[Reordering]:
+        """One source at a time, since each has many minibatches to hold."""
+        for (treebank, start), group in groupby(pairs, lambda pair: (pair.source.treebank, pair.source.order)):
+            assert start
+            own, trees = list(group), for_tuning(treebank.trees, settings.filter)
+            for pair, model in zip(own, _matched(start, trees, own, settings), strict=True):
+                yield self.sampled(pair.source, model, settings)
 
 
-def _matched(start: OrderModel, source: Trees, target: TaggedText, settings: Settings, logs: Path | None) -> OrderModel:
-    """The best of one run from `start` and `restarts` runs from standard normal weights."""
+def _matched(start: OrderModel, source: Trees, pairs: Sequence[Pair], settings: Settings) -> list[OrderModel]:
+    """For each target, the best of one run from `start` and `restarts` runs from standard normal weights."""
     options, generator = settings.bigram, np.random.default_rng(settings.seed)
-    device = choose_device(settings.device)
-    tagset = sorted({*source.text.tagset, *target.tagset})
-    wanted = count_bigrams(target, tagset).to(device)
+    device, tagset = choose_device(settings.device), source.text.tagset
+    tables = []
+    for pair in pairs:
+        assert pair.target.text
+        both = sorted({*tagset, *pair.target.text.tagset})
+        tables.append((merging(tagset, both), count_bigrams(pair.target.text, both)))
+    divergences = Divergences(tables, settings.divergence, device)
     size = min(options.batch_sentences, len(source))
     count = min(_MOST_BATCHES, -(-len(source) // size))
     batches = [
@@ -51,23 +63,25 @@ def _matched(start: OrderModel, source: Trees, target: TaggedText, settings: Set
     keys = np.unique(np.concatenate([start.keys, *(nodes.features.keys for nodes in batches)]))
 
     @cache
-    def plan(batch: int) -> tuple[Tensor, ExpectedBigrams]:
+    def plan(batch: int) -> tuple[Nodes, Tensor, ExpectedBigrams]:
         own = torch.from_numpy(np.searchsorted(keys, batches[batch].features.keys)).to(device)
-        return own, ExpectedBigrams(batches[batch], tagset)
+        return batches[batch], own, ExpectedBigrams(batches[batch], tagset)
 
-    weights = torch.nn.ParameterList([torch.zeros(len(keys), device=device)])
+    weights = torch.nn.ParameterList([torch.zeros(len(keys), device=device) for _ in pairs])
 
-    def loss(step: int) -> Float[Tensor, ""]:
-        own, expected = plan(step % count)
-        marginals = batches[step % count].marginals(weights[0].index_select(0, own))
-        return divergence(expected(marginals), wanted, settings.divergence)
+    def losses(step: int) -> Float[Tensor, " pairs"]:
+        nodes, own, expected = plan(step % count)
+        scores = torch.stack([nodes.cell_scores(row.index_select(0, own)) for row in weights])
+        return divergences(expected(*marginals_of([(nodes, scores)])))
 
     runs = []
     for run in range(options.restarts + 1):
         initial = generator.standard_normal(len(keys), dtype=np.float32) if run else start.lookup(keys)
-        weights[0].data.copy_(torch.from_numpy(initial))
-        tune(weights, loss, options, device, None if run else logs)
+        for row in weights:
+            row.data.copy_(torch.from_numpy(initial))
+        tune(weights, losses, options, device, [] if run else [pair.workspace.logs for pair in pairs])
         with torch.no_grad():
-            runs.append((sum(loss(batch).item() for batch in range(count)) / count, weights[0].cpu().numpy().copy()))
-    reached, best = min(runs, key=lambda result: result[0])
-    return OrderModel(keys, best, start.features, {"method": "bigram", "divergence": reached})
+            reached = (sum(map(losses, range(1, count)), losses(0)) / count).float().tolist()
+            runs.append(zip(reached, torch.stack([*weights]).cpu().numpy(), strict=True))
+    best = (min(own, key=lambda result: result[0]) for own in zip(*runs, strict=True))
+    return [OrderModel(keys, found, start.features, {"method": "bigram", "divergence": loss}) for loss, found in best]

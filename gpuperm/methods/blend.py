@@ -1,14 +1,13 @@
 """The blend: tuning among the orders that real languages use. docs/order-model.md gives the reasons."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
+from functools import cache
 
 import numpy as np
 import torch
 from jaxtyping import Float
-from torch import Tensor, nn
 
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
@@ -17,19 +16,15 @@ from gpuperm.base.workspace import Workspace
 from gpuperm.corpus.tags import is_universal
 from gpuperm.corpus.treebank import Trees
 from gpuperm.methods.filters import TUNING_FILTERS, for_tuning
-from gpuperm.methods.method import Need, Reordering, SamplingMethod, Source, Target
-from gpuperm.order.evidence import BigramEvidence, TypologyEvidence
+from gpuperm.methods.method import Need, Pair, Reordering, SamplingMethod, Source, Target
 from gpuperm.order.features import CLASS
-from gpuperm.order.model import OrderModel, weighted_sum
-from gpuperm.order.nodes import NOUN_CLASS, VERB_CLASS, Nodes, Weights
+from gpuperm.order.mixture import Basis, Groups, Mixture, tuned
+from gpuperm.order.model import OrderModel
+from gpuperm.order.nodes import NOUN_CLASS, VERB_CLASS, Nodes
 from gpuperm.order.stated import upheld
 from gpuperm.order.supervised import fitted_nodes
-from gpuperm.order.tuning import tune
 from gpuperm.typology.facts import ORDERS
 from gpuperm.typology.wals import NothingKnownError
-
-Groups = Sequence[Sequence[OrderModel]]
-"""The weights of each group's models sum to 1. The first of each is the source's own."""
 
 
 class Blend(SamplingMethod):
@@ -55,71 +50,47 @@ class Blend(SamplingMethod):
             raise InputError("--method blend needs the full features.", remedy)
 
     def reorder(self, source: Source, target: Target, settings: Settings, workspace: Workspace) -> Reordering:
-        trees, text, typology = for_tuning(source.treebank.trees, settings.filter), target.text, target.typology
-        sample = trees.select(trees.text.sample(settings.blend.words, np.random.default_rng(0)))
-        if text and "PUNCT" not in text.tagset:
-            sample = sample.without(sample.text.tagged("PUNCT"))
-        device, own = choose_device(settings.device), source.order
-        nodes = Nodes(sample, settings.order, most_dependents=settings.order.exact_tuning, device=device)
-        assert own
-        groups = [[own, *target.library]] if target.library else _with_mirror_image(own, trees, settings, device)
-        model, shares = _tuned(own, groups, nodes, target, settings, workspace.logs)
-        note = _closest(target.library, shares[0]) if target.library else _mirrored(_main_classes(trees), shares)
-        notes = [str(typology)] * bool(typology) + [
-            "no other order fits better than the source's own" if model is own else note
-        ]
-        warnings: list[str] = []
-        if typology and typology.stated:
-            from_text = _tuned(own, groups, nodes, replace(target, typology=None), settings, None)[0] if text else None
-            model, warnings = upheld(model, typology, nodes, from_text)
-        model = replace(model, provenance={"method": "blend", "notes": notes})
-        return replace(self.sampled(source, model, settings, gently=True), warnings=warnings)
+        return next(self.reorder_all([Pair(source, target, workspace)], settings))
 
+    def reorder_all(self, pairs: Sequence[Pair], settings: Settings) -> Iterator[Reordering]:
+        device = choose_device(settings.device)
+        tuning_trees = cache(lambda trees: for_tuning(trees, settings.filter))
+        mirrored = cache(lambda trees, own: _with_mirror_image(own, trees, settings, device))
 
-class _Mixture(nn.Module):
-    """θ = Σ softmax(w)ₖ θₖ, plus a free bias for each class of head and relation."""
+        @cache
+        def basis(trees: Trees, own: OrderModel, without_marks: bool) -> Basis:
+            sample = trees.select(trees.text.sample(settings.blend.words, np.random.default_rng(0)))
+            sample = sample.without(sample.text.tagged("PUNCT")) if without_marks else sample
+            return Basis(Nodes(sample, settings.order, most_dependents=settings.order.exact_tuning, device=device), own)
 
-    def __init__(self, groups: Groups, nodes: Nodes, head_start: float) -> None:
-        super().__init__()
-        keys, device = nodes.features.keys, nodes.device
-        self.models = torch.from_numpy(np.array([model.lookup(keys) for group in groups for model in group])).to(device)
-        self.biased = torch.from_numpy(np.flatnonzero(nodes.features.sides_of_relations)).to(device)
-        self.logits = nn.Parameter(head_start * torch.eye(1, len(groups[0]), device=device).repeat(len(groups), 1))
-        self.bias = nn.Parameter(torch.zeros(len(self.biased), device=device))
+        mixtures, of_text_alone = {}, {}
+        for pair in pairs:
+            trees, own = tuning_trees(pair.source.treebank.trees), pair.source.order
+            text, typology, library = pair.target.text, pair.target.typology, pair.target.library
+            shared = basis(trees, own, bool(text and "PUNCT" not in text.tagset and "PUNCT" in trees.text.tagset))
+            groups = [[shared.own, *library]] if library else mirrored(trees, own)
+            mixtures[pair] = Mixture(shared, groups, text, typology, settings.blend, pair.workspace.logs)
+            if text and typology and typology.stated:
+                of_text_alone[pair] = Mixture(shared, groups, text, None, settings.blend, None)
+        better = tuned([*mixtures.values(), *of_text_alone.values()], settings)
 
-    def shares(self) -> Float[Tensor, "groups models"]:
-        return self.logits.softmax(1)
+        def model_of(mixture: Mixture) -> OrderModel:
+            return mixture.model() if mixture in better else mixture.basis.own
 
-    def forward(self) -> Weights:
-        return (self.shares().flatten() @ self.models).index_add(0, self.biased, self.bias)
-
-
-def _tuned(
-    own: OrderModel, groups: Groups, nodes: Nodes, target: Target, settings: Settings, logs: Path | None
-) -> tuple[OrderModel, Float[np.ndarray, "groups models"]]:
-    """The blend, or `own` if that fits no worse; and each model's share in the blend."""
-    options, words = settings.blend, target.text.words if target.text else 0
-    trust = words / (words + options.typology_words) if target.typology else 1.0
-    terms: list[tuple[float, BigramEvidence | TypologyEvidence]] = []
-    if target.text:
-        terms.append((trust, BigramEvidence(nodes, target.text, settings)))
-    if target.typology:
-        terms.append(((1 - trust) * options.typology_weight, TypologyEvidence(nodes, target.typology)))
-    start, penalty = (0, options.bias_l2) if target.library else (options.head_start, options.bias_l2_no_library)
-    mixture = _Mixture(groups, nodes, start + options.typology_start * (1 - trust))
-    penalty *= 1 + options.bias_words / words if words else 1
-
-    def misfit(weights: Weights) -> Float[Tensor, ""]:
-        marginals = nodes.marginals(weights)
-        return torch.stack([weight * evidence(marginals) for weight, evidence in terms]).sum()
-
-    tune(mixture, lambda _: misfit(mixture()) + penalty * mixture.bias.square().sum(), options, nodes.device, logs)
-    shares, bias = (part.detach().cpu().numpy() for part in (mixture.shares(), mixture.bias))
-    if misfit(own.weights_for(nodes)) <= misfit(mixture().detach()):
-        return own, shares
-    biases = OrderModel(nodes.features.keys[nodes.features.sides_of_relations], bias, "full")
-    models = [*(model for group in groups for model in group), biases]
-    return weighted_sum(models, np.append(shares, 1)), shares
+        for pair, mixture in mixtures.items():
+            model, typology, shares = model_of(mixture), pair.target.typology, mixture.shares()
+            if mixture not in better:
+                note = "no other order fits better than the source's own"
+            elif pair.target.library:
+                note = _closest(pair.target.library, shares[0])
+            else:
+                note = _mirrored(_main_classes(tuning_trees(pair.source.treebank.trees)), shares)
+            warnings: list[str] = []
+            if typology and typology.stated:
+                from_text = model_of(of_text_alone[pair]) if pair in of_text_alone else None
+                model, warnings = upheld(model, typology, mixture.basis.nodes, from_text)
+            model = replace(model, provenance={"method": "blend", "notes": [str(typology)] * bool(typology) + [note]})
+            yield replace(self.sampled(pair.source, model, settings, gently=True), warnings=warnings)
 
 
 def _main_classes(source: Trees) -> list[str]:

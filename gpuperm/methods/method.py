@@ -2,7 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Flag, auto
 
@@ -48,6 +48,13 @@ class Target:
 
 
 @dataclass(frozen=True, eq=False)
+class Pair:
+    source: Source
+    target: Target
+    workspace: Workspace
+
+
+@dataclass(frozen=True, eq=False)
 class Reordering:
     copies: Iterable[Positions | None]
     """New positions for copy after copy of the source. None leaves even its lines as they are."""
@@ -80,6 +87,10 @@ class Method(ABC):
 
     @abstractmethod
     def reorder(self, source: Source, target: Target, settings: Settings, workspace: Workspace) -> Reordering: ...
+
+    def reorder_all(self, pairs: Sequence[Pair], settings: Settings) -> Iterator[Reordering]:
+        """What `reorder` gives for each pair. A method that gains from doing them together says how."""
+        return (self.reorder(pair.source, pair.target, settings, pair.workspace) for pair in pairs)
 
 
 class SamplingMethod(Method):

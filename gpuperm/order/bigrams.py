@@ -4,6 +4,7 @@ The last row and column of a table stand for the sentence boundary.
 """
 
 from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,11 @@ from torch import Tensor
 from gpuperm.corpus.structure import path_sums
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.kernels.cpu import bigrams as kernel
-from gpuperm.order.inference.backend import ADJACENT
+from gpuperm.kernels.cpu.circuits import WIDTH, Gates, blank
+from gpuperm.order.marginals import Marginals
 from gpuperm.order.nodes import Nodes
 
-Counts = Float[Tensor, "tags tags"]
-Marginals = Float[Tensor, " entries"]
+Counts = Float[Tensor, "*pairs tags tags"]
 
 
 def count_bigrams(text: TaggedText, tagset: Sequence[str]) -> Counts:
@@ -47,11 +48,11 @@ class ExpectedBigrams:
             rows, slot, edge = row_of[bucket.members], np.arange(bucket.slots - 1), bucket.slots - 1
             left, right = np.nonzero(slot[:, None] != slot)
             phrase = self.tags + bucket.nodes[:, None]
-            edges.append(_rows(phrase, rows, bucket.entry(edge, slot, ADJACENT), bucket.entry(slot, edge, ADJACENT)))
-            neighbours.append(_rows(rows[:, left], rows[:, right], bucket.entry(left, right, ADJACENT)))
+            edges.append(_rows(phrase, rows, bucket.event(edge, slot), bucket.event(slot, edge)))
+            neighbours.append(_rows(rows[:, left], rows[:, right], bucket.event(left, right)))
 
-        # In a phrase that keeps its order, each event is certain or, as a slot next to itself is, impossible.
-        certain, impossible = nodes.entries, nodes.entries + 1
+        # In a phrase that keeps its order, each event is certain or impossible.
+        certain, impossible = nodes.events, nodes.events + 1
         which = np.flatnonzero(fixed)
         edges.append(_rows(self.tags + which, row_of[phrases.offsets[which]], certain, impossible))
         edges.append(_rows(self.tags + which, row_of[phrases.offsets[which + 1] - 1], impossible, certain))
@@ -65,24 +66,35 @@ class ExpectedBigrams:
         self.edges = torch.from_numpy(all_edges[np.argsort(-depths, kind="stable")]).to(nodes.device)
         self.level_sizes = np.bincount(depths)[:0:-1].tolist()
         self.neighbours = torch.from_numpy(np.concatenate(neighbours)).to(nodes.device)
+        self.possible = np.full(nodes.events + 2, nodes.circuit is None)
+        self.possible[nodes.circuit.events if nodes.circuit else []] = True
+        self.possible[[certain, impossible]] = True, False
 
     def __call__(self, marginals: Marginals) -> Counts:
-        if marginals.device.type == "cpu":
-            return _Compiled.apply(torch.nn.functional.pad(marginals, (0, 1)), self)
-        return self.in_torch(marginals)
+        if marginals.device.type != "cpu":
+            return self.in_torch(marginals)
+        counts = _Compiled.apply(marginals.reshape(-1, marginals.shape[-1]), self)
+        return counts.view(*marginals.shape[:-1], self.tags, self.tags)
 
     def in_torch(self, marginals: Marginals) -> Counts:
         marginals = torch.nn.functional.pad(marginals, (0, 1))
-        ends = self.blank_ends(marginals)
+        # The distributions of each row's first and last tag, as yet known only for single tags.
+        ends = torch.eye(self.rows, self.tags, dtype=marginals.dtype, device=marginals.device)
+        ends = ends.repeat(*marginals.shape[:-1], 2, 1, 1)
         for level in self.edges.split(self.level_sizes):
-            shares = marginals[level[:, 2:].T, None] * ends.index_select(1, level[:, 1])
-            ends = ends.index_add(1, level[:, 0], shares)
-        left, right, entry = self.neighbours.T
-        return (ends[1].index_select(0, left) * marginals[entry, None]).T @ ends[0].index_select(0, right)
+            shares = marginals[..., level[:, 2:].T, None] * ends.index_select(-2, level[:, 1])
+            ends = ends.index_add(-2, level[:, 0], shares)
+        (first, last), (left, right, event) = ends.unbind(-3), self.neighbours.T
+        return (last.index_select(-2, left) * marginals[..., event, None]).mT @ first.index_select(-2, right)
 
-    def blank_ends(self, like: Tensor) -> Float[Tensor, "2 rows tags"]:
-        """The distributions of each row's first and last tag, as yet known only for single tags."""
-        return torch.eye(self.rows, self.tags, dtype=like.dtype, device=like.device).repeat(2, 1, 1)
+    @cached_property
+    def circuit(self) -> tuple[Gates, int]:
+        """Its gates, and its number of values."""
+        wire = partial(kernel.wire, self.edges.numpy(), self.neighbours.numpy(), self.possible, self.rows, self.tags)
+        count, size = wire(gates := np.empty((6 * len(self.neighbours), 3), np.uint32))
+        if count > len(gates):
+            wire(gates := np.empty((count, 3), np.uint32))
+        return WIDTH * gates[:count], size
 
 
 def _rows(*columns: np.ndarray | int) -> Int[np.ndarray, "rows columns"]:
@@ -91,19 +103,19 @@ def _rows(*columns: np.ndarray | int) -> Int[np.ndarray, "rows columns"]:
 
 class _Compiled(torch.autograd.Function):
     @staticmethod
-    def forward(context: Any, marginals: Marginals, plan: ExpectedBigrams) -> Counts:
-        ends = plan.blank_ends(marginals)
-        following = torch.zeros_like(ends[0])
-        inputs = context.inputs = marginals.detach().numpy(), plan.edges.numpy(), plan.neighbours.numpy(), ends.numpy()
-        kernel.forward(*inputs, following.numpy())
-        context.save_for_backward(ends, following)
-        return ends[1].T @ following
+    def forward(context: Any, marginals: Marginals, plan: ExpectedBigrams) -> Float[Tensor, "pairs bigrams"]:
+        (gates, size), counts = plan.circuit, marginals.new_empty(len(marginals), plan.tags**2)
+        blocks = [(slice(first, first + WIDTH), blank(size)) for first in range(0, len(marginals), WIDTH)]
+        for pairs, values in blocks:
+            kernel.count(gates, marginals.detach().contiguous().numpy()[pairs], values, counts.numpy()[pairs])
+        context.plan, context.blocks, context.shape = plan, blocks, marginals.shape
+        return counts
 
     @staticmethod
-    def backward(context: Any, gradient: Counts) -> tuple[Marginals, None]:
-        ends, following = context.saved_tensors
-        ends_gradient = torch.stack([torch.zeros_like(following), following @ gradient.T])
-        inputs: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] = context.inputs
-        result = np.zeros_like(inputs[0])
-        kernel.backward(*inputs, (ends[1] @ gradient).numpy(), ends_gradient.numpy(), result)
-        return torch.from_numpy(result), None
+    @torch.autograd.function.once_differentiable
+    def backward(context: Any, incoming: Float[Tensor, "pairs bigrams"]) -> tuple[Marginals, None]:
+        (gates, size), result = context.plan.circuit, incoming.new_empty(context.shape)
+        gradients = blank(size)
+        for pairs, values in context.blocks:
+            kernel.count_backward(gates, values, incoming.contiguous().numpy()[pairs], gradients, result.numpy()[pairs])
+        return result, None

@@ -1,26 +1,71 @@
 """How far apart two tables of tag bigrams are."""
 
+from collections.abc import Sequence
+
 import torch
 from jaxtyping import Float
 from torch import Tensor
+from torch.nn.functional import pad
 
 from gpuperm.base.settings import DivergenceSettings
+from gpuperm.corpus.tag_names import UNIVERSAL
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.order.bigrams import Counts, count_bigrams
 
+# The smoothing of a padded bigram: too little to count, and enough to divide by.
+_PADDING = 1e-30
 
-def _skew(counts: Counts, own: Counts, other: Counts, skew: float) -> Float[Tensor, ""]:
+
+def _skew(counts: Counts, own: Counts, other: Counts, skew: float) -> Float[Tensor, "*pairs"]:
     """KL(own ‖ skew · own + (1 - skew) · other), in nats per word."""
-    return (counts * (own / (skew * own + (1 - skew) * other)).log()).sum() / counts[:, :-1].sum()
+    return (counts * (own / (skew * own + (1 - skew) * other)).log()).sum((-2, -1)) / counts[..., :-1].sum((-2, -1))
 
 
-def divergence(synthetic: Counts, target: Counts, settings: DivergenceSettings) -> Float[Tensor, ""]:
+def divergence(
+    synthetic: Counts, target: Counts, settings: DivergenceSettings, *, smoothed: Counts | float = 1
+) -> Float[Tensor, "*pairs"]:
     """Equation 4 of Wang & Eisner (2018), by default with the weights of their released program."""
-    synthetic, target = synthetic + settings.smoothing, target + settings.smoothing
-    p, q = (counts / counts.sum(1, keepdim=True) for counts in (synthetic, target))
+    smoothing = settings.smoothing * smoothed
+    synthetic, target = synthetic + smoothing, target + smoothing
+    p, q = (counts / counts.sum(-1, keepdim=True) for counts in (synthetic, target))
     recall = _skew(target, q, p, settings.recall_skew)
     precision = _skew(synthetic, p, q, settings.precision_skew)
     return settings.recall_weight * recall + (1 - settings.recall_weight) * precision
+
+
+class Divergences:
+    """Of one source's bigrams from those of several targets, each in a tag set of its own."""
+
+    def __init__(
+        self,
+        tables: Sequence[tuple[Float[Tensor, "source_tags tags"], Counts]],
+        settings: DivergenceSettings,
+        device: torch.device,
+    ) -> None:
+        """For each target, its `merging` and its counts."""
+        # A pair's sums then have the same terms in any batch. Padding goes first, so that the boundary stays last.
+        size = max(len(UNIVERSAL) + 1, *(len(counts) for _, counts in tables))
+        padded = []
+        for merge, counts in tables:
+            gap = (size - len(counts), 0)
+            padded.append(
+                (pad(merge, gap), pad(counts, 2 * gap), pad(torch.ones_like(counts), 2 * gap, value=_PADDING))
+            )
+        self.merge, self.wanted, self.smoothed = (
+            torch.stack(own).double().to(device) for own in zip(*padded, strict=True)
+        )
+        # With no tag in common there are no words to divide by, and nothing to learn.
+        self.has_words = torch.tensor([len(counts) > 1 for _, counts in tables], device=device)
+        self.settings = settings
+
+    def __call__(self, counts: Float[Tensor, "pairs source_tags source_tags"]) -> Float[Tensor, " pairs"]:
+        merged = self.merge.mT @ counts.double() @ self.merge
+        return self.has_words * divergence(merged, self.wanted, self.settings, smoothed=self.smoothed)
+
+
+def merging(tags: Sequence[str], into: Sequence[str]) -> Float[Tensor, "tags+1 into+1"]:
+    """1 where two tags are the same. The boundary comes last."""
+    return torch.tensor([[float(tag == other) for other in [*into, None]] for tag in [*tags, None]])
 
 
 def text_divergence(source: TaggedText, target: TaggedText, settings: DivergenceSettings) -> float:

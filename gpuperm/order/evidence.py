@@ -7,12 +7,13 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from gpuperm.base.settings import Settings
+from gpuperm.base.settings import BlendSettings, Settings
 from gpuperm.corpus.tags import stand_in, with_known_tags
 from gpuperm.corpus.treebank import TaggedText
-from gpuperm.order.bigrams import ExpectedBigrams, Marginals, count_bigrams
-from gpuperm.order.divergence import divergence, raked
+from gpuperm.order.bigrams import Counts, ExpectedBigrams, count_bigrams
+from gpuperm.order.divergence import Divergences, merging, raked
 from gpuperm.order.inference.backend import ASTRIDE
+from gpuperm.order.marginals import Marginals
 from gpuperm.order.nodes import Nodes
 from gpuperm.typology.facts import AFTER, BEFORE, BOTH, Typology, instances
 
@@ -21,30 +22,35 @@ ALLOWED = {BEFORE: (0.85, 1.0), BOTH: (0.3, 0.7), AFTER: (0.0, 0.15)}
 
 
 class BigramEvidence:
-    """The divergence from the target's bigrams, once what no reordering can change is taken out."""
+    """The divergence from each target's bigrams, once what no reordering can change is taken out."""
 
-    def __init__(self, nodes: Nodes, target: TaggedText, settings: Settings) -> None:
-        source = nodes.trees.text
-        if "PUNCT" not in source.tagset and target.tagset != ("PUNCT",):
-            target = target.keep(~target.tagged("PUNCT"))
-        target = with_known_tags(target, source.tagset)
-        # Treebanks draw the line between names and nouns in different places, and the two are placed alike.
-        ours = _nouns_merged([stand_in(tag, target.tagset) for tag in source.tagset])
-        target = target.retagged(_nouns_merged(target.tagset))
-        shared = sorted(set(ours) & set(target.tagset))
-        self.merge = torch.tensor(
-            [[float(tag == other) for other in [*shared, ""]] for tag in [*ours, ""]], device=nodes.device
-        )
-        frequencies = self.merge.T @ count_bigrams(source, source.tagset).to(nodes.device) @ self.merge
-        orderless = frequencies.sum(1, keepdim=True) * frequencies.sum(0) / frequencies.sum().clamp(min=1) ** 2
-        seen = count_bigrams(target, shared).to(nodes.device) + settings.blend.smoothing * orderless
-        self.wanted = raked(seen, frequencies) if settings.blend.rake else seen
-        self.expected, self.settings = ExpectedBigrams(nodes, source.tagset), settings.divergence
+    def __init__(self, nodes: Nodes, targets: Sequence[TaggedText], settings: Settings) -> None:
+        tagset = nodes.trees.text.tagset
+        counts = count_bigrams(nodes.trees.text, tagset)
+        tables = [_comparable(counts, tagset, target, settings.blend) for target in targets]
+        self.expected = ExpectedBigrams(nodes, tagset)
+        self.divergences = Divergences(tables, settings.divergence, nodes.device)
 
-    def __call__(self, marginals: Marginals) -> Float[Tensor, ""]:
-        counts = self.merge.T @ self.expected(marginals) @ self.merge
-        # With no tag in common there are no words to divide by, and nothing to learn.
-        return divergence(counts, self.wanted, self.settings) if len(counts) > 1 else 0 * counts.sum()
+    def __call__(self, marginals: Marginals) -> Float[Tensor, " pairs"]:
+        return self.divergences(self.expected(marginals))
+
+
+def _comparable(
+    source: Counts, tagset: Sequence[str], target: TaggedText, options: BlendSettings
+) -> tuple[Float[Tensor, "source_tags tags"], Counts]:
+    """How the source's tags merge into those that both sides have, and the target's bigrams of these."""
+    if "PUNCT" not in tagset and target.tagset != ("PUNCT",):
+        target = target.keep(~target.tagged("PUNCT"))
+    target = with_known_tags(target, tagset)
+    # Treebanks draw the line between names and nouns in different places, and the two are placed alike.
+    ours = _nouns_merged([stand_in(tag, target.tagset) for tag in tagset])
+    target = target.retagged(_nouns_merged(target.tagset))
+    shared = sorted(set(ours) & set(target.tagset))
+    merge = merging(ours, shared)
+    frequencies = merge.T @ source @ merge
+    orderless = frequencies.sum(1, keepdim=True) * frequencies.sum(0) / frequencies.sum().clamp(min=1) ** 2
+    seen = count_bigrams(target, shared) + options.smoothing * orderless
+    return merge, raked(seen, frequencies) if options.rake else seen
 
 
 def _nouns_merged(tags: Sequence[str]) -> list[str]:
@@ -55,19 +61,25 @@ class TypologyEvidence:
     """How far each relation's share before its head lies outside the range that the typology allows."""
 
     def __init__(self, nodes: Nodes, typology: Typology) -> None:
-        entry_of = np.full(nodes.phrases.words, -1)
+        entry_of, event_of = np.full((2, nodes.phrases.words), -1)
         for bucket in nodes.buckets:
-            head = bucket.slots - 2
-            entry_of[nodes.phrases.word[bucket.members[:, :head]]] = bucket.entry(np.arange(head), head, ASTRIDE)
+            head, dependents = bucket.slots - 2, np.arange(bucket.slots - 2)
+            words = nodes.phrases.word[bucket.members[:, :head]]
+            entry_of[words], event_of[words] = (
+                bucket.entry(dependents, head, ASTRIDE),
+                bucket.event(dependents, dependents),
+            )
         self.values = typology.values
-        self.entries = {
-            name: torch.from_numpy(entries).to(nodes.device)
-            for name, words in instances(nodes.trees).items()
-            if name in typology.values and len(entries := entry_of[words & (entry_of >= 0)])
+        movable = {
+            name: words & (entry_of >= 0) for name, words in instances(nodes.trees).items() if name in self.values
         }
+        self.entries, self.events = (
+            {name: torch.from_numpy(index[words]).to(nodes.device) for name, words in movable.items() if words.any()}
+            for index in (entry_of, event_of)
+        )
 
     def shares(self, marginals: Marginals) -> dict[str, Float[Tensor, ""]]:
-        return {name: marginals.index_select(0, entries).mean() for name, entries in self.entries.items()}
+        return {name: marginals.index_select(0, events).mean() for name, events in self.events.items()}
 
     def __call__(self, marginals: Marginals) -> Float[Tensor, ""]:
         total = 0 * marginals[-1]

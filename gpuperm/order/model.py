@@ -1,11 +1,11 @@
 """An order model: feature weights, with what is known of where they came from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from gpuperm.base.reading import PathLike
 from gpuperm.base.storage import Format, Metadata
@@ -23,6 +23,8 @@ class OrderModel:
     features: str
     """Which templates the keys come from: `full` or `paper`."""
     provenance: Metadata = field(default_factory=dict)
+    among: tuple[Keys, Int[np.ndarray, " features"]] | None = field(default=None, compare=False)
+    """The keys of all models in its file, and the places of its own. One search then serves a whole library."""
 
     def lookup(self, keys: Keys) -> Float[np.ndarray, " features"]:
         """The weights of these features; 0 for those that the model lacks."""
@@ -36,7 +38,7 @@ class OrderModel:
 
     def pruned(self, smallest: float) -> "OrderModel":
         kept = np.abs(self.weights) >= smallest
-        return replace(self, keys=self.keys[kept], weights=self.weights[kept].astype(np.float16))
+        return OrderModel(self.keys[kept], self.weights[kept].astype(np.float16), self.features, self.provenance)
 
 
 def save_models(models: Sequence[OrderModel], path: PathLike, kind: Format = MODEL_FORMAT) -> None:
@@ -54,19 +56,41 @@ def load_models(path: PathLike, kind: Format = MODEL_FORMAT) -> list[OrderModel]
     models = []
     with kind.open(path) as (arrays, metadata):
         for number, described in enumerate(metadata["models"]):
-            keys = arrays["keys"][np.flatnonzero(np.unpackbits(arrays[f"{number}.has_key"]))]
-            model = OrderModel(keys, arrays[f"{number}.weights"], **described)
+            places = np.flatnonzero(np.unpackbits(arrays[f"{number}.has_key"]).view(bool))
+            keys, among = arrays["keys"][places], (arrays["keys"], places)
+            model = OrderModel(keys, arrays[f"{number}.weights"], **described, among=among)
             if keys.shape != model.weights.shape or model.features not in ("full", "paper"):
                 raise ValueError("not an order model")
             models.append(model)
     return models
 
 
+def _places(models: Sequence[OrderModel], keys: Keys) -> Iterator[Int[np.ndarray, " features"]]:
+    """Where each model's keys stand in `keys`, which ascend. One past the last stands for nowhere."""
+    found: dict[int, np.ndarray] = {}
+    for model in models:
+        shared, own = model.among or (model.keys, slice(None))
+        if id(shared) not in found:
+            at = np.searchsorted(keys, shared)
+            found[id(shared)] = np.where(np.append(keys, 0)[at] == shared, at, len(keys))
+        yield found[id(shared)][own]
+
+
+def weights_of(models: Sequence[OrderModel], keys: Keys) -> Float[np.ndarray, "models features"]:
+    """`lookup` in each model, for keys that ascend."""
+    table = np.zeros((len(models), len(keys) + 1), np.float32)
+    for row, model, places in zip(table, models, _places(models, keys), strict=True):
+        row[places] = model.weights
+    return table[:, :-1]
+
+
 def weighted_sum(models: Sequence[OrderModel], shares: Float[np.ndarray, " models"]) -> OrderModel:
-    keys, index = np.unique(np.concatenate([model.keys for model in models]), return_inverse=True)
-    weights = np.bincount(
-        index,
-        np.concatenate([share * model.weights.astype(float) for model, share in zip(models, shares, strict=True)]),
-    )
+    runs = {id(keys): keys for keys in (model.among[0] if model.among else model.keys for model in models)}
+    # A stable sort merges sorted runs in linear time.
+    keys = np.sort(np.concatenate([*runs.values()]), kind="stable")
+    keys = np.delete(keys, np.flatnonzero(keys[1:] == keys[:-1]))
+    weights = np.zeros(len(keys))
+    for model, share, places in zip(models, shares, _places(models, keys), strict=True):
+        np.add.at(weights, places, share * model.weights.astype(float))
     notable = np.abs(weights) >= 1e-3
     return OrderModel(keys[notable], weights[notable].astype(np.float32), models[0].features)

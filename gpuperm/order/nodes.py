@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import torch
@@ -16,11 +15,13 @@ from gpuperm.corpus.treebank import Trees, indices_in
 from gpuperm.order.constraints import Constraints, chained, coordinators
 from gpuperm.order.features import ANY, EDGE, HEAD, Features
 from gpuperm.order.inference.backend import ADJACENT, FORBIDDEN, Tables
+from gpuperm.order.inference.circuit import MOST_DEPENDENTS, Circuit, Kinds
 from gpuperm.order.inference.distribution import OrderDistribution
 from gpuperm.order.phrases import Phrases
 
 NOUN_CLASS, VERB_CLASS = "<noun>", "<verb>"
 Weights = Float[Tensor, " features"]
+CellScores = Float[Tensor, "*pairs cells 4"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +44,19 @@ class Bucket:
         return (int(self.kinds[-1]) + 1) * self.slots**2 * 4
 
     @property
+    def repeats(self) -> Int[np.ndarray, " kinds"]:
+        return np.bincount(self.kinds)
+
+    @property
     def source_orders(self) -> Int[np.ndarray, "nodes places"]:
         return np.argsort(self.members, axis=1)
 
     def entry(self, first: np.ndarray | int, second: np.ndarray | int, zone: int) -> Int[np.ndarray, "nodes pairs"]:
         return self.first_entry + ((self.kinds[:, None] * self.slots + first) * self.slots + second) * 4 + zone
+
+    def event(self, first: np.ndarray | int, second: np.ndarray | int) -> Int[np.ndarray, "nodes pairs"]:
+        """That slot `first` directly precedes `second` or, if they are the same, that it is left of the head."""
+        return self.entry(first, second, 0) // 4
 
 
 def model_labels(trees: Trees, settings: OrderSettings) -> Trees:
@@ -102,48 +111,48 @@ class Nodes:
         cells, cell_of = np.unique(np.concatenate(codes), return_inverse=True)
         columns = np.stack(np.unravel_index(cells, (size,) * 5), axis=1)
         self.features = Features.of(columns, symbols, backoff=settings.features == "full")
+        self.cell_of, self._forbidden = cell_of, np.concatenate(masks)
         self._cell_of = torch.from_numpy(cell_of).to(device)
-        self._mask = torch.from_numpy(np.concatenate(masks)).to(device).view(-1, 4) * FORBIDDEN
-        self._of_entry = torch.from_numpy(self.features.of_entry).to(device)
+        self._mask = torch.from_numpy(self._forbidden).to(device) * FORBIDDEN
+        self._terms = torch.from_numpy(self.features.of_entry.transpose(2, 0, 1).copy()).to(device)
+
+    @property
+    def events(self) -> int:
+        return len(self.cell_of)
 
     @cached_property
-    def entries(self) -> int:
-        return sum(bucket.entries for bucket in self.buckets)
+    def circuit(self) -> Circuit | None:
+        """None where the tables have to serve."""
+        if self.device.type != "cpu" or not self.buckets or self.buckets[-1].slots - 2 > MOST_DEPENDENTS:
+            return None
+        kinds = []
+        for bucket in self.buckets:
+            start, stop, shape = (
+                bucket.first_entry,
+                bucket.first_entry + bucket.entries,
+                (-1, bucket.slots, bucket.slots),
+            )
+            cells, forbidden = self.cell_of[start // 4 : stop // 4], self._forbidden[start:stop]
+            kinds.append(Kinds(cells.reshape(shape), forbidden.reshape(*shape, 4), bucket.repeats))
+        return Circuit(kinds, len(self.features.of_entry))
+
+    def cell_scores(self, weights: Weights) -> CellScores:
+        padded = torch.nn.functional.pad(weights, (0, 1))
+        return padded.index_select(0, self._terms.flatten()).view(self._terms.shape).sum(0)
+
+    def spread(self, scores: CellScores) -> Float[Tensor, "*pairs entries"]:
+        """All tables end to end, without the constraints."""
+        return scores.index_select(-2, self._cell_of).flatten(-2)
 
     def scores(self, weights: Weights) -> Float[Tensor, " entries"]:
-        """All tables end to end, without the constraints."""
-        padded = torch.nn.functional.pad(weights, (0, 1))
-        by_cell = padded.index_select(0, self._of_entry.flatten()).view(self._of_entry.shape).sum(-1)
-        return _Spread.apply(by_cell, self._cell_of).flatten()
+        return self.spread(self.cell_scores(weights))
 
-    def tables(self, scores: Float[Tensor, " entries"]) -> list[Tables]:
-        parts = (
-            (scores + self._mask.flatten()).split([bucket.entries for bucket in self.buckets]) if self.buckets else []
-        )
-        return [part.view(-1, bucket.slots, bucket.slots, 4) for part, bucket in zip(parts, self.buckets, strict=True)]
+    def tables(self, scores: Float[Tensor, "*pairs entries"]) -> list[Tables]:
+        parts = (scores + self._mask).split([bucket.entries for bucket in self.buckets], -1) if self.buckets else []
+        return [part.reshape(-1, own.slots, own.slots, 4) for part, own in zip(parts, self.buckets, strict=True)]
 
     def distributions(self, scores: Float[Tensor, " entries"]) -> list[OrderDistribution]:
         return [OrderDistribution(tables, memory_mb=self.settings.memory_mb) for tables in self.tables(scores)]
-
-    def marginals(self, weights: Weights) -> Float[Tensor, " entries+1"]:
-        """All marginals end to end, and last a 1 for whatever is certain."""
-        scores = self.scores(weights)
-        found = [part.marginals.flatten() for part in self.distributions(scores)]
-        # With nothing to reorder, the empty scores keep the result differentiable.
-        return torch.cat([*(found or [scores]), weights.new_ones(1)])
-
-
-class _Spread(torch.autograd.Function):
-    """`by_cell[cell_of]`. Torch's own backward pass adds such short rows one call at a time on a CPU."""
-
-    @staticmethod
-    def forward(context: Any, by_cell: Float[Tensor, "cells 4"], cell_of: Int[Tensor, " pairs"]) -> Tensor:
-        context.shape, context.cell_of = by_cell.shape, cell_of
-        return by_cell.index_select(0, cell_of)
-
-    @staticmethod
-    def backward(context: Any, gradient: Float[Tensor, "pairs 4"]) -> tuple[Tensor, None]:
-        return gradient.new_zeros(context.shape).T.index_add_(1, context.cell_of, gradient.T).T, None
 
 
 def _bucket(

@@ -4,6 +4,7 @@ import numpy as np
 import torch
 
 from gpuperm.order.evidence import ALLOWED, TypologyEvidence
+from gpuperm.order.marginals import marginals_under
 from gpuperm.order.model import OrderModel, weighted_sum
 from gpuperm.order.nodes import Nodes, Weights
 from gpuperm.typology.facts import BOTH, ORDERS, PRECEDENCE, Typology
@@ -18,7 +19,9 @@ def upheld(
     stated = {name: value for name, value in typology.values.items() if name in typology.stated & set(ORDERS)}
     evidence, start = TypologyEvidence(nodes, Typology("", stated)), model.weights_for(nodes)
     warnings = [f"the source has no {name} to put where you stated." for name in stated if name not in evidence.entries]
-    for name, share in evidence.shares(nodes.marginals(from_text.weights_for(nodes))).items() if from_text else ():
+    for name, share in (
+        evidence.shares(marginals_under(from_text.weights_for(nodes), nodes)).items() if from_text else ()
+    ):
         if abs(share - PRECEDENCE[stated[name]]) > (0.35 if stated[name] == BOTH else 0.5):
             found = f"the text alone puts the {name} before its head {share:.0%} of the time"
             warnings.append(f'{found}, but you stated "{name}: {stated[name]}". What you stated holds.')
@@ -26,7 +29,7 @@ def upheld(
     # Each round shifts a relation's bias by the log odds that its share still lacks.
     bias, sides = torch.zeros_like(start), {name: _side(nodes, own) for name, own in evidence.entries.items()}
     for _ in range(_ROUNDS):
-        for name, share in evidence.shares(nodes.marginals(start + bias)).items():
+        for name, share in evidence.shares(marginals_under(start + bias, nodes)).items():
             lowest, highest = ALLOWED[stated[name]]
             if not lowest <= share <= highest:
                 bias += sides[name] * (torch.tensor((lowest + highest) / 2).logit() - share.logit(1e-4)).clamp(-1, 1)

@@ -7,6 +7,7 @@ from torch import Tensor
 from gpuperm.base.settings import OrderSettings
 from gpuperm.corpus.treebank import Trees
 from gpuperm.order.inference.backend import entries_of
+from gpuperm.order.marginals import log_partition
 from gpuperm.order.model import OrderModel
 from gpuperm.order.nodes import Nodes
 
@@ -19,15 +20,17 @@ def fitted_nodes(trees: Trees, settings: OrderSettings, device: torch.device) ->
 def fit_order_model(trees: Trees, settings: OrderSettings, device: torch.device) -> OrderModel:
     """L-BFGS on the convex, L2-penalised likelihood of at most `fit_words` words."""
     nodes = fitted_nodes(trees, settings, device)
-    observed = torch.zeros(nodes.entries, device=device)
+    used = [np.zeros(0, np.int64)]
     for bucket in nodes.buckets:
-        entries = entries_of(torch.from_numpy(bucket.source_orders)) + torch.from_numpy(bucket.entry(0, 0, 0))
-        observed += torch.bincount(entries.flatten(), minlength=nodes.entries).to(device)
-    repeats = [torch.from_numpy(np.bincount(bucket.kinds)).float().to(device) for bucket in nodes.buckets]
+        used.append((entries_of(torch.from_numpy(bucket.source_orders)).numpy() + bucket.entry(0, 0, 0)).ravel())
+    events, zones = np.divmod(np.concatenate(used), 4)
+    observed = np.bincount(nodes.cell_of[events] * 4 + zones, minlength=4 * len(nodes.features.of_entry))
 
     # The likelihood is linear in these counts, so they are gathered once.
     weights = torch.zeros(len(nodes.features), device=device, requires_grad=True)
-    (counts,) = torch.autograd.grad(nodes.scores(weights) @ observed, weights)
+    (counts,) = torch.autograd.grad(
+        nodes.cell_scores(weights).flatten(), weights, torch.from_numpy(observed).to(weights)
+    )
     # Scaling each weight by its feature's frequency evens out the curvature, and cuts the iterations severalfold.
     scale = (settings.l2 + 0.5 + 0.1 * counts).rsqrt()
     optimiser = torch.optim.LBFGS(
@@ -38,8 +41,7 @@ def fit_order_model(trees: Trees, settings: OrderSettings, device: torch.device)
         optimiser.zero_grad()
         scaled = weights * scale
         total = (settings.l2 / 2 * scaled.square() - counts * scaled).double().sum()
-        for distribution, repeat in zip(nodes.distributions(nodes.scores(scaled)), repeats, strict=True):
-            total = total + (distribution.log_partition * repeat).double().sum()
+        total = total + log_partition(nodes, nodes.cell_scores(scaled))
         total.backward()
         return total
 

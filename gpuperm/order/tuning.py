@@ -1,44 +1,57 @@
-"""Adam on any loss over order weights, driven by Lightning."""
+"""Adam on the order weights of many pairs of languages at once, driven by Lightning."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import lightning.pytorch as pl
 import torch
 from jaxtyping import Float
+from lightning.pytorch.loggers import TensorBoardLogger
 from torch import Tensor
 
 from gpuperm.base import training
 from gpuperm.base.settings import BigramSettings, BlendSettings
 
-Loss = Callable[[int], Float[Tensor, ""]]
+Losses = Callable[[int], Float[Tensor, " pairs"]]
+_STEPS_BETWEEN_LOGS = 5
 
 
 class _Tuner(pl.LightningModule):
-    def __init__(self, weights: torch.nn.Module, loss: Loss, learning_rate: float, logged: bool) -> None:
+    def __init__(
+        self, weights: torch.nn.Module, losses: Losses, learning_rate: float, logs: Sequence[Path | None]
+    ) -> None:
         super().__init__()
-        self.weights, self.loss, self.learning_rate, self.logged = weights, loss, learning_rate, logged
+        self.weights, self.losses, self.learning_rate = weights, losses, learning_rate
+        self.boards = {
+            pair: TensorBoardLogger(folder, name="", version="", default_hp_metric=False)
+            for pair, folder in enumerate(logs)
+            if folder
+        }
 
     def training_step(self, step: int) -> Float[Tensor, ""]:
-        loss = self.loss(step)
-        if self.logged:
-            self.log("order/divergence", loss, batch_size=1)
-        return loss
+        losses = self.losses(step)
+        for pair, board in self.boards.items() if (step + 1) % _STEPS_BETWEEN_LOGS == 0 else ():
+            board.log_metrics({"order/divergence": losses[pair].item()}, step)
+        return losses.sum()
+
+    def on_train_end(self) -> None:
+        for board in self.boards.values():
+            board.finalize("success")
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.parameters(), lr=self.learning_rate)
+        return torch.optim.Adam(self.parameters(), lr=self.learning_rate, fused=True)
 
 
 def tune(
     weights: torch.nn.Module,
-    loss: Loss,
+    losses: Losses,
     options: BigramSettings | BlendSettings,
     device: torch.device,
-    logs: Path | None,
+    logs: Sequence[Path | None],
 ) -> None:
-    """Minimise `loss(step)` over the parameters of `weights`."""
+    """Minimise each of `losses(step)`. Pairs share no parameter, so Adam moves each as it would alone."""
     if steps := options.steps:
-        tuner = _Tuner(weights, loss, options.learning_rate, logs is not None)
-        training.fit(tuner, range(steps), title="tuning the order", steps=steps, device=device, logs=logs)
+        tuner = _Tuner(weights, losses, options.learning_rate, logs)
+        training.fit(tuner, range(steps), title="tuning the order", steps=steps, device=device, logs=None)
         # The trainer lingers in a reference cycle, and must not keep the batches alive with it.
-        del tuner.loss, tuner.weights
+        del tuner.losses, tuner.weights

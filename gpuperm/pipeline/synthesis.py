@@ -1,8 +1,8 @@
 """The first steps: each source is reordered, and the results are mixed."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import chain, islice, repeat
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, groupby, islice, repeat
 
 import numpy as np
 
@@ -10,18 +10,31 @@ from gpuperm.base.devices import choose_device
 from gpuperm.base.progress import log
 from gpuperm.base.scope import only
 from gpuperm.base.settings import Settings
-from gpuperm.base.workspace import NOWHERE, Workspace
+from gpuperm.base.workspace import Workspace
 from gpuperm.corpus.treebank import Positions, Treebank, Trees
 from gpuperm.corpus.writer import Pass
 from gpuperm.methods.explanation import what_moved
 from gpuperm.methods.filters import OUTPUT_FILTERS, TUNING_FILTERS, for_output, for_tuning
-from gpuperm.methods.method import Method, Need, Reordering, Source, Target, node_settings
+from gpuperm.methods.method import Method, Need, Pair, Reordering, Source, Target, node_settings
 from gpuperm.methods.mixing import mixed, mixing_settings
 from gpuperm.order.model import OrderModel
 from gpuperm.order.supervised import fit_order_model
 from gpuperm.pipeline.held_out import part_of
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.runner import Runner, directly, numbered
+
+# Of one batch. More would save little time, and each source takes about 30 MB while it is tuned.
+_MOST_PAIRS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """All that one reordering depends on."""
+
+    method: Method
+    source: Source
+    target: Target
+    settings: Settings
 
 
 def fitting_settings(settings: Settings) -> set[str]:
@@ -39,30 +52,38 @@ def synthesis_settings(job: Job) -> set[str]:
 
 def synthesise(job: Job, run: Runner = directly) -> tuple[list[Reordering], Iterator[Pass]]:
     """Each source's reordering, and the passes over them. Run directly, a copy is drawn only when it is reached."""
-    settings, method, text = job.settings, job.method, job.target.text
-    fitting, own = (
-        only(settings, fitting_settings(settings)),
-        only(settings, {"copies", *method.uses(settings, job.target)}),
-    )
-    target = replace(job.target, text=text if Need.TEXT in method.needs | method.takes else None)
-    if Need.TREES in method.needs and isinstance(job.document, Treebank):
-        target = replace(target, order=run("target", "model", fit, job.document.trees, fitting))
-    reorderings, streams, count = [], [], len(job.sources)
-    for source, name, order in zip(job.sources, numbered("source", count), numbered("order", count), strict=True):
-        treebank, prefix = source.treebank, f"{source.treebank.name}: " * (count > 1)
-        sentences = for_output(treebank.trees, text, settings.filter)
+    settings, text, treebanks = job.settings, job.target.text, [source.treebank for source in job.sources]
+    kept = [for_output(treebank.trees, text, settings.filter) for treebank in treebanks]
+    reorderings, streams = reorder_sources([job], run), []
+    for treebank, sentences, reordering in zip(treebanks, kept, reorderings, strict=True):
         if len(sentences) < len(treebank.trees):
             counts = f"{len(sentences):,} of the {len(treebank.trees):,}"
             log.warning("the configuration's filters keep %s sentences of %s.", counts, treebank.name)
-        if Need.SOURCE_ORDER in method.needs and treebank.trees.whole.any():
-            source = replace(source, order=run(name, "model", fit, treebank.trees, fitting))
-        reordering = run(order, "positions", reorder, method, source, target, own)
         for say, lines in ((log.info, reordering.notes), (log.warning, reordering.warnings)):
             for line in lines:
-                say("%s%s", prefix, line)
-        reorderings.append(reordering)
+                say("%s%s", f"{treebank.name}: " * (len(treebanks) > 1), line)
         streams.append(map(Pass, repeat(treebank), repeat(sentences), reordering.copies))
-    return reorderings, mixed(zip(*streams, strict=True), text, only(settings, mixing_settings(settings, method.moves)))
+    mixing = only(settings, mixing_settings(settings, job.method.moves))
+    return reorderings, mixed(zip(*streams, strict=True), text, mixing)
+
+
+def reorder_sources(jobs: Sequence[Job], run: Runner) -> list[Reordering]:
+    """Those of all the jobs, as one batch."""
+    names = [name for job in jobs for name in numbered("order", len(job.sources))]
+    return run.batch(names, "positions", reorder, [own for job in jobs for own in _assignments(job, run)])
+
+
+def _assignments(job: Job, run: Runner) -> Iterator[Assignment]:
+    settings, method = job.settings, job.method
+    fitting = only(settings, fitting_settings(settings))
+    own = only(settings, {"copies", *method.uses(settings, job.target)})
+    target = replace(job.target, text=job.target.text if Need.TEXT in method.needs | method.takes else None)
+    if Need.TREES in method.needs and isinstance(job.document, Treebank):
+        target = replace(target, order=run("target", "model", fit, job.document.trees, fitting))
+    for source, name in zip(job.sources, numbered("source", len(job.sources)), strict=True):
+        if Need.SOURCE_ORDER in method.needs and source.treebank.trees.whole.any():
+            source = replace(source, order=run(name, "model", fit, source.treebank.trees, fitting))
+        yield Assignment(method, source, target, own)
 
 
 def fit(trees: Trees, settings: Settings) -> OrderModel:
@@ -70,31 +91,40 @@ def fit(trees: Trees, settings: Settings) -> OrderModel:
     return fit_order_model(for_tuning(trees, settings.filter), settings.order, choose_device(settings.device))
 
 
-def reorder(
-    method: Method, source: Source, target: Target, settings: Settings, workspace: Workspace = NOWHERE
-) -> Reordering:
-    trees = source.treebank.trees
-    if not trees.whole.all() and method.moves:
-        found = _reorder_whole_trees(method, source, target, settings, workspace)
-    else:
-        found = method.reorder(source, target, settings, workspace) if len(trees) else Reordering(repeat(None))
-    first = next(copies := islice(found.copies, settings.copies))
-    return replace(found, copies=chain([first], copies), notes=[*found.notes, *what_moved(trees, first)])
+def reorder(assignments: Sequence[Assignment], workspaces: Sequence[Workspace]) -> Iterator[Reordering]:
+    """Neighbours with the same method and settings are handed to it together."""
+
+    def batch_of(at: int) -> object:
+        method = assignments[at].method
+        return type(method), vars(method), assignments[at].settings, at // _MOST_PAIRS
+
+    for _, batch in groupby(range(len(assignments)), batch_of):
+        own = [(assignments[at], _movable(assignments[at], workspaces[at])) for at in batch]
+        method, settings, pairs = own[0][0].method, own[0][0].settings, [pair for _, pair in own if pair]
+        results = method.reorder_all(pairs, settings)
+        for assignment, pair in own:
+            trees, found = assignment.source.treebank.trees, next(results) if pair else Reordering(repeat(None))
+            found = _among_partial_trees(found, trees) if method.moves and not trees.whole.all() else found
+            first = next(copies := islice(found.copies, settings.copies))
+            yield replace(found, copies=chain([first], copies), notes=[*found.notes, *what_moved(trees, first)])
 
 
-def _reorder_whole_trees(
-    method: Method, source: Source, target: Target, settings: Settings, workspace: Workspace
-) -> Reordering:
+def _movable(assignment: Assignment, workspace: Workspace) -> Pair | None:
     """Only a whole tree shows which words belong together, so a partly parsed sentence keeps its order."""
-    text, whole = source.treebank.text, np.flatnonzero(source.treebank.trees.whole)
+    source, whole = assignment.source, assignment.source.treebank.trees.whole
+    if assignment.method.moves and not whole.all():
+        source = replace(source, treebank=part_of(source.treebank, np.flatnonzero(whole)))
+    return Pair(source, assignment.target, workspace) if len(source.treebank.trees) else None
+
+
+def _among_partial_trees(found: Reordering, trees: Trees) -> Reordering:
+    text, whole = trees.text, np.flatnonzero(trees.whole)
     warning = f"{len(text) - len(whole):,} of {len(text):,} sentences are only partly parsed, and keep their order."
-    if not len(whole):
-        return Reordering(repeat(None), warnings=[warning])
 
     def placed(moved: Positions | None) -> Positions:
         positions = text.positions.copy()
         positions[text.words_of(whole)] = text.positions[text.words_of(whole)] if moved is None else moved
         return positions
 
-    found = method.reorder(replace(source, treebank=part_of(source.treebank, whole)), target, settings, workspace)
-    return replace(found, copies=map(placed, found.copies), warnings=[*found.warnings, warning])
+    copies = map(placed, found.copies) if len(whole) else found.copies
+    return replace(found, copies=copies, warnings=[*found.warnings, warning])

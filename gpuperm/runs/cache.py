@@ -1,11 +1,13 @@
 """The one cache. It wraps the pipeline's steps from outside, and keys each by all that the step is given."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import fields, is_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pydantic import BaseModel
@@ -16,16 +18,19 @@ from gpuperm.base.reading import content_hash, stream_lines
 from gpuperm.base.storage import Format, digest
 from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.base.writing import write_text
-from gpuperm.corpus.treebank import Document
+from gpuperm.corpus.treebank import Document, TaggedText, Trees
 from gpuperm.lexical import alignment, clusters
 from gpuperm.methods.method import Reordering
-from gpuperm.order.model import load_models, save_models
+from gpuperm.order.model import OrderModel, load_models, save_models
 from gpuperm.parsing.loading import load_parser
 from gpuperm.parsing.parser import PARSER_FILE
-from gpuperm.pipeline.runner import Result
+from gpuperm.pipeline.runner import BatchStep, Input, Result, Runner
 
 POSITIONS_FORMAT = Format("positions", 1)
 CELL_FORMAT = Format("cell", 1)
+# These are large, never change, and go into the keys of many steps.
+_HASHED_ONCE = (Document, TaggedText, Trees, OrderModel)
+_digests: WeakKeyDictionary[object, str] = WeakKeyDictionary()
 
 
 def key_of(step: Callable[..., object], *inputs: object) -> str:
@@ -35,18 +40,33 @@ def key_of(step: Callable[..., object], *inputs: object) -> str:
 def _content(value: Any) -> object:
     """Files count by their content, not by their names."""
     if isinstance(value, np.ndarray):
-        return digest(value)
+        return _digest_of_strings(value.tolist()) if value.dtype == object else digest(value)
     if isinstance(value, Path):
         return content_hash(value)
     if isinstance(value, BaseModel):
         return value.model_dump()
     if isinstance(value, set | frozenset):
         return sorted(value)
-    names = [field.name for field in fields(value)] if is_dataclass(value) else list(vars(value))
-    return [
-        type(value).__name__,
-        [getattr(value, name) for name in names if name != "name" or not isinstance(value, Document)],
-    ]
+    if not isinstance(value, _HASHED_ONCE):
+        return _parts(value)
+    if value not in _digests:
+        _digests[value] = digest(_parts(value), default=_content)
+    return _digests[value]
+
+
+def _parts(value: Any) -> object:
+    names = [field.name for field in fields(value) if field.compare] if is_dataclass(value) else list(vars(value))
+    parts = {name: getattr(value, name) for name in names}
+    if isinstance(value, Document):
+        parts |= {"name": None, "blocks": _digest_of_strings(list(value.blocks))}
+    return [type(value).__name__, parts]
+
+
+def _digest_of_strings(strings: list[str]) -> str:
+    """Several times faster than by JSON, which serves only where the separator is taken."""
+    joined = np.frombuffer("\0".join(strings).encode(errors="surrogatepass"), np.uint8)
+    separators = len(joined) - np.count_nonzero(joined)
+    return digest(len(strings), joined if separators == len(strings) - 1 else strings)
 
 
 def _save_positions(reordering: Reordering, path: Path) -> None:
@@ -92,24 +112,50 @@ STORES = {
 }
 
 
-class Cache:
+class Cache(Runner):
     """A runner that keeps each result in a folder, under its key."""
 
     def __init__(self, path: Path, device: str) -> None:
         self.path, self.device = path, device
 
     def __call__(self, name: str, kind: str, step: Callable[..., Result], *inputs: Any) -> Result:
-        key, store = key_of(step, *inputs), STORES[kind]
-        file, workspace = self.place(name, kind, key)
+        key = key_of(step, *inputs)
+        if (found := self.kept(name, kind, key)) is not None:
+            return found
+        takes_workspace = "workspace" in inspect.signature(step).parameters
+        options = {"workspace": self.place(name, kind, key)[1]} if takes_workspace else {}
+        return self._made(name, kind, key, partial(step, *inputs, **options))
+
+    def batch(
+        self, names: Sequence[str], kind: str, step: BatchStep[Input, Result], inputs: Sequence[Input]
+    ) -> list[Result]:
+        """Each result has a key of its own, and only the missing ones are made."""
+        labels = [(name, kind, key_of(step, own)) for name, own in zip(names, inputs, strict=True)]
+        found = [self.kept(*label) for label in labels]
+        missing = [at for at, result in enumerate(found) if result is None]
+        results = step([inputs[at] for at in missing], [self.place(*labels[at])[1] for at in missing])
+        for at in missing:
+            found[at] = self._made(*labels[at], partial(next, results))
+        return found
+
+    def kept(self, name: str, kind: str, key: str) -> Any:
+        """The result, or None."""
+        file, _ = self.place(name, kind, key)
         if self.holds(name, kind, key, file):
             # What is damaged is made again.
             with suppress(InputError):
-                return store.load(file, self.device)
-        options = {"workspace": workspace} if "workspace" in inspect.signature(step).parameters else {}
+                return self.load(kind, file)
+        return None
+
+    def _made(self, name: str, kind: str, key: str, make: Callable[[], Result]) -> Result:
+        file, _ = self.place(name, kind, key)
         with self.making(name, kind, key):
-            store.save(self.trimmed(step(*inputs, **options)), file)
+            STORES[kind].save(self.trimmed(make()), file)
         # Read back, so that a fresh run and a resumed one go on from the same value.
-        return store.load(file, self.device)
+        return self.load(kind, file)
+
+    def load(self, kind: str, file: Path) -> Any:
+        return STORES[kind].load(file, self.device)
 
     def place(self, name: str, kind: str, key: str) -> tuple[Path, Workspace]:
         return self.path / STORES[kind].place.format(f"{kind}-{key}"), NOWHERE

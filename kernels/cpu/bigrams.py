@@ -1,72 +1,104 @@
-"""Expected tag bigrams from adjacency probabilities, and the backward pass.
+"""Expected tag bigrams as a circuit over adjacency probabilities, with gates only for the tags that can occur.
 
-`ends[0, u]` and `ends[1, u]` are the distributions of unit u's first and last tag. A row of `edges`
-is (phrase, member, entry that it comes first, entry that it comes last), deepest phrases first. A
-row of `neighbours` is (left member, right member, entry).
+A row of `edges` is (phrase, member, event that it comes first, event that it comes last), deepest phrases
+first. A row of `neighbours` is (left member, right member, event). The first rows are single tags.
 """
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
-from .compile import summing
+from .circuits import WIDTH, Gates, Values, backward, clear, forward
+from .compile import as_int, kernel, leaf
 
-Ends = Float[np.ndarray, "2 units tags"]
-ByUnit = Float[np.ndarray, "units tags"]
-Entries = Float[np.ndarray, " entries"]
-Edges = Int[np.ndarray, "edges 4"]
-Neighbours = Int[np.ndarray, "neighbours 3"]
-
-
-@summing
-def forward(marginals: Entries, edges: Edges, neighbours: Neighbours, ends: Ends, following: ByUnit) -> None:
-    """Fill `ends`, and `following`: the distribution of the tag that comes right after each unit."""
-    tags = ends.shape[2]
-    for edge in range(len(edges)):
-        phrase, member = edges[edge, 0], edges[edge, 1]
-        for end in range(2):
-            probability = marginals[edges[edge, 2 + end]]
-            if member < tags:
-                ends[end, phrase, member] += probability
-            else:
-                for tag in range(tags):
-                    ends[end, phrase, tag] += probability * ends[end, member, tag]
-    for pair in range(len(neighbours)):
-        left, right, probability = neighbours[pair, 0], neighbours[pair, 1], marginals[neighbours[pair, 2]]
-        if right < tags:
-            following[left, right] += probability
-        else:
-            for tag in range(tags):
-                following[left, tag] += probability * ends[0, right, tag]
+Distributions = Int[np.ndarray, "rows tags"]
+"""The value that holds each tag's probability, or -1 where that is always 0."""
+ByEvent = Float[np.ndarray, "pairs events"]
+Counts = Float[np.ndarray, "pairs bigrams"]
 
 
-@summing
-def _spread(probability: float, member: int, values: ByUnit, incoming: ByUnit, row: int, gradients: ByUnit) -> float:
-    """The backward pass of `out[row] += probability * values[member]`; returns the probability's gradient."""
-    tags = values.shape[1]
-    if member < tags:
-        return incoming[row, member]
-    total = 0.0
-    for tag in range(tags):
-        total += incoming[row, tag] * values[member, tag]
-        gradients[member, tag] += probability * incoming[row, tag]
-    return total
-
-
-@summing
-def backward(
-    marginals: Entries,
-    edges: Edges,
-    neighbours: Neighbours,
-    ends: Ends,
-    following_gradient: ByUnit,
-    ends_gradient: Ends,
-    gradient: Entries,
+@leaf
+def _add(
+    gates: Gates,
+    used: Int[np.ndarray, "2"],
+    sums: Distributions,
+    row: int,
+    factor: int,
+    terms: Distributions,
+    other: int,
 ) -> None:
+    """sums[row] += factor * terms[other]. `used` counts gates and values, even past the end of `gates`."""
+    tags = sums.shape[1]
+    for tag in range(other, other + 1) if other < tags else range(tags):
+        if terms[other, tag] < 0:
+            continue
+        if sums[row, tag] < 0:
+            sums[row, tag] = used[1]
+            used[1] += 1
+        if used[0] < len(gates):
+            gates[used[0], 0], gates[used[0], 1], gates[used[0], 2] = sums[row, tag], factor, terms[other, tag]
+        used[0] += 1
+
+
+@kernel
+def wire(
+    edges: Int[np.ndarray, "edges 4"],
+    neighbours: Int[np.ndarray, "neighbours 3"],
+    possible: Bool[np.ndarray, " events+2"],
+    rows: int,
+    tags: int,
+    gates: Gates,
+) -> Int[np.ndarray, "2"]:
+    """Fill `gates`, and return how many gates and values there are.
+
+    The values begin with the events, of which the last is certain, and then come the counts.
+    """
+    events = len(possible) - 1
+    ends, following = np.full((2, rows, tags), -1, np.int32), np.full((rows, tags), -1, np.int32)
+    used = np.array([0, events + tags * tags])
+    for tag in range(tags):
+        ends[0, tag, tag] = ends[1, tag, tag] = events - 1
+        for other in range(tags):
+            following[tag, other] = events + tag * tags + other
+    for edge in range(len(edges)):
+        for end in range(2):
+            if possible[edges[edge, 2 + end]]:
+                _add(gates, used, ends[end], edges[edge, 0], edges[edge, 2 + end], ends[end], edges[edge, 1])
     for pair in range(len(neighbours)):
-        left, right, entry = neighbours[pair, 0], neighbours[pair, 1], neighbours[pair, 2]
-        gradient[entry] += _spread(marginals[entry], right, ends[0], following_gradient, left, ends_gradient[0])
-    for end in range(2):
-        values, gradients = ends[end], ends_gradient[end]
-        for edge in range(len(edges) - 1, -1, -1):
-            phrase, member, entry = edges[edge, 0], edges[edge, 1], edges[edge, 2 + end]
-            gradient[entry] += _spread(marginals[entry], member, values, gradients, phrase, gradients)
+        if possible[neighbours[pair, 2]]:
+            _add(gates, used, following, neighbours[pair, 0], neighbours[pair, 2], ends[0], neighbours[pair, 1])
+    for phrase in range(tags, rows):
+        for tag in range(tags):
+            if ends[1, phrase, tag] >= 0:
+                _add(gates, used, following, tag, as_int(ends[1, phrase, tag]), following, phrase)
+    return used
+
+
+@leaf
+def _into_lanes(rows: Float[np.ndarray, "pairs items"], values: Values) -> None:
+    for pair in range(len(rows)):
+        for item in range(rows.shape[1]):
+            values.flat[item * WIDTH + pair] = rows[pair, item]
+
+
+@leaf
+def _out_of_lanes(values: Values, rows: Float[np.ndarray, "pairs items"]) -> None:
+    for pair in range(len(rows)):
+        for item in range(rows.shape[1]):
+            rows[pair, item] = values.flat[item * WIDTH + pair]
+
+
+@leaf
+def count(gates: Gates, marginals: ByEvent, values: Values, counts: Counts) -> None:
+    """For at most WIDTH pairs."""
+    clear(values, len(values))
+    _into_lanes(marginals, values)
+    forward(gates, values)
+    _out_of_lanes(values[marginals.shape[1] :], counts)
+
+
+@leaf
+def count_backward(gates: Gates, values: Values, incoming: Counts, gradients: Values, result: ByEvent) -> None:
+    clear(gradients, len(gradients))
+    _into_lanes(incoming, gradients[result.shape[1] :])
+    backward(gates, values, gradients)
+    _out_of_lanes(gradients, result)

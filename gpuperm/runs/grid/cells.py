@@ -1,6 +1,6 @@
 """A cell of a grid: one transfer, from its treebanks' files to its scores."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -21,7 +21,8 @@ from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import Lesson
 from gpuperm.pipeline.held_out import halves, part_of
 from gpuperm.pipeline.job import Job, needs_trees, prepare
-from gpuperm.pipeline.runner import Result, directly
+from gpuperm.pipeline.runner import Result
+from gpuperm.pipeline.synthesis import reorder_sources
 from gpuperm.pipeline.teaching import lesson_of
 from gpuperm.pipeline.transfer import transfer, transfer_settings
 from gpuperm.runs.cache import Cache, key_of
@@ -37,9 +38,29 @@ _FEWEST_WORDS = 3000
 class GridFolder(Cache):
     """Keeps what other cells can use. Each cell's own parser and order model would fill a disk."""
 
+    def __init__(self, path: Path, device: str) -> None:
+        super().__init__(path, device)
+        self._loaded: dict[Path, Any] = {}
+
     def __call__(self, name: str, kind: str, step: Callable[..., Result], *inputs: Any) -> Result:
-        shared = kind != "parser" or name.startswith("original")
-        return (super().__call__ if shared else directly)(name, kind, step, *inputs)
+        if kind != "parser" or name.startswith("original"):
+            return super().__call__(name, kind, step, *inputs)
+        # Where nothing moved, it is the baseline.
+        return self.kept(name, kind, key_of(step, *inputs)) or step(*inputs)
+
+    def load(self, kind: str, file: Path) -> Any:
+        """Cells that get the very same source model can share a batch's work on it."""
+        if file not in self._loaded:
+            self._loaded[file] = super().load(kind, file)
+        return self._loaded[file]
+
+    def reorder_ahead(self, cells: Iterable[tuple[Job, bool]]) -> None:
+        """Reorder for all unfinished cells in one batch. Each then finds its positions here."""
+        unfinished = [job for job, more in cells if not self.kept("cell", "scores", key_of(self.scores, job, more))]
+        reorder_sources([job for job in unfinished if job.sources], self)
+
+    def finish(self, job: Job, parsability: bool) -> Scores:
+        return self("cell", "scores", self.scores, job, parsability)
 
     def trimmed(self, result: Result) -> Result:
         return replace(result, model=None) if isinstance(result, Reordering) else result
@@ -62,11 +83,13 @@ def used_by(job: Job) -> set[str]:
     return transfer_settings(job) | _READING | {"divergence"}
 
 
-def run_cell(cell: Cell, folder: Path) -> Scores:
-    job, cache = job_of(cell), GridFolder(folder, cell.settings.device)
+def inputs_of(cell: Cell) -> tuple[Job, bool]:
+    """Of `GridFolder.scores`."""
+    job = job_of(cell)
     # What is ignored must not make a finished cell look new.
-    job = replace(job, settings=only(job.settings, used_by(job)))
-    return cache("cell", "scores", cache.scores, job, cell.conditions.parsability and len(job.sources) == 1)
+    return replace(job, settings=only(job.settings, used_by(job))), cell.conditions.parsability and len(
+        job.sources
+    ) == 1
 
 
 def job_of(cell: Cell) -> Job:
@@ -101,6 +124,7 @@ def job_of(cell: Cell) -> Job:
         return prepare(updated(settings, {"wals": None} if by_text else {"method": "none"}), sources, known, test=test)
 
 
+@lru_cache(maxsize=128)
 def _sampled(treebank: Treebank, words: int | None) -> Treebank:
     return part_of(treebank, treebank.text.sample(words, np.random.default_rng(0))) if words else treebank
 

@@ -1,23 +1,40 @@
 """Running cells in this process or on a Dask cluster. Either way a failure costs only its own cell."""
 
 import gc
-import logging
-import os
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import torch
 
 from gpuperm.base.errors import InputError, require
 from gpuperm.base.progress import only_errors
 from gpuperm.evaluation.scores import Scores
-from gpuperm.runs.grid.cells import run_cell
+from gpuperm.runs.grid.cells import GridFolder, inputs_of
 from gpuperm.runs.grid.config import Cell
+from gpuperm.runs.grid.workers import keep_freed_memory, local_cluster
 
 Outcomes = Iterator[tuple[int, Scores]]
 """The number of each cell as it ends, with its scores or its `error`."""
+Batch = dict[int, Cell]
+_MOST_CELLS = 20
+
+
+def batches(cells: Sequence[Cell], workers: int) -> Iterator[Batch]:
+    """Cells that differ only in their target. Batches shrink towards the end, so that all workers end together."""
+    alike = defaultdict(list)
+    for number, cell in enumerate(cells):
+        alike[cell.variant, cell.given, cell.sources].append(number)
+    left = len(cells)
+    for numbers in alike.values():
+        while numbers:
+            size = min(_MOST_CELLS, left if workers == 1 else 1 + left // (2 * workers))
+            batch, numbers = numbers[:size], numbers[size:]
+            left -= len(batch)
+            yield {number: cells[number] for number in batch}
 
 
 def _failure(error: BaseException) -> Scores:
@@ -25,13 +42,13 @@ def _failure(error: BaseException) -> Scores:
     return {"error": kind + " ".join(str(error).split())}
 
 
-def _attempt(cell: Cell, folder: Path) -> Scores:
+def _attempt(work: Callable[..., Any], *inputs: Any) -> Any:
     """Cells run side by side, and sums on one thread come out the same on every worker."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
         with only_errors():
-            return run_cell(cell, folder)
+            return work(*inputs)
     except Exception as error:  # Whatever went wrong is recorded in the cell's row.
         return _failure(error)
     finally:
@@ -40,29 +57,50 @@ def _attempt(cell: Cell, folder: Path) -> Scores:
         gc.collect(1)
 
 
+def _run(batch: Batch, folder: Path) -> Outcomes:
+    cache = GridFolder(folder, next(iter(batch.values())).settings.device)
+    inputs = {number: _attempt(inputs_of, cell) for number, cell in batch.items()}
+    ready = {number: own for number, own in inputs.items() if isinstance(own, tuple)}
+    # Should this fail, each cell reorders for itself, and only the one at fault fails again.
+    _attempt(cache.reorder_ahead, ready.values())
+    for number, own in inputs.items():
+        yield number, _attempt(cache.finish, *own) if number in ready else own
+
+
 def run_serially(cells: Sequence[Cell], folder: Path) -> Outcomes:
-    return enumerate(_attempt(cell, folder) for cell in cells)
+    return (outcome for batch in batches(cells, 1) for outcome in _run(batch, folder))
+
+
+def _run_on_worker(batch: Batch, folder: Path) -> list[tuple[int, Scores]]:
+    keep_freed_memory()
+    return list(_run(batch, folder))
 
 
 def run_on_cluster(cells: Sequence[Cell], folder: Path, *, scheduler: str | None, workers: int | None) -> Outcomes:
     distributed = require("distributed", extra="grid")
     with ExitStack() as stack:
-        cluster = scheduler or stack.enter_context(
-            distributed.LocalCluster(
-                n_workers=workers or _cores(), threads_per_worker=1, host="127.0.0.1", memory_limit=0,
-                dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False}, silence_logs=logging.CRITICAL,
-            )
-        )  # fmt: skip
+        cluster = scheduler or stack.enter_context(local_cluster(workers, {cell.given.device for cell in cells}))
         try:
             client = stack.enter_context(distributed.Client(cluster, timeout=15, set_as_default=False))
         except (OSError, ValueError) as error:
             remedy = "Give its address, as in tcp://HOST:8786."
             raise InputError(f"no Dask scheduler answers at {scheduler}.", remedy) from error
-        # Wrapped, since Dask would take a cell apart in search of its own collections.
-        numbers = {client.submit(partial(_attempt, cell, folder), pure=False): n for n, cell in enumerate(cells)}
-        for future in distributed.as_completed(numbers, loop=client.loop):
-            yield numbers[future], future.result() if future.status == "finished" else _failure(future.exception())
+        pending, submitted = distributed.as_completed(loop=client.loop), dict[Any, Batch]()
 
+        def submit(batch: Batch) -> None:
+            # Wrapped, since Dask would take a cell apart in search of its own collections.
+            future = client.submit(partial(_run_on_worker, batch, folder), pure=False, priority=-len(submitted))
+            submitted[future] = batch
+            pending.add(future)
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        for batch in batches(cells, max(2, len(client.nthreads()))):
+            submit(batch)
+        for future in pending:
+            if future.status == "finished":
+                yield from future.result()
+            elif len(batch := submitted[future]) == 1:
+                yield next(iter(batch)), _failure(future.exception())
+            else:
+                # One of these cells keeps killing its worker.
+                for number, cell in batch.items():
+                    submit({number: cell})

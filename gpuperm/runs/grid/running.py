@@ -1,7 +1,10 @@
 """Running a grid's cells, and writing the table of all of them."""
 
+import sys
 from collections.abc import Sequence
+from datetime import timedelta
 from pathlib import Path
+from time import monotonic
 
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log, only_errors, progress
@@ -11,10 +14,11 @@ from gpuperm.evaluation.scores import Scores
 from gpuperm.order.library import chosen_library
 from gpuperm.runs.grid.cells import job_of, used_by
 from gpuperm.runs.grid.config import Cell
-from gpuperm.runs.grid.executors import run_on_cluster, run_serially
+from gpuperm.runs.grid.executors import Outcomes, run_on_cluster, run_serially
 from gpuperm.runs.grid.summary import GRID, GRID_FORMAT, Row
 
 _SET_BY_THE_GRID = {"source_language", "target_language"}
+_SECONDS_BETWEEN_LINES = 60
 
 
 def run_grid(cells: Sequence[Cell], folder: Path, *, scheduler: str | None, workers: int | None) -> list[Row]:
@@ -23,7 +27,7 @@ def run_grid(cells: Sequence[Cell], folder: Path, *, scheduler: str | None, work
         outcomes = run_serially(cells, folder.resolve())
     else:
         outcomes = run_on_cluster(cells, folder.resolve(), scheduler=scheduler, workers=workers)
-    results = dict(iter(progress(outcomes, "grid", total=len(cells), unit=" cells")))
+    results = dict(_with_progress(outcomes, len(cells)))
     rows = [_row(cell, results[number]) for number, cell in enumerate(cells)]
     write_csv(folder / "results.csv", rows)
     GRID_FORMAT.save_json(folder / GRID, {"rows": rows})
@@ -31,6 +35,20 @@ def run_grid(cells: Sequence[Cell], folder: Path, *, scheduler: str | None, work
         message = "%d of %d cells failed, and will be tried again on the next run. The first: %s"
         log.warning(message, len(failed), len(rows), failed[0])
     return rows
+
+
+def _with_progress(outcomes: Outcomes, total: int) -> Outcomes:
+    """A bar on a terminal, and otherwise a line now and then."""
+    start = last_line = monotonic()
+    failed = 0
+    for done, (number, scores) in enumerate(progress(outcomes, "grid", total=total, unit=" cells"), 1):
+        failed += "error" in scores
+        if (now := monotonic()) - last_line >= _SECONDS_BETWEEN_LINES and not sys.stderr.isatty():
+            spent, last_line = timedelta(seconds=round(now - start)), now
+            log.info(
+                "grid: %d of %d cells after %s%s.", done, total, spent, f", of which {failed} failed" * bool(failed)
+            )
+        yield number, scores
 
 
 def _check(cells: Sequence[Cell]) -> None:
