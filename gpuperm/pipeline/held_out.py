@@ -12,6 +12,7 @@ from gpuperm.lexical.bitext import spelling
 from gpuperm.methods.filters import Sentences
 
 Text = TypeVar("Text", bound=Document)
+_SEPARATOR = "\x01"
 
 
 def part_of(document: Text, sentences: Sentences) -> Text:
@@ -27,8 +28,14 @@ def unscored(text: TaggedText, test: TaggedText) -> Sentences:
     """The sentences that the test lacks. Where either side has no words, they are told by their tags."""
     if not (text.has_forms and test.has_forms):
         text, test = (replace(side, forms=np.array(side.tagset, dtype=object)[side.tags]) for side in (text, test))
-    scored = set(map(spelling, sentences_of(test)))
-    return np.flatnonzero([spelling(words) not in scored for words in sentences_of(text)])
+    scored = set(_spellings(test))
+    return np.flatnonzero([own not in scored for own in _spellings(text)])
+
+
+def _spellings(text: TaggedText) -> list[str]:
+    """Of all sentences in one call, unless a word holds the separator."""
+    found = spelling(np.insert(text.forms, text.offsets[1:], _SEPARATOR).tolist()).split(_SEPARATOR)[:-1]
+    return found if len(found) == len(text) else list(map(spelling, sentences_of(text)))
 
 
 def kept_apart(document: Document, test: Treebank) -> tuple[Document | None, Treebank]:
