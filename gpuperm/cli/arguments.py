@@ -23,7 +23,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "method": {"metavar": "M", "help": f"{listing(METHODS)} (default: blend)"},
     "seed": {"type": int, "metavar": "N", "help": "the same seed gives the same output (default 0)"},
     "copies": {"type": int, "metavar": "K", "help": "write K passes over the source (default 1)"},
-    "device": {"metavar": "D", "help": "auto (the default), cpu or cuda"},
+    "device": {"metavar": "D", "help": "auto (the default), cpu, cuda, or one GPU as in cuda:1"},
     "library": {"metavar": "PATH|none", "help": "the order models to blend (default: the built-in ones)"},
     "exclude": {
         "metavar": "CODE,CODE",
@@ -198,7 +198,7 @@ def build() -> CommandLine:
     download = root.command("download", "fetch a UD treebank or WALS into the cache, and print its folder")
     download.add_argument("kind", choices=["ud", "wals"])
     download.add_argument("name", nargs="?", metavar="TREEBANK", help="as in English-EWT")
-    download.option("release", metavar="R", help="default: 2.15 for UD, 2020 for WALS")
+    download.option("release", metavar="R", help="default: 2.18 for UD, 2020 for WALS")
 
     for command in (transfer, permute, train, parse, evaluate, rank, grid, report, tag, building, listing, download):
         command.options(_COMMON.removeprefix("config " if command is grid else ""))

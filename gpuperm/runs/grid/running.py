@@ -2,13 +2,15 @@
 
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from time import monotonic
 
+from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log, only_errors, progress
-from gpuperm.base.scope import only, unused, warn_unused
+from gpuperm.base.scope import only, unused, updated, warn_unused
 from gpuperm.base.writing import write_csv
 from gpuperm.evaluation.scores import Scores
 from gpuperm.order.library import chosen_library
@@ -22,6 +24,11 @@ _SECONDS_BETWEEN_LINES = 60
 
 
 def run_grid(cells: Sequence[Cell], folder: Path, *, scheduler: str | None, workers: int | None) -> list[Row]:
+    if scheduler:
+        log.info("each worker chooses its own device.")
+    else:
+        for name in {cell.given.device for cell in cells}:
+            choose_device(name)
     _check(cells)
     if scheduler is None and workers == 1:
         outcomes = run_serially(cells, folder.resolve())
@@ -59,7 +66,9 @@ def _check(cells: Sequence[Cell]) -> None:
         for cell in (cell for cell in cells if cell.variant == variant):
             try:
                 with only_errors():
-                    idle = unused(cell.given, used_by(job := job_of(cell)) - _SET_BY_THE_GRID | {"self_train"})
+                    # On the CPU, since only the workers need have a GPU.
+                    job = job_of(replace(cell, given=updated(cell.given, {"device": "cpu"})))
+                    idle = unused(cell.given, used_by(job) - _SET_BY_THE_GRID | {"self_train"})
             except InputError as fault:
                 faults.append(fault)
                 continue
