@@ -102,6 +102,11 @@ universal:
   learning_rate: 0.003
   batch_words: 800
 
+own_trees:               # `transfer --trees`
+  epochs: 3              # of the universal parser, on 3,000 arcs or more; fewer get more epochs
+  learning_rate: 0.0014  # likewise; fewer get a lower rate, and surprising ones a higher
+  folds: 2               # of the cross-validation; 1 does without it
+
 lexical:                 # the stages of `transfer --parallel`
   clusters: true
   lexicalise: true

@@ -120,6 +120,12 @@ class UniversalSettings(Section):
     batch_words: Count = 800
 
 
+class OwnTreeSettings(Section):
+    epochs: Count = 3
+    learning_rate: Positive = 0.0014
+    folds: Annotated[int, Field(ge=1, le=20)] = 2
+
+
 class LexicalSettings(Section):
     clusters: bool = True
     lexicalise: bool = True
@@ -168,6 +174,7 @@ class Settings(Section):
     perceptron: PerceptronSettings = Field(default_factory=PerceptronSettings)
     neural: NeuralSettings = Field(default_factory=NeuralSettings)
     universal: UniversalSettings = Field(default_factory=UniversalSettings)
+    own_trees: OwnTreeSettings = Field(default_factory=OwnTreeSettings)
     lexical: LexicalSettings = Field(default_factory=LexicalSettings)
 
     @field_validator(*RETIRED, mode="before")

@@ -48,8 +48,12 @@ def upgraded(trees: Trees) -> Trees:
     return trees.relabelled([*names, "obl"], np.where(oblique, len(names), trees.relations))
 
 
+def ud1_name(relation: str) -> str:
+    return _UD2_TO_UD1.get(relation, _UD2_TO_UD1.get(base(relation), relation))
+
+
 def as_ud1(trees: Trees) -> Trees:
-    return trees.relabelled([_UD2_TO_UD1.get(name, _UD2_TO_UD1.get(base(name), name)) for name in trees.relation_names])
+    return trees.relabelled([ud1_name(name) for name in trees.relation_names])
 
 
 def with_ud1_coordination(trees: Trees) -> Trees:

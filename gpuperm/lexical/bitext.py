@@ -9,6 +9,7 @@ import numpy as np
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
+from gpuperm.corpus.identity import spelling
 from gpuperm.corpus.raw_text import Segments, sentences_of, untagged
 from gpuperm.corpus.treebank import Document, TaggedText
 from gpuperm.lexical.alignment import Links, dictionary, one_to_one
@@ -18,11 +19,6 @@ from gpuperm.lexical.parallel import Sentence, in_sentences
 from gpuperm.lexical.translations import RawText, Translation
 from gpuperm.tagging.tagger import Tagger
 from gpuperm.tagging.tokeniser import Tokeniser
-
-
-def spelling(words: Iterable[str]) -> str:
-    """What stays the same however a sentence is tokenised."""
-    return "".join("".join(words).lower().split())
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,17 @@ def batches(text: TaggedText, words: int) -> list[Rows]:
     return found
 
 
+@torch.no_grad()
+def in_batches(text: TaggedText, words: int, work: Callable[[Rows], None]) -> None:
+    """A batch that does not fit in memory is halved, so `work` must be safe to repeat."""
+
+    def on_part(batch: Rows, part: slice) -> None:
+        work(batch[part])
+
+    for batch in batches(text, words):
+        in_chunks(bound(on_part, batch), len(batch), size=len(batch), lower="the length of the longest sentence")
+
+
 def arrays_of(prefix: str, tensors: dict[str, Tensor]) -> Arrays:
     return {prefix + name: tensor.detach().cpu().numpy() for name, tensor in tensors.items()}
 
@@ -90,12 +101,10 @@ class Biaffine(nn.Module):
         """Heads and relations, from batches of about `words` words."""
         found, device = np.empty((2, text.words), dtype=np.int64), self.distance.device
 
-        def fill(batch: Rows, part: slice) -> None:
-            rows = batch[part]
+        def fill(rows: Rows) -> None:
             given = None if partial is None else torch.from_numpy(partial.heads[rows]).to(device)
             inputs = [torch.from_numpy(column).to(device) for column in inputs_of(rows)]
             found[:, rows] = torch.stack(self.parse(inputs, given)).cpu().numpy()
 
-        for batch in batches(text, words):
-            in_chunks(bound(fill, batch), len(batch), size=len(batch), lower="the length of the longest sentence")
+        in_batches(text, words, fill)
         return found

@@ -25,7 +25,10 @@ def parser_file(location: PathLike) -> Path:
 
 def load_parser(location: PathLike, device: str = "auto") -> Parser:
     with PARSER_FORMAT.open(parser_file(location)) as (arrays, metadata):
-        return _restore(arrays, metadata, device)
+        annotated = arrays.pop("annotated", Parser.annotated)
+        parser = _restore(arrays, metadata, device)
+        parser.annotated = annotated
+        return parser
 
 
 def _restore(arrays: Arrays, metadata: Metadata, device: str) -> Parser:

@@ -53,7 +53,7 @@ class NeuralParser(TrainableParser):
         # Imported here, so that parsing does not wait for Lightning.
         from gpuperm.parsing.course import Batch, Schedule, trained
 
-        trees, labels, options = lesson.trees, Labels.of(lesson.trees), settings.neural
+        trees, labels, options = lesson.trees, lesson.labels, settings.neural
         order = np.random.default_rng(settings.seed).permutation(len(trees))
         held = min(int(len(trees) * _HELD_OUT_SHARE), _MOST_HELD_OUT) if len(trees) >= _FEWEST_TO_HOLD_OUT else 0
 

@@ -1,7 +1,7 @@
 """What every parser shares: its few methods, and coping with tags that it never saw."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,26 +16,31 @@ from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Arrays, Format, Metadata
 from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus import relations
+from gpuperm.corpus.identity import Keys
 from gpuperm.corpus.structure import path_sums
 from gpuperm.corpus.tags import with_known_tags
 from gpuperm.corpus.treebank import TaggedText, Trees
+from gpuperm.evaluation.calibration import Chances
+from gpuperm.parsing.completion import completed
 from gpuperm.parsing.lexicon import Forms, Lexicon
 
 PARSER_FORMAT = Format("parser", 1)
 PARSER_FILE = "parser.safetensors"
+_MOST_REPEATS = 20
 
 
 @dataclass(frozen=True)
 class Labels:
-    """A parser's label sets. `relations` are those of non-root words, without subtypes."""
+    """A parser's label sets. `relations` are those of non-root words. Only a user's own trees bring subtypes."""
 
     tags: Sequence[str]
     relations: Sequence[str]
     ud_version: int | None
 
     @classmethod
-    def of(cls, trees: Trees) -> "Labels":
-        used = {relations.base(trees.relation_names[index]) for index in np.unique(trees.relations[trees.heads > 0])}
+    def of(cls, trees: Trees, subtyped: Collection[str] = ()) -> "Labels":
+        names = (trees.relation_names[index] for index in np.unique(trees.relations[trees.heads > 0]))
+        used = {name if name in subtyped else relations.base(name) for name in names}
         return cls(trees.text.tagset, sorted(used - {"root", "_"}) or ["dep"], relations.ud_version(trees))
 
     def tag_ids(self, text: TaggedText) -> Int[np.ndarray, " words"]:
@@ -43,7 +48,8 @@ class Labels:
         return text.tags_in(self.tags) + 2
 
     def relation_ids(self, trees: Trees) -> Int[np.ndarray, " words"]:
-        return np.where(trees.heads > 0, relations.without_subtypes(trees).relations_in(self.relations), -1)
+        exact, plain = (own.relations_in(self.relations) for own in (trees, relations.without_subtypes(trees)))
+        return np.where(trees.heads > 0, np.where(exact < 0, plain, exact), -1)
 
     def trees(self, text: TaggedText, heads: Int[np.ndarray, " words"], ids: Int[np.ndarray, " words"]) -> Trees:
         return Trees(text, heads, np.where(heads == 0, len(self.relations), ids), (*self.relations, "root"))
@@ -58,7 +64,9 @@ class Lesson:
     glosses: Forms | None = None
     """Each foreign word in the target language, or "" where that is not known."""
     native: tuple[Trees, ...] = ()
-    """Trees over the target's own words."""
+    """Guessed trees over the target's own words."""
+    own: Trees | None = None
+    """The user's."""
     start: "Parser | None" = None
     """For a parser that is tuned, and not trained from nothing."""
 
@@ -67,13 +75,22 @@ class Lesson:
 
     @cached_property
     def trees(self) -> Trees:
-        return relations.harmonised([*filter(None, [self.foreign]), *self.native])
+        return relations.harmonised([*filter(None, [self.foreign]), *self._of_the_target])
+
+    @property
+    def labels(self) -> Labels:
+        return Labels.of(self.trees, self.own.relation_names if self.own else ())
 
     @property
     def target_forms(self) -> Forms | None:
-        return (
-            None if self.glosses is None else np.concatenate([self.glosses, *(own.text.forms for own in self.native)])
-        )
+        forms = (trees.text.forms for trees in self._of_the_target)
+        return None if self.glosses is None else np.concatenate([self.glosses, *forms])
+
+    @property
+    def _of_the_target(self) -> list[Trees]:
+        """The user's trees are repeated, so that the others do not drown them."""
+        others = sum(trees.text.words for trees in filter(None, [self.foreign, *self.native]))
+        return [*self.native, *([self.own] * min(_MOST_REPEATS, 1 + others // self.own.text.words) if self.own else [])]
 
 
 class Parser(ABC):
@@ -83,6 +100,8 @@ class Parser(ABC):
     """The settings that bear on it. It is given no others."""
     treebanks: Sequence[Metadata] = ()
     """What a multilingual parser was trained on."""
+    annotated: Keys = np.zeros(0, np.int64)
+    """The sentences that the user has finished."""
 
     @abstractmethod
     def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
@@ -99,26 +118,44 @@ class Parser(ABC):
         """What would make it parse better."""
         return []
 
-    def parse(self, text: TaggedText) -> Trees:
-        """One labelled tree a sentence, in the UD version that the text's tags show."""
+    def parse(self, text: TaggedText, given: Trees | None = None) -> Trees:
+        """One labelled tree a sentence, in the UD version that the text's tags show, around what is `given`."""
+        given = given if given and (given.attached.any() or not given.related("_").all()) else None
         familiar = with_known_tags(text, self.labels.tags)
         # A treebank without punctuation says nothing about it, and the marks would only derail the parser.
         aside = familiar.tagged("PUNCT") & ("PUNCT" not in self.labels.tags)
         aside &= (np.bincount(text.sentence_of[~aside], minlength=len(text)) > 0)[text.sentence_of]
-        trees = _with_marks(self.predict(familiar.keep(~aside)), text, aside) if aside.any() else self.predict(familiar)
+        if aside.any():
+            trees = _with_marks(self.predict(familiar.keep(~aside)), text, aside)
+        else:
+            trees = self.predict(familiar, given)
         if (self.labels.ud_version, text.ud_version) == (1, 2):
             trees = relations.upgraded(trees)
         elif (self.labels.ud_version, text.ud_version) == (2, 1):
             trees = relations.as_ud1(trees)
-        return Trees(text, trees.heads, trees.relations, trees.relation_names)
+        trees = Trees(text, trees.heads, trees.relations, trees.relation_names)
+        return completed(trees, given) if given else trees
 
     def described_state(self) -> tuple[Arrays, Metadata]:
         arrays, metadata = self.state()
+        arrays |= {"annotated": self.annotated} if len(self.annotated) else {}
         return arrays, metadata | {"kind": self.kind, "labels": asdict(self.labels)}
 
     def save(self, folder: PathLike, provenance: Metadata) -> None:
         arrays, metadata = self.described_state()
         PARSER_FORMAT.save(Path(folder) / PARSER_FILE, arrays, metadata | {"provenance": provenance})
+
+
+class Judge(Parser):
+    """A parser that can say how sure it is."""
+
+    @abstractmethod
+    def chances(self, trees: Trees) -> tuple[Chances, Chances]:
+        """That each head is right and, if it is, that the relation is too."""
+
+    @abstractmethod
+    def recalibrated(self, chances: Chances, right: Bool[np.ndarray, " words"]) -> "Judge":
+        """From what parsers like this one thought of their heads, on sentences that they had not seen."""
 
 
 class TrainableParser(Parser):

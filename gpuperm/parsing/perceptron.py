@@ -38,7 +38,7 @@ class PerceptronParser(TrainableParser):
 
     @classmethod
     def train(cls, lesson: Lesson, settings: Settings, workspace: Workspace = NOWHERE) -> "PerceptronParser":
-        trees, text, lexicon, labels = lesson.trees, lesson.trees.text, lesson.lexicon, Labels.of(lesson.trees)
+        trees, text, lexicon, labels = lesson.trees, lesson.trees.text, lesson.lexicon, lesson.labels
         words = _attributes(text, labels, lexicon, lesson.target_forms)
         templates = transition_templates(lexicon)
         weights = _train_transitions(trees, words, compiled(templates, words.shape[1]), settings)

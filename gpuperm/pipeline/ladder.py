@@ -12,7 +12,8 @@ from gpuperm.corpus.relations import harmonised
 from gpuperm.corpus.treebank import Trees
 from gpuperm.corpus.writer import Pass
 from gpuperm.lexical import alignment, projection
-from gpuperm.lexical.bitext import Bitext, Side, cross_lingual_clusters, monolingual_clusters, sentence_pairs, spelling
+from gpuperm.lexical.bitext import Bitext, Side, cross_lingual_clusters, monolingual_clusters, sentence_pairs
+from gpuperm.corpus.identity import spelling
 from gpuperm.parsing.lexicon import Forms, Lexicon
 from gpuperm.parsing.parser import Lesson, Parser
 from gpuperm.pipeline.job import Job
@@ -40,8 +41,8 @@ def ladder_settings(job: Job) -> set[str]:
     return used | (_SWITCHING if options.clusters else set())
 
 
-def climb(job: Job, passes: Sequence[Pass], run: Runner) -> tuple[dict[str, Parser], Findings]:
-    """A parser for each rung that is switched on. Each rung builds on those before it."""
+def climb(job: Job, passes: Sequence[Pass], run: Runner) -> tuple[dict[str, Parser], list[Lesson], Findings]:
+    """A parser for each rung that is switched on, and the last one's lessons. Each builds on those before it."""
     settings, options, groups = job.settings, job.settings.lexical, by_pupil(job, passes)
     teacher = Teacher(job, updated(settings, {"perceptron.epochs": options.epochs}), run)
     found = Findings(bitexts := _bitexts(job, run))
@@ -92,7 +93,7 @@ def climb(job: Job, passes: Sequence[Pass], run: Runner) -> tuple[dict[str, Pars
         else:
             _warn_of_no_projection(partial, bitexts, options.densities)
         rung("projected", lexicon)
-    return parsers, found
+    return parsers, reading(lexicon), found
 
 
 def _warn_of_no_projection(partial: Trees, bitexts: Sequence[Bitext], densities: Sequence[float]) -> None:

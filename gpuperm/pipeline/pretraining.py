@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,8 +19,10 @@ from gpuperm.methods import variation
 from gpuperm.order.supervised import fit_order_model
 from gpuperm.parsing.course import Batch, Schedule, trained
 from gpuperm.parsing.parser import Labels
-from gpuperm.parsing.universal.habits import TAGS, Habits
-from gpuperm.parsing.universal.parser import TRAINING, UniversalParser, batched, new_network, weights_of
+from gpuperm.parsing.universal.counts import TAGS
+from gpuperm.parsing.universal.habits import Habits
+from gpuperm.parsing.universal.network import Network, weights_of
+from gpuperm.parsing.universal.parser import TRAINING, UniversalParser
 from gpuperm.parsing.universal.reader import features_in
 
 _TEXT_WORDS = 8000
@@ -33,7 +36,7 @@ def pretrain(
     """Each epoch draws fresh versions of every treebank, each with the habits of a text of its own."""
     options, device, treebanks = settings.universal, choose_device(settings.device), list(map(as_ud2, treebanks))
     labels = Labels(TAGS, Labels.of(Trees.join(treebanks)).relations, 2)
-    features = _shared_features(treebanks) if options.features else []
+    network = Network(labels, _shared_features(treebanks) if options.features else [], {}, str(device))
     fitting = OrderSettings(fit_words=_TEXT_WORDS, fit_iterations=15, exact_tuning=8)
     orders = [fit_order_model(trees, fitting, device) for trees in progress(treebanks, "orders") if options.reordered]
     # A language counts as much with one treebank as with several.
@@ -52,19 +55,17 @@ def pretrain(
             versions.append(
                 (trees.select(taught[trees.text.lengths[taught] <= _LONGEST_SENTENCE]), Habits().plus(trees.text))
             )
-        return batched(versions, labels, features, options.batch_words)
+        return network.batched(versions, options.batch_words)
 
     schedule = Schedule(
         batches=epoch,
         steps=len(epoch(0)),
         seed=settings.seed,
-        key=digest([trees.digest for trees in treebanks], only(settings, TRAINING - {"device"}).model_dump()),
+        key=digest([trees.digest for trees in treebanks], only(settings, TRAINING | {"seed"}).model_dump()),
         **options.model_dump(include={"epochs", "learning_rate", "batch_words"}),
     )
-    network = trained(
-        partial(new_network, len(features), len(labels.relations), options.hidden), schedule, device, workspace
-    )
-    return UniversalParser(labels, features, weights_of(network), Habits(), str(device), credits)
+    module = trained(partial(network.untrained, options.hidden), schedule, device, workspace)
+    return UniversalParser(replace(network, weights=weights_of(module)), credits)
 
 
 def _shared_features(treebanks: Sequence[Trees]) -> list[str]:

@@ -1,132 +1,202 @@
-"""The built-in parser: opening it, showing it a language's text, tuning it and parsing."""
+"""The built-in parser: opening it, showing it a language's text, parsing, and saying how sure it is."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from functools import partial as bound
 
 import numpy as np
 import torch
+from jaxtyping import Bool, Float
+from torch import Tensor
 
-from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
 from gpuperm.base.settings import Settings, UniversalSettings
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.base.workspace import NOWHERE, Workspace
-from gpuperm.corpus.relations import as_ud2, with_ud1_coordination
-from gpuperm.corpus.treebank import TaggedText, Trees
-from gpuperm.parsing.biaffine import Biaffine, arrays_of, batches, tensors_of
+from gpuperm.corpus import relations
+from gpuperm.corpus.treebank import TaggedText, Trees, indices_in
+from gpuperm.evaluation.calibration import Chances, fitted_scale, rescaled
+from gpuperm.parsing.biaffine import Rows, States, in_batches
+from gpuperm.parsing.completion import BINDING, tree_holding
+from gpuperm.parsing.decoding import Arcs, best_trees, favouring
 from gpuperm.parsing.loading import BUILTIN, load_parser
-from gpuperm.parsing.parser import Labels, Lesson, TrainableParser
+from gpuperm.parsing.parser import Judge, Labels, Lesson, TrainableParser
 from gpuperm.parsing.universal.habits import Habits
-from gpuperm.parsing.universal.reader import CompanyReader, Words
+from gpuperm.parsing.universal.network import PARSING_BATCH_WORDS, Network
+from gpuperm.parsing.universal.tendencies import Tendencies
 
-TUNING = {"seed", "universal.tuning_rate", "universal.tuning_words"}
-TRAINING = {f"universal.{key}" for key in UniversalSettings.model_fields if key != "network"} - TUNING | {
-    "seed",
-    "device",
-}
+TUNING = {"universal.tuning_rate", "universal.tuning_words"}
+TEACHING = {"own_trees.epochs", "own_trees.learning_rate"}
+TRAINING = {f"universal.{key}" for key in UniversalSettings.model_fields} - TUNING - {"universal.network"}
 _ENOUGH_WORDS = 2000
-_BATCH_WORDS, _TUNING_BATCH_WORDS = 4000, 300
-
-
-def new_network(features: int, relations: int, hidden: int) -> Biaffine:
-    return Biaffine(CompanyReader(features), relations, hidden=hidden, layers=2, dropout=0.2)
-
-
-def weights_of(network: Biaffine) -> Arrays:
-    return {name: array.astype(np.float16) for name, array in arrays_of("", network.state_dict()).items()}
-
-
-def batched(
-    lessons: Sequence[tuple[Trees, Habits]], labels: Labels, features: Sequence[str], words: int
-) -> list[Sequence[np.ndarray]]:
-    """Trees of several languages, each read by its own habits, mixed into batches for training."""
-    parts = [
-        (*Words.of(trees.text, habits, features)[np.arange(trees.text.words)], trees.heads, labels.relation_ids(trees))
-        for trees, habits in lessons
-        if len(trees)
-    ]
-    columns, text = (
-        list(map(np.concatenate, zip(*parts, strict=True))),
-        TaggedText.join([own.text for own, _ in lessons]),
-    )
-    shuffled = np.random.default_rng(0).permutation(len(text))
-    origins = text.words_of(shuffled)
-    return [[column[origins[rows]] for column in columns] for rows in batches(text.select(shuffled), words)]
+# Beyond this many of the user's arcs, the network no longer gains from a second reading.
+_ARCS_TO_TRUST = 2000
+_UNSEEN_LANGUAGES = (1.0, 0.0)
+"""The scale of the network's odds, as fitted on languages that it was not trained on."""
 
 
 @dataclass(eq=False)
-class UniversalParser(TrainableParser):
+class UniversalParser(TrainableParser, Judge):
     kind = "universal"
     multilingual = True
-    uses = frozenset({"device", "universal.network", *TUNING})
-    labels: Labels
-    features: Sequence[str]
-    weights: Arrays
-    habits: Habits
-    device: str
+    uses = frozenset({"device", "seed", "universal.network", *TUNING, *TEACHING})
+    network: Network
     treebanks: Sequence[Metadata] = ()
+    habits: Habits = field(default_factory=Habits)
+    counted: Tendencies = field(default_factory=Tendencies)
+    unread: TaggedText | None = None
+    """In its habits already. Its first reading waits until a parse needs it."""
+    leaning: float = 1.0
+    """The weight of the second reading."""
+    scale: tuple[float, float] = _UNSEEN_LANGUAGES
+    annotated: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
 
-    @cached_property
-    def network(self) -> Biaffine:
-        with torch.random.fork_rng(devices=[]):
-            network = new_network(len(self.features), len(self.labels.relations), len(self.weights["arc.bias"]))
-        network.load_state_dict(tensors_of("", self.weights))
-        return network.to(self.device).eval()
+    def __post_init__(self) -> None:
+        self.labels = self.network.labels
 
     @classmethod
     def pretrained(cls, settings: Settings) -> "UniversalParser":
         place = settings.universal.network
         parser = load_parser(BUILTIN if place == "builtin" else place, settings.device)
-        if not isinstance(parser, cls):
-            remedy = "Name a folder that gpuperm train --parser universal wrote."
-            raise InputError(f"holds a {parser.kind} parser.", remedy, file=place)
-        return replace(parser, habits=Habits())
+        if not isinstance(parser, cls) or parser.network.vocabulary is not None:
+            held = "a parser of one language" if isinstance(parser, cls) else f"a {parser.kind} parser"
+            raise InputError(f"holds {held}.", "Name a folder that gpuperm train --parser universal wrote.", file=place)
+        return cls(parser.network, parser.treebanks)
 
     @classmethod
     def train(cls, lesson: Lesson, settings: Settings, workspace: Workspace = NOWHERE) -> "UniversalParser":
-        """One pass over the lesson, in which the foreign trees are read by their own habits."""
         # Imported here, so that parsing does not wait for Lightning.
-        from gpuperm.parsing.course import Schedule, trained
+        from gpuperm.parsing.universal.tuning import closely_tuned, lightly_tuned
 
-        start, options = lesson.start or cls.pretrained(settings), settings.universal
+        start = lesson.start or cls.pretrained(settings)
         assert isinstance(start, cls)
-        parts, generator = [(own, start.habits) for own in lesson.native], np.random.default_rng(settings.seed)
+        network, habits, leaning = start.network, start.habits, 1.0
+        # Foreign trees are read by their own habits.
+        parts = [(own, habits) for own in lesson.native]
         parts += [(lesson.foreign, Habits().plus(lesson.foreign.text))] if lesson.foreign else []
-        parts = [
-            (as_ud2(own.select(own.text.sample(options.tuning_words, generator))), habits) for own, habits in parts
-        ]
-        learning = batched(parts, start.labels, start.features, _TUNING_BATCH_WORDS)
-        schedule = Schedule(
-            batches=lambda _: learning, steps=len(learning), epochs=1, learning_rate=options.tuning_rate,
-            batch_words=_TUNING_BATCH_WORDS, seed=settings.seed, key="",
-        )  # fmt: skip
-        network = trained(
-            lambda: replace(start).network, schedule, choose_device(settings.device), Workspace(None, workspace.logs)
-        )
-        return replace(start, weights=weights_of(network))
+        if parts:
+            network = lightly_tuned(network, parts, settings, workspace)
+        if lesson.own:
+            network = closely_tuned(network, lesson.own, habits := habits.plus(lesson.own.text), settings, workspace)
+            leaning = max(0, 1 - int(lesson.own.attached.sum()) / _ARCS_TO_TRUST)
+        return cls(network, start.treebanks, habits, leaning=leaning)
 
     def knowing(self, text: TaggedText) -> "UniversalParser":
-        return replace(self, habits=self.habits.plus(text))
+        return replace(self, habits=self.habits.plus(text), counted=self.tendencies, unread=text)
+
+    @cached_property
+    def tendencies(self) -> Tendencies:
+        if not (self.unread and self.leaning):
+            return self.counted
+        return self.counted.plus(self.unread, bound(self.network.parse, habits=self.habits))
 
     def advice(self) -> list[str]:
         few = f"the parser has seen only {self.habits.words:,} words of this language, and more tagged text would help"
         return [few] * (self.habits.words < _ENOUGH_WORDS)
 
     def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
-        words = Words.of(text, self.habits.plus(text), self.features)
-        trees = self.labels.trees(text, *self.network.parse_text(words.__getitem__, text, partial, _BATCH_WORDS))
-        return with_ud1_coordination(trees) if text.ud_version == 1 and partial is None else trees
+        trees = self._best(text, partial)
+        if not self._converts(text):
+            return trees
+        # A given arc must not move, and another's move could then close a circle.
+        moved, free = relations.with_ud1_coordination(trees), np.ones(len(text), bool)
+        free[text.sentence_of[partial.attached] if partial else []] = False
+        return replace(trees, heads=np.where(free[text.sentence_of], moved.heads, trees.heads))
+
+    def _converts(self, text: TaggedText) -> bool:
+        return (self.labels.ud_version, text.ud_version) == (2, 1)
+
+    def _scorer(self, text: TaggedText) -> Callable[[Rows], tuple[Arcs, States, States]]:
+        known = self.knowing(text)
+        inputs, leanings = self.network.inputs(text, known.habits), self.leaning and known.tendencies.leanings(text)
+
+        def scores(rows: Rows) -> tuple[Arcs, States, States]:
+            arcs, *states = self.network.module(list(map(self._tensor, inputs(rows))))
+            if callable(leanings):
+                added = leanings(rows, lambda: best_trees(arcs.log_softmax(-1)).cpu().numpy())
+                arcs[:, 1:] += self.leaning * self._tensor(added)
+            return arcs.log_softmax(-1), *states
+
+        return scores
+
+    def _tensor(self, array: np.ndarray) -> Tensor:
+        return torch.from_numpy(array).to(self.network.device)
+
+    def _relation_chances(self, states: Sequence[States], heads: Tensor) -> Float[Tensor, "batch words relations"]:
+        """Of each relation's base, so that subtypes do not split its vote. They only break its ties."""
+        chances = self.network.module.label_scores(states[0], states[1], heads).softmax(-1)
+        bases = np.array([relations.base(name) for name in self.labels.relations])
+        return chances @ self._tensor(bases[:, None] == bases).float() * (0.999 + 0.001 * chances)
+
+    def _relation_ids(self, trees: Trees) -> np.ndarray:
+        """One of the parser's relations with each word's base, or -1."""
+        trees = relations.as_ud2(trees) if self.labels.ud_version == 2 else trees
+        bases = ([relations.base(name.lower()) for name in own] for own in (trees.relation_names, self.labels.relations))
+        return indices_in(*bases)[trees.relations]
+
+    def _best(self, text: TaggedText, given: Trees | None) -> Trees:
+        scorer, (heads, ids) = self._scorer(text), np.empty((2, text.words), dtype=np.int64)
+        hints = np.where(given.attached, -1, self._relation_ids(given)) if given else None
+
+        def fill(rows: Rows) -> None:
+            arcs, *states = scorer(rows)
+            if hints is not None and (hints[rows] >= 0).any():
+                arcs[:, 1:] += self._suiting(states, self._tensor(hints[rows]))
+            heads[rows] = best_trees(favouring(arcs, self._tensor(given.heads[rows]) if given else None)).cpu().numpy()
+            for at, words in enumerate(rows if given else ()):
+                # Only given arcs that cross call for a tree that is not projective.
+                if given and ((wanted := given.heads[words]) != heads[words])[wanted >= 0].any():
+                    heads[words] = tree_holding(arcs[at].cpu().numpy(), wanted, np.zeros(len(words), bool))
+            ids[rows] = self._relation_chances(states, self._tensor(heads[rows])).argmax(-1).cpu().numpy()
+
+        in_batches(text, PARSING_BATCH_WORDS, fill)
+        return self.labels.trees(text, heads, ids)
+
+    def _suiting(self, states: Sequence[States], hints: Tensor) -> Float[Tensor, "batch words size"]:
+        """How well each head suits the relation of a word that has been given only that."""
+        chances = [
+            self._relation_chances(states, torch.full_like(hints, head)).take_along_dim(hints.clamp(min=0)[..., None], 2)
+            for head in range(hints.shape[1] + 1)
+        ]
+        scores = torch.cat(chances, 2).clamp(min=1e-6).log()
+        scores[..., 0] = -BINDING / 2
+        return scores * (hints >= 0)[..., None]
+
+    def chances(self, trees: Trees) -> tuple[Chances, Chances]:
+        text, heads, ids = trees.text, trees.heads.clip(min=0), self._relation_ids(trees)
+        if self._converts(text):
+            own = self._best(text, None)
+            heads = np.where(heads == relations.with_ud1_coordination(own).heads, own.heads, heads)
+        scorer, (of_heads, of_relations) = self._scorer(text), np.empty((2, text.words))
+
+        def fill(rows: Rows) -> None:
+            (arcs, *states), chosen = scorer(rows), self._tensor(heads[rows])
+            of_heads[rows] = arcs[:, 1:].take_along_dim(chosen[..., None], 2)[..., 0].exp().cpu().numpy()
+            named = self._tensor(ids[rows].clip(min=0))[..., None]
+            of_relations[rows] = self._relation_chances(states, chosen).take_along_dim(named, 2)[..., 0].cpu().numpy()
+
+        in_batches(text, PARSING_BATCH_WORDS, fill)
+        return rescaled(of_heads, *self.scale), np.where((heads == 0) | trees.related("_"), 1, of_relations * (ids >= 0))
+
+    def recalibrated(self, chances: Chances, right: Bool[np.ndarray, " words"]) -> "UniversalParser":
+        slope, offset = fitted_scale(chances, right)
+        return replace(self, scale=(slope * self.scale[0], slope * self.scale[1] + offset))
 
     def state(self) -> tuple[Arrays, Metadata]:
-        habits = {f"habits/{name}": array for name, array in vars(self.habits).items()}
-        arrays = habits | {f"network/{name}": array for name, array in self.weights.items()}
-        return arrays, {"features": self.features, "treebanks": self.treebanks}
+        network = self.network
+        parts = {"habits": vars(self.habits), "tendencies": vars(self.tendencies), "network": network.weights}
+        arrays = {f"{part}/{name}": array for part, own in parts.items() for name, array in own.items()}
+        arrays |= {} if network.vocabulary is None else {"vocabulary": network.vocabulary}
+        told = {"leaning": self.leaning, "scale": self.scale} if self.habits.words else {}
+        return arrays, {"features": network.features, "treebanks": self.treebanks, **told}
 
     @classmethod
     def restore(cls, labels: Labels, arrays: Arrays, metadata: Metadata, device: torch.device) -> "UniversalParser":
-        weights, habits = with_prefix("network/", arrays), Habits(**with_prefix("habits/", arrays))
-        parser = cls(labels, metadata["features"], weights, habits, str(device), metadata["treebanks"])
+        weights = with_prefix("network/", arrays)
+        network = Network(labels, metadata["features"], weights, str(device), arrays.get("vocabulary"))
         # Built now, so that weights of the wrong shape are reported as damage to the file.
-        parser.network  # noqa: B018
-        return parser
+        network.module  # noqa: B018
+        counts = Habits(**with_prefix("habits/", arrays)), Tendencies(**with_prefix("tendencies/", arrays))
+        slope, offset = metadata.get("scale", _UNSEEN_LANGUAGES)
+        return cls(network, metadata["treebanks"], *counts, leaning=metadata.get("leaning", 1.0), scale=(slope, offset))

@@ -1,0 +1,88 @@
+"""Tuning the built-in network: lightly on a source's trees or its own parses, and closely on a user's trees."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gpuperm.base.devices import choose_device
+from gpuperm.base.settings import Settings
+from gpuperm.base.workspace import Workspace
+from gpuperm.corpus import relations
+from gpuperm.corpus.treebank import Trees, indices_in
+from gpuperm.parsing.course import Schedule, trained
+from gpuperm.parsing.parser import Labels
+from gpuperm.parsing.universal.habits import Habits
+from gpuperm.parsing.universal.network import Network, weights_of
+from gpuperm.parsing.universal.vocabulary import vocabulary_of
+
+_LIGHT_BATCH_WORDS, _CLOSE_BATCH_WORDS = 300, 150
+_PLENTY_OF_ARCS = 3000
+_USUAL_ERROR = 0.27
+_WORD_RATE = 0.009
+_FOREIGN_SHARE = 0.15
+
+
+def lightly_tuned(
+    network: Network, lessons: Sequence[tuple[Trees, Habits]], settings: Settings, workspace: Workspace
+) -> Network:
+    options, generator = settings.universal, np.random.default_rng(settings.seed)
+    sampled = [
+        (relations.as_ud2(trees.select(trees.text.sample(options.tuning_words, generator))), habits)
+        for trees, habits in lessons
+    ]
+    return _trained(network, sampled, _LIGHT_BATCH_WORDS, 1, options.tuning_rate, settings, workspace)
+
+
+def closely_tuned(network: Network, trees: Trees, habits: Habits, settings: Settings, workspace: Workspace) -> Network:
+    """Few trees are gone over often and gently. Those that the network gets wrong in bulk have other conventions."""
+    sample = trees.select(trees.text.sample(_PLENTY_OF_ARCS // 3, np.random.default_rng(0)))
+    guessed, options = network.parse(sample.text, habits), settings.own_trees
+    wrong = ((guessed.heads != sample.heads) & sample.attached).sum()
+    surprise = np.clip((wrong + 50 * _USUAL_ERROR) / (sample.attached.sum() + 50) / _USUAL_ERROR, 0.6, 2.5)
+    plenty = np.clip(trees.attached.sum() / _PLENTY_OF_ARCS, 0.04, 1)
+    epochs, rate = round(options.epochs / plenty ** (1 / 3)), options.learning_rate * plenty**0.5 * surprise
+    network = replace(_with_relations_of(network, trees, sample, guessed), vocabulary=vocabulary_of(trees.text))
+    return _trained(network, [(trees, habits)], _CLOSE_BATCH_WORDS, epochs, float(rate), settings, workspace)
+
+
+def _with_relations_of(network: Network, trees: Trees, sample: Trees, guessed: Trees) -> Network:
+    """A new relation starts as its base, or else as what the network calls it. UD's stay, unless the scheme is not UD."""
+    known, labelled = list(network.labels.relations), (trees.heads > 0) & ~trees.related("_", "root")
+    if relations.ud_version(trees) == 1:
+        known = [name if (old := relations.ud1_name(name)) in known else old for name in known]
+    times = dict(zip(trees.relation_names, np.bincount(trees.relations[labelled]).tolist(), strict=False))
+    times = {name: count for name, count in times.items() if count}
+    foreign = sum(count for name, count in times.items() if relations.base(name) not in known)
+    inherited = {relations.ud1_name(name) for name in known} if relations.ud_version(trees) == 1 else set(known)
+    names = sorted({*times, *(() if foreign > _FOREIGN_SHARE * labelled.sum() else inherited)})
+
+    bases = np.array([relations.base(name) for name in names])
+    rows = indices_in(bases.tolist(), known)
+    for at in np.flatnonzero(rows < 0):
+        called = guessed.relations[sample.related(names[at]) & (guessed.heads > 0)]
+        rows[at] = np.bincount(called, minlength=1).argmax()
+    counts = np.array([times.get(name, 0) + 0.5 for name in names])
+    shares = counts / ((bases[:, None] == bases) @ counts)
+    weights = {"label.weight": network.weights["label.weight"][rows]}
+    weights["label.bias"] = network.weights["label.bias"][rows] + np.log(shares).astype(np.float16)
+    # With no version, the user's labels are written as they were learned.
+    return replace(network, labels=Labels(network.labels.tags, names, None), weights=network.weights | weights)
+
+
+def _trained(
+    network: Network,
+    lessons: Sequence[tuple[Trees, Habits]],
+    batch_words: int,
+    epochs: int,
+    rate: float,
+    settings: Settings,
+    workspace: Workspace,
+) -> Network:
+    learning = network.batched(lessons, batch_words)
+    schedule = Schedule(
+        batches=lambda _: learning, steps=len(learning), epochs=epochs, learning_rate=rate, batch_words=batch_words,
+        seed=settings.seed, key="", paces={"embedding.parts.weight": _WORD_RATE / rate},
+    )  # fmt: skip
+    module = trained(network.built, schedule, choose_device(settings.device), Workspace(None, workspace.logs))
+    return replace(network, weights=weights_of(module))
