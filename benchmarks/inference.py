@@ -19,6 +19,7 @@ from gpuperm.order.inference.compiled import CompiledEnumeration, CompiledSubset
 from gpuperm.order.inference.distribution import OrderDistribution
 from gpuperm.order.inference.enumeration import Enumeration
 from gpuperm.order.inference.subsets import Subsets
+from gpuperm.order.marginals import marginals_under
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import Sampler
 from gpuperm.order.supervised import fit_order_model
@@ -43,7 +44,8 @@ def tuning_step(data: Path, device: torch.device) -> None:
 
     slow = seconds(one_node_at_a_time, repeats=3, warm=False)
     fast = seconds(
-        lambda: divergence(expected(nodes.marginals(on_device)), wanted, DivergenceSettings()).backward(), repeats=200
+        lambda: divergence(expected(marginals_under(on_device, nodes)), wanted, DivergenceSettings()).backward(),
+        repeats=200,
     )
     print(f"plain {1000 * slow:.0f} ms, batched {1000 * fast:.2f} ms: {slow / fast:.0f}× faster")
 
@@ -105,7 +107,7 @@ def approximation(data: Path, device: torch.device) -> None:
 
     def bigrams(part: Trees, most: int) -> torch.Tensor:
         nodes = Nodes(part, OrderSettings(), most_dependents=most, device=device)
-        return ExpectedBigrams(nodes, trees.text.tagset)(nodes.marginals(model.weights_for(nodes)))
+        return ExpectedBigrams(nodes, trees.text.tagset)(marginals_under(model.weights_for(nodes), nodes))
 
     def before_head(part: Trees, most: int) -> np.ndarray:
         sampler, generator = (

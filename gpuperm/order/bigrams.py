@@ -105,7 +105,10 @@ class _Compiled(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, marginals: Marginals, plan: ExpectedBigrams) -> Float[Tensor, "pairs bigrams"]:
         (gates, size), counts = plan.circuit, marginals.new_empty(len(marginals), plan.tags**2)
-        blocks = [(slice(first, first + WIDTH), blank(size)) for first in range(0, len(marginals), WIDTH)]
+        blocks = [
+            (slice(first, first + WIDTH), blank(size, len(marginals) - first))
+            for first in range(0, len(marginals), WIDTH)
+        ]
         for pairs, values in blocks:
             kernel.count(gates, marginals.detach().contiguous().numpy()[pairs], values, counts.numpy()[pairs])
         context.plan, context.blocks, context.shape = plan, blocks, marginals.shape
@@ -115,7 +118,7 @@ class _Compiled(torch.autograd.Function):
     @torch.autograd.function.once_differentiable
     def backward(context: Any, incoming: Float[Tensor, "pairs bigrams"]) -> tuple[Marginals, None]:
         (gates, size), result = context.plan.circuit, incoming.new_empty(context.shape)
-        gradients = blank(size)
         for pairs, values in context.blocks:
+            gradients = blank(size, len(result) - pairs.start)
             kernel.count_backward(gates, values, incoming.contiguous().numpy()[pairs], gradients, result.numpy()[pairs])
         return result, None

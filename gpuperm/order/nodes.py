@@ -22,6 +22,8 @@ from gpuperm.order.phrases import Phrases
 NOUN_CLASS, VERB_CLASS = "<noun>", "<verb>"
 Weights = Float[Tensor, " features"]
 CellScores = Float[Tensor, "*pairs cells 4"]
+# Absent features read one of several zeros, or else their gradients would queue to be added to the same one.
+_ZEROS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +116,9 @@ class Nodes:
         self.cell_of, self._forbidden = cell_of, np.concatenate(masks)
         self._cell_of = torch.from_numpy(cell_of).to(device)
         self._mask = torch.from_numpy(self._forbidden).to(device) * FORBIDDEN
-        self._terms = torch.from_numpy(self.features.of_entry.transpose(2, 0, 1).copy()).to(device)
+        terms = self.features.of_entry.transpose(2, 0, 1).copy()
+        terms += (terms == len(self.features)) * (np.arange(len(cells)) % _ZEROS)[:, None]
+        self._terms = torch.from_numpy(terms).to(device)
 
     @property
     def events(self) -> int:
@@ -137,7 +141,7 @@ class Nodes:
         return Circuit(kinds, len(self.features.of_entry))
 
     def cell_scores(self, weights: Weights) -> CellScores:
-        padded = torch.nn.functional.pad(weights, (0, 1))
+        padded = torch.nn.functional.pad(weights, (0, _ZEROS))
         return padded.index_select(0, self._terms.flatten()).view(self._terms.shape).sum(0)
 
     def spread(self, scores: CellScores) -> Float[Tensor, "*pairs entries"]:

@@ -7,7 +7,7 @@ first. A row of `neighbours` is (left member, right member, event). The first ro
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from .circuits import WIDTH, Gates, Values, backward, clear, forward
+from .circuits import Gates, Values, backward, clear, forward, width_of
 from .compile import as_int, kernel, leaf
 
 Distributions = Int[np.ndarray, "rows tags"]
@@ -77,19 +77,19 @@ def wire(
 def _into_lanes(rows: Float[np.ndarray, "pairs items"], values: Values) -> None:
     for pair in range(len(rows)):
         for item in range(rows.shape[1]):
-            values.flat[item * WIDTH + pair] = rows[pair, item]
+            values.flat[item * width_of(values) + pair] = rows[pair, item]
 
 
 @leaf
 def _out_of_lanes(values: Values, rows: Float[np.ndarray, "pairs items"]) -> None:
     for pair in range(len(rows)):
         for item in range(rows.shape[1]):
-            rows[pair, item] = values.flat[item * WIDTH + pair]
+            rows[pair, item] = values.flat[item * width_of(values) + pair]
 
 
 @leaf
 def count(gates: Gates, marginals: ByEvent, values: Values, counts: Counts) -> None:
-    """For at most WIDTH pairs."""
+    """For as many pairs as `values` has lanes, at most."""
     clear(values, len(values))
     _into_lanes(marginals, values)
     forward(gates, values)

@@ -1,8 +1,9 @@
 """Sums of products, as a list of gates: (out, left, right) means `values[out] += values[left] * values[right]`.
 
-A value is a row of four doubles, so one pass serves four nodes or four pairs of languages. Lanes
-never meet, so what a lane gives does not depend on what the others hold. Gates name a value by
-where its row starts in `values.flat`, which saves a quarter of their instructions.
+A value is a row of four doubles, so one pass serves four nodes or four pairs of languages. Lanes never
+meet, so what a lane gives does not depend on what the others hold. Where only one would be filled, a
+flat array takes the same gates in a quarter of the cache. Gates hold WIDTH times a value's number, which
+a processor can use as an address without a shift.
 """
 
 from typing import Any
@@ -18,20 +19,20 @@ from .compile import leaf
 
 WIDTH = 4
 Gates = UInt[np.ndarray, "gates 3"]
-Values = Float[np.ndarray, "values width"]
+Values = Float[np.ndarray, "values *width"]
 
 
 @intrinsic
 def _add_product(_: Any, sums: Any, out: Any, lefts: Any, left: Any, rights: Any, right: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), WIDTH)
-        rows = []
+        width = WIDTH if sums.ndim == 2 else 1
+        vector, unit, rows = ir.VectorType(ir.DoubleType(), width), ir.IntType(64 * width // WIDTH), []
         for array, index in zip(arguments[::2], arguments[1::2], strict=True):
-            data = context.make_array(signature.args[0])(context, builder, array).data
+            data = builder.bitcast(context.make_array(sums)(context, builder, array).data, unit.as_pointer())
             rows.append(builder.bitcast(builder.gep(data, [index]), vector.as_pointer()))
         total, *factors = (builder.load(row, align=8) for row in rows)
         fused = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(vector, [vector] * 3), f"llvm.fmuladd.v{WIDTH}f64"
+            builder.module, ir.FunctionType(vector, [vector] * 3), f"llvm.fmuladd.v{width}f64"
         )
         builder.store(builder.call(fused, [*factors, total]), rows[0], align=8)
         return context.get_dummy_value()
@@ -55,14 +56,20 @@ def backward(gates: Gates, values: Values, gradients: Values) -> None:
 
 
 @leaf
+def width_of(values: Values) -> int:
+    return WIDTH if values.ndim == 2 else 1
+
+
+@leaf
 def clear(values: Values, size: int) -> None:
-    for value in range(size):
-        for lane in range(WIDTH):
-            values.flat[value * WIDTH + lane] = 0.0
+    for at in range(size * width_of(values)):
+        values.flat[at] = 0.0
 
 
-def blank(size: int) -> Values:
+def blank(size: int, lanes: int) -> Values:
     """Room for values, with no row across two cache lines."""
+    if lanes == 1:
+        return np.empty(size)
     flat = np.empty((size + 1) * WIDTH)
     skip = -flat.ctypes.data % (8 * WIDTH) // 8
     return flat[skip : skip + size * WIDTH].reshape(size, WIDTH)

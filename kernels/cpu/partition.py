@@ -8,7 +8,7 @@ That leaves no factor between the two sides: Z = Σ_S left(S) · right(complemen
 import numpy as np
 from jaxtyping import Bool, Float, Int, UInt
 
-from .circuits import WIDTH, Gates, Values, backward, clear, forward
+from .circuits import WIDTH, Gates, Values, backward, clear, forward, width_of
 from .compile import as_int, kernel, leaf
 from .subsets import ADJACENT, ASTRIDE, LEFT, RIGHT
 
@@ -17,6 +17,8 @@ Listed = list[tuple[int, int, int]]
 Indices = UInt[np.ndarray, " inputs"]
 ByCell = Float[np.ndarray, "pairs entries"]
 ByEvent = Float[np.ndarray, "pairs events"]
+ByPair = Float[np.ndarray, " pairs"]
+Repeats = Float[np.ndarray, " kinds"]
 # Scores are not shifted, so a total beyond this, or its inverse, may have lost terms.
 _LARGEST_TOTAL = 1e150
 
@@ -113,68 +115,75 @@ def wire(
 
 
 @leaf
+def _evaluate(
+    wiring: tuple[Gates, int],
+    nodes: tuple[Indices, Indices, Repeats],
+    first: int,
+    scores: tuple[ByCell, ByEvent, ByPair],
+    values: Values,
+    gradients: Values,
+    results: tuple[ByPair, ByCell, ByEvent],
+) -> None:
+    """One pass, over the (kind of node, pair) numbered from `first`."""
+    (gates, size), (entries, events, repeats) = wiring, nodes
+    (factors, direction, steps), (log_z, counts, marginals) = scores, results
+    inputs, observed, width = len(entries) // len(repeats), len(events) // len(repeats), width_of(values)
+    lanes = min(width, len(repeats) * len(factors) - first)
+    clear(values, size)
+    clear(gradients, size)
+    for lane in range(lanes):
+        kind, pair = divmod(first + lane, len(factors))
+        its_entries, its_events = entries[kind * inputs :], events[kind * observed :]
+        for at in range(inputs):
+            values.flat[at * width + lane] = factors[pair, its_entries[at]]
+        if len(direction):
+            step = steps[pair] / repeats[kind]
+            for at in range(observed):
+                values.flat[at * width + lane] *= 1 + step * direction[pair, its_events[at]]
+    forward(gates, values)
+    for lane in range(lanes):
+        kind, pair = divmod(first + lane, len(factors))
+        total = values.flat[(size - 1) * width + lane]
+        log_z[pair] += repeats[kind] * np.log(total) if 1 / _LARGEST_TOTAL < total < _LARGEST_TOTAL else np.nan
+        gradients.flat[(size - 1) * width + lane] = 1 / total
+    backward(gates, values, gradients)
+    for at in range(inputs * width):
+        values.flat[at] *= gradients.flat[at]
+    for lane in range(lanes):
+        kind, pair = divmod(first + lane, len(factors))
+        its_entries, its_events, repeat = entries[kind * inputs :], events[kind * observed :], repeats[kind]
+        for at in range(inputs):
+            counts[pair, its_entries[at]] += repeat * values.flat[at * width + lane]
+        if not len(direction):
+            for at in range(observed):
+                marginals[pair, its_events[at]] = values.flat[at * width + lane]
+
+
+@leaf
 def expectations(
     plan: Int[np.ndarray, "wirings 5"],
     gates: Gates,
     entries: Indices,
     events: Indices,
-    repeats: Float[np.ndarray, " kinds"],
-    factors: ByCell,
-    direction: ByEvent,
-    steps: Float[np.ndarray, " pairs"],
-    values: Values,
-    gradients: Values,
-    log_z: Float[np.ndarray, " pairs"],
-    counts: ByCell,
-    marginals: ByEvent,
+    repeats: Repeats,
+    scores: tuple[ByCell, ByEvent, ByPair],
+    room: tuple[Values, Values, Values, Values],
+    results: tuple[ByPair, ByCell, ByEvent],
 ) -> None:
-    """Add up log Z and the expected `counts` over all nodes. A total out of range makes log Z NaN.
+    """`scores` are (factors, direction, steps), and `results` are (log Z, expected counts, marginals).
 
-    A row of `plan` gives a wiring's numbers of gates, values, inputs, inputs that are events, and kinds
-    of node. Unless `direction` is empty, each event's score moves along it. Otherwise `marginals` is filled.
+    A row of `plan` gives a wiring's numbers of gates, values, inputs, inputs that are events, and kinds of
+    node. Given a direction, each event's score moves along it, and no marginals are written. A total out of
+    range makes log Z NaN. `room` holds values and gradients for one lane, and then for all.
     """
-    pairs, first_gate, first_entry, first_event, first_kind = len(factors), 0, 0, 0, 0
     for wiring in range(len(plan)):
-        own = gates[first_gate : first_gate + plan[wiring, 0]]
-        size, inputs, observed, kinds = plan[wiring, 1], plan[wiring, 2], plan[wiring, 3], plan[wiring, 4]
-        for first in range(0, kinds * pairs, WIDTH):
-            lanes = min(WIDTH, kinds * pairs - first)
-            clear(values, size)
-            clear(gradients, size)
-            for lane in range(lanes):
-                kind, pair = divmod(first + lane, pairs)
-                its_entries, its_events = (
-                    entries[first_entry + kind * inputs :],
-                    events[first_event + kind * observed :],
-                )
-                for at in range(inputs):
-                    values.flat[at * WIDTH + lane] = factors[pair, its_entries[at]]
-                if len(direction):
-                    step = steps[pair] / repeats[first_kind + kind]
-                    for at in range(observed):
-                        values.flat[at * WIDTH + lane] *= 1 + step * direction[pair, its_events[at]]
-            forward(own, values)
-            for lane in range(lanes):
-                kind, pair = divmod(first + lane, pairs)
-                total, repeat = values[size - 1, lane], repeats[first_kind + kind]
-                log_z[pair] += repeat * np.log(total) if 1 / _LARGEST_TOTAL < total < _LARGEST_TOTAL else np.nan
-                gradients[size - 1, lane] = 1 / total
-            backward(own, values, gradients)
-            for lane in range(lanes):
-                kind, pair = divmod(first + lane, pairs)
-                its_entries, its_events = (
-                    entries[first_entry + kind * inputs :],
-                    events[first_event + kind * observed :],
-                )
-                repeat = repeats[first_kind + kind]
-                for at in range(inputs):
-                    counts[pair, its_entries[at]] += (
-                        repeat * values.flat[at * WIDTH + lane] * gradients.flat[at * WIDTH + lane]
-                    )
-                if not len(direction):
-                    for at in range(observed):
-                        marginals[pair, its_events[at]] = (
-                            values.flat[at * WIDTH + lane] * gradients.flat[at * WIDTH + lane]
-                        )
-        first_gate, first_kind = first_gate + len(own), first_kind + kinds
-        first_entry, first_event = first_entry + kinds * inputs, first_event + kinds * observed
+        count, size, inputs, observed, kinds = plan[wiring]
+        own, nodes = (gates[:count], size), (entries[: kinds * inputs], events[: kinds * observed], repeats[:kinds])
+        items = kinds * len(scores[0])
+        for first in range(0, items, WIDTH):
+            if first == items - 1:
+                _evaluate(own, nodes, first, scores, room[0], room[1], results)
+            else:
+                _evaluate(own, nodes, first, scores, room[2], room[3], results)
+        gates, repeats = gates[count:], repeats[kinds:]
+        entries, events = entries[kinds * inputs :], events[kinds * observed :]

@@ -14,6 +14,7 @@ from torch.utils._pytree import tree_leaves
 from gpuperm.base.accelerated import CheckedKernel
 from gpuperm.base.settings import NeuralSettings, Settings
 from gpuperm.order.evidence import BigramEvidence, TypologyEvidence
+from gpuperm.order.marginals import marginals_of
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import coupled_sample
 from gpuperm.parsing.neural import tag_network
@@ -49,11 +50,10 @@ def test_tuning_and_sampling_stay_on_their_device():
     nodes = Nodes(trees, Settings().order, most_dependents=12, device=META)
     weights = torch.zeros(len(nodes.features), device=META, requires_grad=True)
     with OneDevice():
-        marginals = nodes.marginals(weights)
-        loss = BigramEvidence(nodes, trees.text, Settings())(marginals) + TypologyEvidence(
-            nodes, Typology("", {"object": "before"})
-        )(marginals)
-        loss.backward()
+        scores = nodes.cell_scores(weights).expand(2, -1, -1)
+        marginals, _ = marginals_of([(nodes, scores), (nodes, scores[:1])])
+        loss = BigramEvidence(nodes, [trees.text] * 2, Settings())(marginals).sum()
+        (loss + TypologyEvidence(nodes, Typology("", {"object": "before"}))(marginals[0])).backward()
         for bucket, distribution in zip(
             nodes.buckets, nodes.distributions(nodes.scores(weights.detach())), strict=True
         ):

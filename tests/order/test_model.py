@@ -11,8 +11,9 @@ from gpuperm.base.settings import DivergenceSettings, OrderSettings
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.structure import projective
 from gpuperm.order.bigrams import ExpectedBigrams, count_bigrams
-from gpuperm.order.divergence import divergence, raked
-from gpuperm.order.model import OrderModel
+from gpuperm.order.divergence import Divergences, divergence, merging, raked
+from gpuperm.order.marginals import from_tables, marginals_under
+from gpuperm.order.model import OrderModel, load_models, save_models, weighted_sum, weights_of
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import Sampler
 from gpuperm.order.supervised import fit_order_model
@@ -59,7 +60,8 @@ def test_counts_log_z_and_gradients_agree_with_the_plain_version(trees, features
         )
 
     expected = ExpectedBigrams(nodes, trees.text.tagset)
-    for found in (expected(nodes.marginals(weights)), expected.in_torch(nodes.marginals(weights))):
+    (tabled,) = from_tables([(nodes, nodes.cell_scores(weights)[None])])
+    for found in (expected(marginals_under(weights, nodes)), expected.in_torch(tabled)[0]):
         assert_close((found, gradient(found)), (counts, gradient(counts)), atol=1e-5, rtol=1e-5)
 
 
@@ -71,7 +73,7 @@ def test_expected_counts_are_the_mean_of_the_samples(most):
     nodes, weights = nodes_and_weights(trees, most)
     model = OrderModel(nodes.features.keys, weights.float().numpy() / 2, "full")
     positions = Sampler(trees, model, None, OrderSettings(exact_sampling=most), CPU).draw(np.random.default_rng(0))
-    expected = ExpectedBigrams(nodes, trees.text.tagset)(nodes.marginals(model.weights_for(nodes)))
+    expected = ExpectedBigrams(nodes, trees.text.tagset)(marginals_under(model.weights_for(nodes), nodes))
     assert_close(count_bigrams(trees.reordered(positions).text, trees.text.tagset), expected, atol=120, rtol=0)
 
 
@@ -116,8 +118,8 @@ def test_temperature_zero_takes_the_best_order(demo):
 def test_the_supervised_fit_recovers_a_rate():
     trees = trees_of(*["a/ADJ/2/amod n/NOUN/0/root"] * 300, *["n/NOUN/0/root a/ADJ/1/amod"] * 100)
     nodes, _ = nodes_and_weights(trees)
-    marginals = nodes.marginals(fit_order_model(trees, OrderSettings(), CPU).weights_for(nodes))
-    assert marginals[nodes.buckets[0].entry(0, 1, plain.ASTRIDE)[0, 0]] == pytest.approx(0.75, abs=0.005)
+    marginals = marginals_under(fit_order_model(trees, OrderSettings(), CPU).weights_for(nodes), nodes)
+    assert marginals[nodes.buckets[0].event(0, 0)[0, 0]] == pytest.approx(0.75, abs=0.005)
 
 
 @given(forests(longest=5))
@@ -127,8 +129,8 @@ def test_the_mirror_image_reverses_every_bigram(trees):
     mirror = OrderModel(nodes.features.keys, weights.float().numpy(), "full").lookup(keys) * signs
     expected = ExpectedBigrams(nodes, trees.text.tagset)
     assert_close(
-        expected(nodes.marginals(torch.from_numpy(mirror))),
-        expected(nodes.marginals(weights.float())).T,
+        expected(marginals_under(torch.from_numpy(mirror), nodes)),
+        expected(marginals_under(weights.float(), nodes)).T,
         atol=1e-4,
         rtol=0,
     )
@@ -140,6 +142,30 @@ def test_the_divergence_is_the_released_programs():
     p, q = ours / ours.sum(1, keepdim=True), theirs / theirs.sum(1, keepdim=True)
     by_hand = 0.8 * (theirs * (q / (0.2 * p + 0.8 * q)).log()).sum() / 5.2 + 0.2 * (ours * (p / q).log()).sum() / 4.2
     assert_close(divergence(synthetic, target, DivergenceSettings()), by_hand)
+
+
+def test_divergences_in_a_padded_batch_are_those_of_the_tables_alone():
+    generator, settings = torch.Generator().manual_seed(0), DivergenceSettings()
+    merges = [merging("ABB", into) for into in ("AB", "ABCD", "B", "")]
+    wanted = [9 * torch.rand((merge.shape[1],) * 2, generator=generator) for merge in merges]
+    counts = (9 * torch.rand(4, 4, 4, generator=generator)).requires_grad_()
+    found = Divergences(list(zip(merges, wanted, strict=True)), settings, CPU)(counts).float()
+    alone = [divergence(merges[at].T @ counts[at] @ merges[at], wanted[at], settings) for at in range(3)]
+    alone = torch.stack([*alone, torch.tensor(0.0)])
+    assert_close(*((values, torch.autograd.grad(values.sum(), counts)) for values in (found, alone)))
+
+
+@given(st.lists(st.sets(st.integers(-9, 9)), min_size=1, max_size=4), st.sets(st.integers(-9, 9)))
+def test_searching_a_library_once_is_searching_each_model(tmp_path_factory, key_sets, keys):
+    generator, keys = np.random.default_rng(0), np.array(sorted(keys), np.int64)
+    models = [
+        OrderModel(np.array(sorted(own), np.int64), 1 + generator.random(len(own), "f"), "full") for own in key_sets
+    ]
+    save_models(models[1:], path := tmp_path_factory.mktemp("library") / "models")
+    stored, shares = [models[0], *load_models(path)], 1 + generator.random(len(models))
+    each = np.array([model.lookup(keys) for model in models])
+    assert (weights_of(stored, keys) == each).all()
+    assert weighted_sum(stored, shares).lookup(keys) == pytest.approx(shares @ each)
 
 
 def test_raking_matches_the_margins_and_keeps_the_odds():

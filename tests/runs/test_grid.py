@@ -1,18 +1,28 @@
 import csv
+import itertools
 import json
+import os
+import platform
 import subprocess
 import sys
 import threading
 import time
+from unittest import mock
 
 import pytest
+import torch
 
 import gpuperm
+from gpuperm.base import training
 from gpuperm.base.config import PRESETS
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.runs.grid import cells
+from gpuperm.corpus.treebank import TaggedText
+from gpuperm.methods import blend
+from gpuperm.runs.cache import key_of
+from gpuperm.runs.grid import cells, executors, running
 from gpuperm.runs.grid.config import read_grid
 from gpuperm.runs.grid.summary import summarise
+from gpuperm.runs.grid.workers import _environments, local_cluster
 from tests.runs.test_transfer import in_browser
 
 GRID = """
@@ -78,6 +88,109 @@ def test_a_failure_costs_only_its_cells_and_a_rerun_does_only_those(config, seri
     assert (tmp_path / "results.csv").read_text().count("no luck") == 4
     cli(*arguments)
     assert len(done) == 46 and (tmp_path / "results.csv").read_text() == (serial / "results.csv").read_text()
+
+
+def blends(config):
+    return [cell for cell in read_grid(config, None, {}) if cell.variant == "blend" and cell.given.seed == 0]
+
+
+def test_a_sources_cells_share_one_fit_and_score_as_they_do_alone(config, tmp_path, monkeypatch):
+    grid, fits, fit = blends(config), [], training.fit
+    monkeypatch.setattr(training, "fit", lambda *given, **named: fits.append(fit(*given, **named)))
+    together = dict(executors.run_serially(grid, tmp_path / "together"))
+    assert len(fits) == 3 and len(together) == 6 and all("uas" in scores for scores in together.values())
+    # Half are made alone, and the others then in batches of which a part is cached.
+    for cell in grid[::2]:
+        list(executors.run_serially([cell], tmp_path / "apart"))
+    assert dict(executors.run_serially(grid, tmp_path / "apart")) == together and len(fits) == 3 + 3 + 2
+
+
+def test_a_pair_that_fails_in_tuning_spares_the_rest_of_its_batch(config, tmp_path, monkeypatch):
+    grid, tuned = blends(config), blend.tuned
+    bad = cells.job_of(grid[0]).target.text.digest
+
+    def failing(mixtures, settings):
+        return 1 / 0 if any(mixture.text.digest == bad for mixture in mixtures) else tuned(mixtures, settings)
+
+    monkeypatch.setattr(blend, "tuned", failing)
+    failed = {number for number, scores in executors.run_serially(grid, tmp_path) if "error" in scores}
+    assert failed == {number for number, cell in enumerate(grid) if cell.target == grid[0].target}
+
+
+@pytest.mark.parametrize("count", [1, 2, 50])
+def test_batches_hold_each_cell_once_and_leave_no_worker_idle(config, count):
+    grid = read_grid(config, None, {})
+    found = list(executors.batches(grid, count))
+    assert sorted(number for batch in found for number in batch) == list(range(len(grid)))
+    assert max(map(len, found)) == (1 if count == 50 else 2)
+
+
+def test_keys_tell_apart_words_that_join_to_the_same():
+    words = [["ab", "c"], ["a", "bc"], ["a\0", "b"], ["a", "\0b"], ["ab", "c"]]
+    keys = [key_of(len, TaggedText.of(["X", "X"], [2], forms)) for forms in words]
+    assert len(set(keys)) == 4 and keys[0] == keys[-1]
+
+
+def test_without_a_terminal_a_line_tells_of_progress_now_and_then(config, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(running, "monotonic", itertools.count(step=25).__next__)
+    monkeypatch.setattr(running, "run_serially", lambda *_: enumerate([{}] * 5 + [{"error": "no luck"}]))
+    with caplog.at_level("INFO", "gpuperm"):
+        running.run_grid(blends(config), tmp_path, scheduler=None, workers=1)
+    assert [line for line in caplog.messages if line.startswith("grid:")] == [
+        "grid: 3 of 6 cells after 0:01:15.",
+        "grid: 6 of 6 cells after 0:02:30, of which 1 failed.",
+    ]
+
+
+def test_each_local_worker_sees_a_gpu_of_its_own(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    assert [own["CUDA_VISIBLE_DEVICES"] for own in _environments(3, {"auto"})] == ["0", "1", "0"]
+    assert _environments(2, {"cuda:1"}) == [{}, {}]
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "5,7")
+    # Dask sets its workers' variables in this process too.
+    with mock.patch.dict(os.environ), local_cluster(2, {"cuda"}) as cluster, distributed.Client(cluster) as client:
+        seen = client.run(os.getenv, "CUDA_VISIBLE_DEVICES")
+        assert os.environ["CUDA_VISIBLE_DEVICES"] == "5,7" and cluster.scheduler_address.startswith("tcp://127.0.0.1:")
+    assert sorted(seen.values()) == ["5", "7"] and all(address.startswith("tcp://127.0.0.1:") for address in seen)
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the allocator is glibc's")
+def test_a_worker_uses_its_freed_memory_again():
+    program = """
+import resource
+from concurrent.futures import ThreadPoolExecutor
+from gpuperm.runs.grid.workers import keep_freed_memory
+
+def faults():
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for _ in range(50):
+        bytearray(2**20)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+
+with ThreadPoolExecutor(1) as pool:
+    print(*(pool.submit(work).result() or 0 for work in (faults, keep_freed_memory, faults)))
+"""
+    as_under_dask = {name: value for name, value in os.environ.items() if not name.startswith("MALLOC_")}
+    as_under_dask["MALLOC_TRIM_THRESHOLD_"] = "65536"
+    before, _, after = map(int, subprocess.check_output([sys.executable, "-c", program], env=as_under_dask).split())
+    assert after < before / 10
+
+
+def test_a_cell_that_kills_its_worker_spares_the_rest_of_its_batch(config, tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+
+    def lost(batch, _):
+        return 1 / 0 if 0 in batch else [(number, {"uas": 1}) for number in batch]
+
+    monkeypatch.setattr(executors, "_run_on_worker", lost)
+    private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with distributed.LocalCluster(n_workers=1, processes=False, **private) as cluster:
+        found = list(
+            executors.run_on_cluster(blends(config), tmp_path, scheduler=cluster.scheduler_address, workers=None)
+        )
+    assert sorted((number, "error" in scores) for number, scores in found) == [(at, at == 0) for at in range(6)]
 
 
 @pytest.mark.parametrize(

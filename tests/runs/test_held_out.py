@@ -4,6 +4,8 @@ import gpuperm
 from gpuperm.corpus.demo import demo_sentences
 from gpuperm.corpus.raw_text import sentences_of
 from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.treebank import TaggedText
+from gpuperm.pipeline.held_out import unscored
 from gpuperm.runs.grid.cells import job_of
 from gpuperm.runs.grid.config import read_grid
 
@@ -27,6 +29,13 @@ def test_test_sentences_in_the_target_change_nothing(demo, tmp_path, method, for
         results.append((metrics, (tmp_path / name / "parser/parser.safetensors").read_bytes()))
     assert results[0] == results[1]
     assert len(Reader().treebank(tmp_path / "leaky/target.parsed.conllu").trees) == 600
+
+
+@pytest.mark.parametrize("odd", ["x", "\x01"])
+def test_sentences_are_told_by_their_spelling(odd):
+    text = TaggedText.of(["X"] * 6, [2, 1, 1, 2], ["Can", "not", odd, "ΟΔΟΣ", "can", "go"])
+    test = TaggedText.of(["X"] * 3, [1, 1, 1], ["can not", "οδος", "go"])
+    assert unscored(text, test).tolist() == [1, 3]
 
 
 def test_one_file_as_target_and_test_is_halved(demo, tmp_path, caplog):

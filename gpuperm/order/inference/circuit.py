@@ -118,8 +118,8 @@ class Circuit:
     ) -> tuple[Float[np.ndarray, " pairs"], ByCell]:
         log_z, counts = np.zeros(len(factors)), np.zeros_like(factors)
         flat_factors, flat_counts = (array.reshape(len(factors), -1) for array in (factors, counts))
-        room = circuits.blank(self._size), circuits.blank(self._size)
-        partition.expectations(*self._arrays, flat_factors, direction, steps, *room, log_z, flat_counts, marginals)
+        room = tuple(circuits.blank(self._size, lanes) for lanes in (1, 1, circuits.WIDTH, circuits.WIDTH))
+        partition.expectations(*self._arrays, (flat_factors, direction, steps), room, (log_z, flat_counts, marginals))
         log_z[~np.isfinite(flat_counts).all(1)] = np.nan
         counts[np.isnan(log_z)] = 0
         counts[..., ASTRIDE] -= counts[..., LEFT] + counts[..., LEFT].take(self.opposite, axis=1)
