@@ -1,6 +1,5 @@
 """The parsers' speed, and the beam parser against UDPipe 1."""
 
-import tempfile
 import time
 from dataclasses import replace
 from functools import partial
@@ -9,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from benchmarks import udpipe
 from benchmarks.timing import seconds
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.reader import Reader
@@ -59,13 +59,11 @@ def speed(data: Path, device: torch.device) -> None:
 
 
 def against_udpipe(data: Path, _: torch.device) -> None:
-    """Both see only the universal tags, and UDPipe has its default settings."""
-    from ufal import udpipe
+    """Both see only the universal tags."""
 
     def tags_only(trees: Trees) -> str:
-        bare = replace(
-            without_subtypes(trees), text=replace(trees.text, forms=np.full(trees.text.words, "_", dtype=object))
-        )
+        forms = np.full(trees.text.words, "_", dtype=object)
+        bare = replace(without_subtypes(trees), text=replace(trees.text, forms=forms))
         return "".join(parsed_text(document_of(bare.text), bare))
 
     torch.set_num_threads(1)
@@ -73,19 +71,5 @@ def against_udpipe(data: Path, _: torch.device) -> None:
         Reader().treebank(data / f"ud1.2/UD_English-EWT/en-ud-{part}.conllu.gz").trees for part in ("dev", "test")
     )
     _ours("beam 8", training, gold, Settings(beam=8))
-    reader, sentences, error = (udpipe.InputFormat.newConlluInputFormat(), udpipe.Sentences(), udpipe.ProcessingError())
-    reader.setText(tags_only(training))
-    while reader.nextSentence(sentence := udpipe.Sentence()):
-        sentences.append(sentence)
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        trained = udpipe.Trainer.train("morphodita_parsito", sentences, udpipe.Sentences(), "none", "none", "", error)
-        spent = time.perf_counter() - start
-        Path(folder, "model").write_bytes(trained)
-        model = udpipe.Model.load(f"{folder}/model")
-        pipeline, text = (
-            udpipe.Pipeline(model, "conllu", udpipe.Pipeline.NONE, udpipe.Pipeline.DEFAULT, "conllu"),
-            tags_only(gold),
-        )
-        parsing = seconds(lambda: Path(folder, "parsed").write_text(pipeline.process(text)), repeats=1, warm=False)
-        _report("UDPipe 1", spent, parsing, gold, Reader().treebank(Path(folder, "parsed")).trees)
+    spent, parsing, parsed = udpipe.parsed(tags_only(training), tags_only(gold))
+    _report("UDPipe 1", spent, parsing, gold, parsed)

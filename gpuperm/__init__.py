@@ -14,12 +14,13 @@ if TYPE_CHECKING:
     from gpuperm.api.experiments import grid, report, transfer
     from gpuperm.api.memory import load, reorder
     from gpuperm.api.ordering import build_library, list_library, permute, rank
-    from gpuperm.api.parsers import parse, train
+    from gpuperm.api.parsing import parse, suggest
     from gpuperm.api.tagging import tag
+    from gpuperm.api.training import train
 
 __all__ = [
     "InputError", "__version__", "build_library", "download", "evaluate", "grid", "list_library", "load", "parse",
-    "permute", "rank", "reorder", "report", "tag", "train", "transfer",
+    "permute", "rank", "reorder", "report", "suggest", "tag", "train", "transfer",
 ]  # fmt: skip
 
 # The verbs load on first use, so that `import gpuperm` and `--help` do not wait for torch.
@@ -28,8 +29,9 @@ _MODULES = {
     "experiments": ("grid", "report", "transfer"),
     "memory": ("load", "reorder"),
     "ordering": ("build_library", "list_library", "permute", "rank"),
-    "parsers": ("parse", "train"),
+    "parsing": ("parse", "suggest"),
     "tagging": ("tag",),
+    "training": ("train",),
 }
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuperm.api.jobs import check_has_model, manner, read_inputs
-from gpuperm.api.parsers import warn_of_training
+from gpuperm.api.parsing import warn_of_training
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
@@ -15,6 +15,7 @@ from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output
 from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.corpus.tag_names import is_universal
+from gpuperm.corpus.treebank import Document
 from gpuperm.evaluation.scores import Scores
 from gpuperm.lexical.translations import read_translations
 from gpuperm.order.model import load_models, save_models
@@ -34,6 +35,7 @@ def transfer(
     target: Location | None = None,
     output: PathLike = "runs/transfer",
     *,
+    trees: Location = (),
     test: Location | None = None,
     model: PathLike | None = None,
     save_model: PathLike | None = None,
@@ -45,21 +47,21 @@ def transfer(
 ) -> Scores:
     """Reorder, train, parse and report, into the folder `output`. Returns the scores on `test`, if given.
 
-    With no `source`, the built-in parser is adapted to `target`.
+    With no `source`, the built-in parser is adapted to `target`. `trees` are the user's own, whole or partial, and
+    are learned from last; without `test`, the scores are then those of a cross-validation on them.
     `parallel` is a (source text, target text) pair, or one such pair for each source.
     """
-    settings, source = load_settings(config, options), source or ()
-    if not source:
-        if target is None or model or save_model or parallel:
-            remedy = "Give --source a treebank. The built-in parser needs none, but only --target."
-            raise InputError("there is no source.", remedy)
-        if "parser" not in options and settings.parser == Settings().parser:
-            settings = updated(settings, {"parser": "universal"})
+    settings, source, trees = load_settings(config, options), source or (), trees or ()
+    if not source and (not (target or trees) or model or save_model or parallel):
+        remedy = "Give --source a treebank. The built-in parser needs none, but only --target or --trees."
+        raise InputError("there is no source.", remedy)
+    if (trees or not source) and not parallel and "parser" not in options and settings.parser == Settings().parser:
+        settings = updated(settings, {"parser": "universal"})
     pairs: list[Any] = [parallel] if parallel and isinstance(parallel[0], str | Path) else list(parallel)
     if any(len(pair) != 2 for pair in pairs):
         raise InputError("parallel text comes in pairs.", "Give the source's text, then the target's.")
     texts = [*files_of(pairs, tag_files=True), *files_of([*alignments, *monolingual])]
-    inputs = [*files_of(source), *files_of([target or [], test or []], tag_files=True), *texts, model]
+    inputs = [*files_of([source, trees]), *files_of([target or [], test or []], tag_files=True), *texts, model]
     inputs += [*settings_files(config, settings), *(part for part in each_of(source) if isinstance(part, str | Path))]
     folder = RunFolder(Path(output), settings.device, inputs=inputs, reread=[config, model])
     if save_model is not None:
@@ -67,16 +69,21 @@ def transfer(
         check_has_model(settings, model)
     models = load_models(model) if model else []
     reader = Reader(settings)
+    if [str(path) for path in inputs].count("-") > 1:
+        raise InputError("standard input is named twice.", "Give a file for one of them.")
+    own = reader.treebank(trees, partial=True) if trees else None
     sources, document, gold = read_inputs(source, target, test, settings, stored=bool(models), reader=reader)
     for empty in (part for part in sources if not part.blocks):
         raise InputError("holds no sentences.", "Name a CoNLL-U file with trees.", file=empty.name)
+    if own and not document:
+        document = Document(own.name, own.text, own.blocks)
     translations = read_translations(sources, document, pairs, alignments, monolingual, settings, reader)
     reader.warn_of_idle_layout()
-    job = prepare(settings, sources, document, test=gold, models=models, translations=translations)
+    job = prepare(settings, sources, document, test=gold, own=own, models=models, translations=translations)
     used = transfer_settings(job) | READING
-    if test is not None and (job.target.library or job.start):
+    if (test is not None or own) and (job.target.library or job.start):
         used.add("target_language")
-        _warn_of_known_language(job, files_of([target or [], test], tag_files=True))
+        _warn_of_known_language(job, files_of([target or [], trees, test or []], tag_files=True))
     warn_unused(unused(settings, used), f"this transfer, {manner(job)} and --parser {settings.parser}")
     outcome = run_transfer(job, folder)
     if save_model is not None:

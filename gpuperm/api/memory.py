@@ -7,13 +7,14 @@ import conllu
 from conllu.parser import DEFAULT_FIELDS
 
 from gpuperm.api.jobs import note_library_scheme, warn_of_reordering
-from gpuperm.api.parsers import opened_parser, parsed
+from gpuperm.api.parsing import opened_parser
 from gpuperm.base.config import load_settings
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.writer import synthetic_text
+from gpuperm.pipeline.annotating import Annotator
 from gpuperm.pipeline.job import needs_trees, prepare
 from gpuperm.pipeline.synthesis import synthesise
 
@@ -24,13 +25,16 @@ class LoadedParser:
     """Call it with `conllu` sentences, or with lists of (word, tag) pairs."""
 
     def __init__(self, model: PathLike | None, settings: Settings) -> None:
-        self._reader = Reader(settings)
+        self._reader, self._settings = Reader(settings), settings
         self._parser = opened_parser(model, settings, self._reader)
         self._reader.warn_of_idle_layout()
 
     def __call__(self, sentences: Sentences) -> conllu.SentenceList:
         document = self._reader.document_in_memory(*_named(sentences, "the text"))
-        return conllu.parse("".join(parsed(self._parser, document) if document.blocks else ""))
+        annotator = Annotator(self._parser, self._settings)
+        parsed = conllu.parse("".join(annotator.lines(document) if document.blocks else ""))
+        annotator.finish()
+        return parsed
 
 
 def load(model: PathLike | None = None, *, config: PathLike | None = None, **options: Any) -> LoadedParser:

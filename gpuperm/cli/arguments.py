@@ -19,6 +19,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "target": {"metavar": "T", "help": "tagged text: CoNLL-U, word/TAG, a word a line, a table, Toolbox and more"},
     "test": {"metavar": "G", "help": "target trees to score on"},
+    "trees": {
+        "nargs": "+",
+        "action": "extend",
+        "metavar": "MINE",
+        "help": "your own trees, whole or partial, to learn from",
+    },
+    "confidence": {"action": "store_true", "help": "write the chance that each head is right into MISC"},
     "treebank": {"nargs": "+", "action": "extend", "metavar": "X", "help": "CoNLL-U files, folders, or ud:NAME"},
     "method": {"metavar": "M", "help": f"{listing(METHODS)} (default: blend)"},
     "seed": {"type": int, "metavar": "N", "help": "the same seed gives the same output (default 0)"},
@@ -37,7 +44,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "target-language": {"metavar": "CODE", "help": "the target's ISO 639 code, WALS code or name"},
     "wals": {"metavar": "DIR", "help": "WALS's CLDF tables (default: download them)"},
     "typology": {"metavar": "FILE", "help": "YAML that states or overrides typological features"},
-    "parser": {"metavar": "P", "help": f"{listing(PARSERS)} (default: perceptron, or universal with no source)"},
+    "parser": {
+        "metavar": "P",
+        "help": f"{listing(PARSERS)} (default: perceptron, or universal with --trees or no source)",
+    },
     "beam": {"type": int, "metavar": "N", "help": "the perceptron's beam size (default 1)"},
     "self-train": {
         "action": argparse.BooleanOptionalAction,
@@ -117,14 +127,14 @@ class CommandLine(argparse.ArgumentParser):
 def build() -> CommandLine:
     root = CommandLine(
         prog="gpuperm",
-        description="Reorder a treebank towards a language that has none, and parse that language better.",
+        description="Parse a language that has no treebank, and help start one.",
     )
     root.add_argument("--version", action="version", version=f"gpuperm {VERSION}")
 
     transfer = root.command(
         "transfer", "reorder, train a parser, parse the target and report; with no files, on the demo"
     )
-    transfer.options("source target test")
+    transfer.options("source target trees test")
     transfer.option(
         "output", metavar="DIR", help="the run's folder; run again to resume (default for the demo: runs/demo)"
     )
@@ -152,7 +162,15 @@ def build() -> CommandLine:
     parse.option("input", required=True, **_OPTIONS["target"])
     parse.option("output", required=True, metavar="P.conllu", help="a file, or - for standard output")
     parse.option("text", nargs="+", action="extend", metavar="T", help="more tagged text to learn the language from")
-    parse.option("device")
+    parse.option("keep", help="leave every tag, head and relation that the input has, and fill in each _")
+    parse.options("confidence device")
+
+    suggest = root.command("suggest", "choose and pre-parse the sentences most worth annotating next")
+    suggest.option("input", required=True, **_OPTIONS["target"])
+    suggest.option("count", required=True, type=int, metavar="N", help="how many sentences")
+    suggest.option("output", required=True, metavar="NEXT.conllu", help="a file, or - for standard output")
+    suggest.option("model", metavar="DIR", help="a run with --trees, which are left out (default: the built-in parser)")
+    suggest.options("confidence device")
 
     evaluate = root.command("evaluate", "score a parse against gold trees")
     evaluate.option("gold", required=True, metavar="G", help="the right trees")
@@ -200,6 +218,20 @@ def build() -> CommandLine:
     download.add_argument("name", nargs="?", metavar="TREEBANK", help="as in English-EWT")
     download.option("release", metavar="R", help="default: 2.18 for UD, 2020 for WALS")
 
-    for command in (transfer, permute, train, parse, evaluate, rank, grid, report, tag, building, listing, download):
+    for command in (
+        transfer,
+        permute,
+        train,
+        parse,
+        suggest,
+        evaluate,
+        rank,
+        grid,
+        report,
+        tag,
+        building,
+        listing,
+        download,
+    ):
         command.options(_COMMON.removeprefix("config " if command is grid else ""))
     return root

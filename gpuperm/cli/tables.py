@@ -62,7 +62,7 @@ def transfer(metrics: Row) -> str:
         if name not in ("lexical", "final"):
             rows.append([name.replace("_", "-"), scores["uas"], _score(scores["las"]), *gain])
     scored = table(["parser", "UAS", "LAS", "UAS gain", "95% interval", "p"], rows)
-    return "\n\n".join([scored, *_gaps(metrics["final"])]) if metrics else scored
+    return "\n\n".join([scored, *_gaps([*metrics.values()][-1])]) if metrics else scored
 
 
 def evaluation(scores: Row, by: str | None) -> str:
@@ -103,13 +103,23 @@ def ranking(rows: Sequence[Row]) -> str:
 
 def grid(summary: Sequence[Row]) -> str:
     cells = [
-        [row["variant"], row["pairs"], row["uas"], _signed(row["uas_gain"]), _interval(row["interval"]), _p(row["p"])]
+        [
+            row["variant"],
+            row["pairs"],
+            row["uas"],
+            row["las"],
+            _signed(row["uas_gain"]),
+            _interval(row["interval"]),
+            _p(row["p"]),
+        ]
         + [_signed(row[name]) for name in ("las_gain", "same_genus_gain")]
         + [row["harmed"]]
         for row in summary
     ]
     parts = [
-        table(["variant", "pairs", "UAS", "gain", "95% interval", "p", "LAS gain", "same genus", "lose > 2"], cells)
+        table(
+            ["variant", "pairs", "UAS", "LAS", "gain", "95% interval", "p", "LAS gain", "same genus", "lose > 2"], cells
+        )
     ]
     tests = [
         [row["variant"], test["variant"], _signed(test["uas_gain"]), _interval(test["interval"]), _p(test["p"])]
@@ -117,6 +127,12 @@ def grid(summary: Sequence[Row]) -> str:
         if (test := row["against"])
     ]
     parts += [table(["variant", "against", "UAS gain", "95% interval", "p"], tests, left=2)] * bool(tests)
+    sure = [
+        [row["variant"], row["surer_half_uas"], f"{row['calibration_error']:.3f}"]
+        for row in summary
+        if row["surer_half_uas"]
+    ]
+    parts += [table(["variant", "UAS of the surer half", "calibration error"], sure)] * bool(sure)
     seeds = [
         [row["variant"], " ".join(map(_signed, row["gain_by_seed"]))] for row in summary if row["gain_by_seed"][1:]
     ]

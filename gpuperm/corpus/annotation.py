@@ -11,15 +11,43 @@ from jaxtyping import Float
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
-from gpuperm.corpus.formats.conll import DEPREL, DEPS, HEAD, MISC, NUMERALS, column_of, is_graph, with_columns, word_rows
+from gpuperm.corpus.formats.conll import (
+    DEPREL,
+    DEPS,
+    HEAD,
+    MISC,
+    NUMERALS,
+    column_of,
+    is_graph,
+    with_columns,
+    word_rows,
+)
 from gpuperm.corpus.structure import unrooted
 from gpuperm.corpus.treebank import NO_HEAD, Document, Treebank, Trees, indices_in, intern
 
-_SENTENCE_ID = re.compile(r"^#\s*sent_id\s*=\s*(\S+)", re.MULTILINE)
+_SENTENCE_ID = re.compile(r"^#[ \t]*sent_id[ \t]*=[ \t]*(\S.*)", re.MULTILINE)
 
 
-def sentence_name(block: str, number: int) -> str:
-    return found[1] if (found := _SENTENCE_ID.search(block)) else str(number)
+def sentence_id(block: str) -> str | None:
+    return found[1] if (found := _SENTENCE_ID.search(block)) else None
+
+
+def with_unique_ids(document: Document) -> Document:
+    """Editors refuse a sentence whose id is missing or taken. It gets one from its place in the document."""
+    names, blocks, seen = list(map(sentence_id, document.blocks)), list(document.blocks), set[str]()
+    taken = set(names)
+    for at, name in enumerate(names):
+        if name is None or name in seen:
+            new = f"{name}-{at + 1}" if name else str(at + 1)
+            while new in taken:
+                new += "x"
+            taken.add(new)
+            line = f"# sent_id = {new}"
+            found = _SENTENCE_ID.search(blocks[at]) or re.search(r"^(?!#\s*(global\.|new))", blocks[at], re.MULTILINE)
+            assert found
+            blocks[at] = blocks[at][: found.start()] + line + "\n" * (name is None) + blocks[at][found.end() :]
+        seen.add(name or "")
+    return replace(document, blocks=blocks)
 
 
 def given_trees(document: Document, *, skip_invalid: bool, before: int = 0) -> Treebank:
@@ -29,7 +57,7 @@ def given_trees(document: Document, *, skip_invalid: bool, before: int = 0) -> T
     trees = replace(trees, heads=np.where(trees.related("root", "ROOT") & ~trees.attached, 0, heads))
     faults = obstacles(trees)
     for sentence, cause in faults.items():
-        name = sentence_name(document.blocks[sentence], before + sentence + 1)
+        name = sentence_id(document.blocks[sentence]) or before + sentence + 1
         remedy = "Correct it, or write _ where you are not sure. --skip-invalid leaves such sentences out."
         fault = InputError(f"no tree can hold what is given of sentence {name}: {cause}.", remedy, file=document.name)
         if not skip_invalid:

@@ -67,8 +67,9 @@ def files_ending(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
 class Reader:
     """Reads with the user's encoding, layout, tag map and choice about invalid sentences."""
 
-    def __init__(self, settings: Settings | None = None) -> None:
+    def __init__(self, settings: Settings | None = None, *, warns_of_gaps: bool = True) -> None:
         settings = settings or Settings()
+        self.warns_of_gaps = warns_of_gaps
         self.encoding = settings.encoding
         self.skip_invalid = settings.skip_invalid
         self.choice = Choice.parse(settings.layout, list(LAYOUTS))
@@ -188,13 +189,15 @@ class Reader:
             sentences += len(found.lengths)
             yield Document(request.file, file.of(found), found.blocks)
         _say_size(found, sentences, file.gaps.words)
-        file.gaps.warn()
+        if self.warns_of_gaps:
+            file.gaps.warn()
 
     def _text(self, found: Scan, request: Request, *, need_tags: bool) -> TaggedText:
         self.layout_applied |= found.chosen
         file = FileText(request, self.tag_map, self.schemes, need_tags=need_tags)
         text = file.of(found)
-        file.gaps.warn()
+        if self.warns_of_gaps:
+            file.gaps.warn()
         return text
 
 

@@ -41,18 +41,19 @@ class ReplacedTrees:
             self.other_uses += sentence.other_use
             yield sentence.block + "\n\n"
 
-    def warn(self, name: str, *, level: int = logging.WARNING) -> None:
+    def warn(self, name: str, *, level: int = logging.WARNING, remedy: str = "") -> None:
         if self.other_uses:
             message = "%s: in %s the ninth column (DEPS) is not an enhanced graph; it is left as it is."
             log.warning(message, name, counted(self.other_uses, "sentence"))
         if self.given or self.graphs:
             log.log(
                 level if self.changed or self.graphs else logging.INFO,
-                "%s: replaced the heads and relations that %s had with the parser's; %s changed%s.",
+                "%s: replaced the heads and relations that %s had with the parser's; %s changed%s.%s",
                 name,
                 counted(self.given, "word"),
                 f"{self.changed:,}",
                 f", and with them the enhanced graphs of {counted(self.graphs, 'sentence')}" * bool(self.graphs),
+                remedy * bool(self.changed),
             )
 
 

@@ -9,11 +9,11 @@ from gpuperm.parsing.parser import Judge, Parser
 
 def judge_of(parser: Parser, text: TaggedText, device: str) -> Judge | None:
     """A parser with no probabilities of its own borrows the built-in parser's, if that knows its tags."""
-    if not isinstance(parser, Judge):
-        if not is_universal(text.tagset):
-            return None
-        log.info("a %s parser cannot tell how sure it is, so the built-in parser judges its arcs.", parser.kind)
-        parser = load_parser(BUILTIN, device)
-    judge = parser.knowing(text)
+    if isinstance(parser, Judge):
+        return parser
+    if not is_universal(text.tagset):
+        return None
+    log.info("a %s parser cannot tell how sure it is, so the built-in parser judges its arcs.", parser.kind)
+    judge = load_parser(BUILTIN, device).knowing(text)
     assert isinstance(judge, Judge)
     return judge

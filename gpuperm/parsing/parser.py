@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import torch
@@ -100,6 +100,8 @@ class Parser(ABC):
     """The settings that bear on it. It is given no others."""
     treebanks: Sequence[Metadata] = ()
     """What a multilingual parser was trained on."""
+    reads_text: ClassVar[bool] = False
+    """Whether it learns anything by `knowing`."""
     annotated: Keys = np.zeros(0, np.int64)
     """The sentences that the user has finished."""
 
@@ -146,12 +148,19 @@ class Parser(ABC):
         PARSER_FORMAT.save(Path(folder) / PARSER_FILE, arrays, metadata | {"provenance": provenance})
 
 
+class Verdict(NamedTuple):
+    heads: Chances
+    """That each head is right."""
+    arcs: Chances
+    """That its relation is right too, subtypes aside."""
+
+
 class Judge(Parser):
     """A parser that can say how sure it is."""
 
     @abstractmethod
-    def chances(self, trees: Trees) -> tuple[Chances, Chances]:
-        """That each head is right and, if it is, that the relation is too."""
+    def chances(self, *parses: Trees) -> list[Verdict]:
+        """All are parses of one text."""
 
     @abstractmethod
     def recalibrated(self, chances: Chances, right: Bool[np.ndarray, " words"]) -> "Judge":

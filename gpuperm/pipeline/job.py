@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
@@ -21,7 +23,7 @@ from gpuperm.order.library import chosen_library
 from gpuperm.order.model import OrderModel
 from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import Parser
-from gpuperm.pipeline.held_out import kept_apart, unscored
+from gpuperm.pipeline.held_out import kept_apart, part_of, unscored
 from gpuperm.typology.facts import read_statements
 from gpuperm.typology.lookup import source_languages, source_typology, target_typology
 
@@ -35,6 +37,8 @@ class Job:
     document: Document | None
     """The target's text without the sentences of `test`. It holds trees only if the method needs them."""
     test: Treebank | None
+    own: Treebank | None
+    """The user's trees: those with at least one arc, and not in `test`."""
     translations: Sequence[Translation]
     """One for each source, or none."""
     start: Parser | None
@@ -53,6 +57,7 @@ def prepare(
     document: Document | None,
     *,
     test: Treebank | None = None,
+    own: Treebank | None = None,
     models: Sequence[OrderModel] = (),
     translations: Sequence[Translation] = (),
 ) -> Job:
@@ -60,13 +65,15 @@ def prepare(
     choose_device(settings.device)
     method = Stored(models) if models else METHODS[settings.method]() if treebanks else Unchanged()
     start = PARSERS[settings.parser].pretrained(settings)
-    if not (treebanks or start):
-        raise InputError(f"--parser {settings.parser} has no source to learn from.", "Give --source a treebank.")
+    if not (treebanks or start or own):
+        remedy = "Give --source a treebank, or --trees some of your own."
+        raise InputError(f"--parser {settings.parser} has no source to learn from.", remedy)
     if translations and not PARSERS[settings.parser].reads_words:
         raise InputError("only the perceptron parser has word features.", "Use --parser perceptron with --parallel.")
-    _check_tags(treebanks, document, test, start)
+    _check_tags(treebanks, document, test, own, start)
     if document and test:
         document, test = kept_apart(document, test)
+    own = own and _to_learn_from(own, test)
     text = document.text if document else None
     for name, needs_text in (
         (f"--mix {settings.mix}", settings.mix in GUIDED_MIXES),
@@ -85,12 +92,24 @@ def prepare(
         raise InputError(cause, "Give the sources it was made for.")
     if models:
         # A run that dropped some sources stored models for the others alone.
-        own = models if len(models) == len(sources) else [models[at % len(models)] for at in sources]
-        sources = {at: replace(sources[at], stored=model) for at, model in zip(sources, own, strict=True)}
+        stored = models if len(models) == len(sources) else [models[at % len(models)] for at in sources]
+        sources = {at: replace(sources[at], stored=model) for at, model in zip(sources, stored, strict=True)}
         settings = updated(settings, {"order.features": models[0].features})
     translations = [translations[at] for at in sources if translations]
     start = start.knowing(text) if start and text else start
-    return Job(settings, method, list(sources.values()), target, document, test, translations, start, consulted)
+    return Job(settings, method, list(sources.values()), target, document, test, own, translations, start, consulted)
+
+
+def _to_learn_from(own: Treebank, test: Treebank | None) -> Treebank:
+    begun = np.unique(own.text.sentence_of[own.trees.attached])
+    kept = np.intersect1d(begun, unscored(own.text, test.text)) if test else begun
+    if not len(kept):
+        raise InputError(
+            "has no tree that is not also in --test.", "Keep some trees apart, or leave out --test.", file=own.name
+        )
+    if len(kept) < len(begun):
+        log.warning("%s: %d trees that are also scored are kept out of training.", own.name, len(begun) - len(kept))
+    return part_of(own, kept)
 
 
 def _target(
@@ -135,15 +154,19 @@ def _sources(
 
 
 def _check_tags(
-    sources: Sequence[Treebank], document: Document | None, test: Treebank | None, start: Parser | None
+    sources: Sequence[Treebank],
+    document: Document | None,
+    test: Treebank | None,
+    own: Treebank | None,
+    start: Parser | None,
 ) -> None:
     filled = [source for source in sources if len(source.text)]
-    for side in filter(None, (document, test, *filled)):
+    for side in filter(None, (document, test, own, *filled)):
         if start:
             check_shared_tags(start.labels.tags, side.text, file=side.name, quiet=True)
-    for other in filled[1:]:
+    for other in filter(None, [*filled[1:], own] if filled else ()):
         check_shared_tags(filled[0].text.tagset, other.text, file=other.name, quiet=True)
-    tags = {tag for source in filled for tag in source.text.tagset}
+    tags = {tag for source in filter(None, [*filled, None if start else own]) for tag in source.text.tagset}
     for side in filter(None, (document, test) if tags else ()):
         check_shared_tags(tags, side.text, file=side.name, quiet=side is test and document is not None)
     if document and {1, 2} <= {document.text.ud_version, *(ud_version(source.trees) for source in filled)}:

@@ -7,13 +7,13 @@ import numpy as np
 
 from gpuperm.base.progress import log
 from gpuperm.base.scope import only, updated
+from gpuperm.corpus.identity import spelling
 from gpuperm.corpus.raw_text import sentences_of
 from gpuperm.corpus.relations import harmonised
 from gpuperm.corpus.treebank import Trees
 from gpuperm.corpus.writer import Pass
 from gpuperm.lexical import alignment, projection
 from gpuperm.lexical.bitext import Bitext, Side, cross_lingual_clusters, monolingual_clusters, sentence_pairs
-from gpuperm.corpus.identity import spelling
 from gpuperm.parsing.lexicon import Forms, Lexicon
 from gpuperm.parsing.parser import Lesson, Parser
 from gpuperm.pipeline.job import Job

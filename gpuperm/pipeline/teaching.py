@@ -39,18 +39,13 @@ class Teacher:
     settings: Settings
     run: Runner
 
-    def train(self, name: str, lessons: Sequence[Lesson]) -> Parser:
-        kind, text = PARSERS[self.settings.parser], self.job.target.text
-        pupils = [
-            self.run(
-                own,
-                "parser",
-                kind.train,
-                replace(lesson, start=self.job.start),
-                only(self.settings, {"parser", *kind.uses}),
-            )
-            for own, lesson in zip(numbered(name, len(lessons)), lessons, strict=True)
-        ]
+    def train(self, name: str, lessons: Sequence[Lesson], *, reading: bool = True) -> Parser:
+        """With `reading`, the parser then reads the target's text."""
+        kind, text, pupils = PARSERS[self.settings.parser], self.job.target.text, []
+        settings = only(self.settings, {"parser", *kind.uses})
+        for own, lesson in zip(numbered(name, len(lessons)), lessons, strict=True):
+            pupil = self.run(own, "parser", kind.train, replace(lesson, start=self.job.start), settings)
+            pupils.append(pupil.knowing(text) if text and reading else pupil)
         if len(pupils) == 1 or text is None:
             return pupils[0]
         # Likeness is measured before reordering: afterwards every source has been made to look alike.

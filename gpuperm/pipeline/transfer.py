@@ -9,9 +9,10 @@ from gpuperm.methods.method import Reordering
 from gpuperm.methods.mixing import as_it_is, mixed
 from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import Lesson, Parser
-from gpuperm.parsing.universal.parser import TUNING
+from gpuperm.parsing.universal.parser import TEACHING, TUNING
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.ladder import Findings, climb, ladder_settings
+from gpuperm.pipeline.own_trees import STAGE, Review, is_reviewed, learn_own_trees
 from gpuperm.pipeline.runner import Runner, directly
 from gpuperm.pipeline.synthesis import synthesis_settings, synthesise
 from gpuperm.pipeline.teaching import Teacher, by_pupil, lesson_of, votes
@@ -27,33 +28,42 @@ class Outcome:
     parses: dict[str, Trees]
     """Each parser's, of the test text."""
     findings: Findings | None
+    review: Review | None
 
 
 def transfer_settings(job: Job) -> set[str]:
-    used = {"parser", *PARSERS[job.settings.parser].uses}
-    if not (job.sources or (job.settings.self_train and job.target.text)):
-        used -= TUNING
+    used, own = {"parser", *PARSERS[job.settings.parser].uses}, job.own and job.own.trees
+    if not (job.sources or _self_trains(job)):
+        used -= TUNING if own else {*TUNING, "seed"}
+    used -= set() if own else TEACHING
+    if own and is_reviewed(2, own, scored=bool(job.test), tuned=bool(job.start) and not votes(job)):
+        used.add("own_trees.folds")
     used |= synthesis_settings(job) if job.sources else set()
     used |= {"mix"} if votes(job) else set()
-    used |= {"self_train"} if job.target.text else set()
+    used |= {"self_train"} if job.target.text and (job.translations or not own) else set()
     return used | (ladder_settings(job) if job.translations else set())
 
 
+def _self_trains(job: Job) -> bool:
+    """The user's trees teach more than the parser's own guesses can."""
+    return bool(job.settings.self_train and job.target.text and not job.own)
+
+
 def transfer(job: Job, run: Runner = directly) -> Outcome:
-    teacher, findings = Teacher(job, job.settings, run), None
+    teacher, findings, review = Teacher(job, job.settings, run), None, None
     reorderings, passes = _passes(job, run) if job.sources else ([], {})
-    lessons = {name: list(map(lesson_of, by_pupil(job, own))) for name, own in passes.items()}
-    parsers = {name: teacher.train(name, own) for name, own in lessons.items()}
-    if job.start and not job.sources:
-        lessons, parsers = {job.start.kind: [Lesson(None)]}, {job.start.kind: job.start}
-    last = list(parsers)[-1]
+    lessons, parsers = [Lesson(None)], {job.start.kind: job.start} if job.start and not job.sources else {}
+    for name, own in passes.items():
+        parsers[name] = teacher.train(name, lessons := list(map(lesson_of, by_pupil(job, own))))
     if job.translations:
-        rungs, findings = climb(job, passes["synthetic"], run)
+        rungs, lessons, findings = climb(job, passes["synthetic"], run)
         parsers |= rungs
-    elif job.settings.self_train and job.target.text:
-        parsers["self_trained"] = teacher.self_train("self_trained", lessons[last], parsers[last])
+    elif _self_trains(job):
+        parsers["self_trained"] = teacher.self_train("self_trained", lessons, [*parsers.values()][-1])
+    if job.own:
+        parsers[STAGE], review = learn_own_trees(teacher, lessons, [None, *parsers.values()][-1])
     parses = {name: parser.parse(job.test.text) for name, parser in parsers.items() if job.test}
-    return Outcome(reorderings, passes, parsers, parses, findings)
+    return Outcome(reorderings, passes, parsers, parses, findings, review)
 
 
 def _passes(job: Job, run: Runner) -> tuple[list[Reordering], dict[str, list[Pass]]]:

@@ -1,37 +1,44 @@
 """Writing what a transfer run leaves."""
 
 import logging
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import yaml
 
 from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
-from gpuperm.base.writing import write_json, write_text
+from gpuperm.base.writing import write_csv, write_json, write_text
+from gpuperm.corpus.annotation import with_confidence
 from gpuperm.corpus.formats.conll import HEAD, column_of
-from gpuperm.corpus.replaced import warn_of_replaced_trees
-from gpuperm.corpus.treebank import Document, Treebank, Trees
+from gpuperm.corpus.replaced import ReplacedTrees
+from gpuperm.corpus.treebank import Document
+from gpuperm.corpus.wording import counted
 from gpuperm.corpus.writer import document_of, parsed_text, synthetic_text
 from gpuperm.evaluation.scores import Attachments, Scores
 from gpuperm.methods.explanation import order_found
 from gpuperm.order.model import save_models
+from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.ladder import Findings
+from gpuperm.pipeline.own_trees import given_of
 from gpuperm.pipeline.transfer import Outcome
 from gpuperm.runs import run_folder as names
 from gpuperm.runs.report.page import log_bigrams, write_report
 from gpuperm.runs.report.pair_data import describe_pair
+from gpuperm.runs.report.target_data import doubts, learning_curve, parsed_samples
 
 
 def write_run(folder: Path, settings: Settings, target: Document | None, job: Job, outcome: Outcome) -> Scores:
     """`settings` and `target` are as the user gave them. Returns the scores."""
-    models = [part.model for part in outcome.reorderings if part.model]
+    models, review = [part.model for part in outcome.reorderings if part.model], outcome.review
+    doubtful = doubts(job.own, review) if job.own and review else []
     reasons = {
         names.SYNTHETIC: job.sources,
         names.ORDER_MODEL: models,
         names.PARSED_TARGET: target,
-        names.METRICS: job.test,
+        names.METRICS: job.test or review,
+        names.DOUBTS: doubtful,
     }
     stale = [folder / name for name, reason in reasons.items() if not reason]
     for path in [*stale, *folder.glob("test/*.parsed.conllu"), *folder.glob("lexical/*.conllu")]:
@@ -43,37 +50,47 @@ def write_run(folder: Path, settings: Settings, target: Document | None, job: Jo
     if treebanks:
         write_text(folder / names.SYNTHETIC, synthetic_text(treebanks, outcome.passes["synthetic"]))
     parser.save(folder / "parser", {"stage": stage, "sources": [Path(source.name).name for source in treebanks]})
-    found: list[str] = []
-    if target:
-        trees = parser.parse(target.text)
-        # A finished treebank often stands in for tagged text. Unfinished trees are somebody's work in progress.
-        level = logging.WARNING if "_" in column_of(target.blocks, HEAD) else logging.INFO
-        copy = replace(target, name=f"{names.PARSED_TARGET}, the copy of {target.name}")
-        warn_of_replaced_trees(copy, trees, level=level)
-        write_text(folder / names.PARSED_TARGET, parsed_text(target, trees))
-        found = order_found(trees)
-    for line in [*(f"in the parsed text, {note}" for note in found if job.start), *parser.advice()]:
+    shown = _write_target(folder / names.PARSED_TARGET, target, job, parser) if target else {}
+    for line in parser.advice():
         log.info("%s", line)
     if outcome.findings:
         _write_findings(folder / "lexical", outcome.findings)
-    metrics: Scores = {}
-    if job.test:
-        metrics = _scored(folder / "test", job.test, outcome.parses)
-        metrics |= dict.fromkeys(["lexical", "final"] if outcome.findings else ["final"], metrics[stage])
+    metrics, curve = _scored(folder / "test", job, outcome)
+    if metrics:
         write_json(folder / names.METRICS, metrics)
-    description = describe_pair(job, outcome, metrics) | {"found": found}
+    if doubtful:
+        write_csv(folder / names.DOUBTS, doubtful)
+        log.info("the parser doubts %d of your arcs, and lists them in %s", len(doubtful), folder / names.DOUBTS)
+    description = describe_pair(job, outcome, metrics) | shown | {"curve": learning_curve(curve), "doubts": doubtful}
     names.RUN_FORMAT.save_json(folder / names.RUN, description)
     log_bigrams(description, folder / "tensorboard" / "order")
     write_report(folder)
     return metrics
 
 
-def _scored(folder: Path, test: Treebank, parses: dict[str, Trees]) -> Scores:
-    metrics: Scores = {}
-    earlier: list[Attachments] = []
-    for name, parsed in parses.items():
-        write_text(folder / f"{name}.parsed.conllu", parsed_text(test, parsed))
-        found = Attachments.of(test.trees, parsed)
+def _write_target(path: Path, target: Document, job: Job, parser: Parser) -> dict[str, Any]:
+    """Where the user has annotated a sentence, that stands. Returns what the report shows of the parses."""
+    given = given_of(target.text, job.own.trees) if job.own else None
+    trees, replaced = parser.parse(target.text, given), ReplacedTrees()
+    write_text(path, replaced.parsed_text(with_confidence(target, None), trees))
+    # A finished treebank often stands in for tagged text. Unfinished trees are somebody's work in progress.
+    level = logging.WARNING if "_" in column_of(target.blocks, HEAD) else logging.INFO
+    replaced.warn(f"{path.name}, the copy of {target.name}", level=level)
+    found = order_found(trees)
+    for note in found if job.start else ():
+        log.info("in the parsed text, %s", note)
+    return {"found": found, "parsed": parsed_samples(parser, trees, given, job.settings.device)}
+
+
+def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tuple[int, Attachments]]]:
+    """The scores, and those by the number of the user's trees."""
+    metrics, earlier = Scores(), list[Attachments]()
+    curve = outcome.review.curve if outcome.review else []
+    if not job.test:
+        return {"cross_validated": _estimate(*curve[-1])} if curve else {}, curve
+    for name, parsed in outcome.parses.items():
+        write_text(folder / f"{name}.parsed.conllu", parsed_text(job.test, parsed))
+        found = Attachments.of(job.test.trees, parsed)
         metrics[name] = found.summary()
         if earlier:
             metrics[name] |= {
@@ -81,7 +98,24 @@ def _scored(folder: Path, test: Treebank, parses: dict[str, Trees]) -> Scores:
                 "against_previous": found.against(earlier[-1]),
             }
         earlier.append(found)
-    return metrics
+    if outcome.findings:
+        metrics["lexical"] = [*metrics.values()][-2 if job.own else -1]
+    metrics["final"] = metrics[[*outcome.parses][-1]]
+    return metrics, [
+        *((0, found) for found in earlier[-2:-1]),
+        *curve,
+        (len(job.own.trees), earlier[-1]),
+    ] if job.own else []
+
+
+def _estimate(trees: int, found: Attachments) -> Scores:
+    scores = found.summary()
+    log.info(
+        "by cross-validation on your %s, UAS is about %.0f. That is rough: anywhere from %.0f to %.0f. Each trial "
+        "learned from only %d of them, and your other text may be easier or harder.",
+        counted(len(found.gold), "tree"), scores["uas"], *scores["uas_interval"], trees,
+    )  # fmt: skip
+    return scores
 
 
 def _write_findings(folder: Path, findings: Findings) -> None:

@@ -17,6 +17,7 @@ from gpuperm.runs.cache import STORES, Cache
 STAGES_FORMAT = Format("stages", 1)
 RUN_FORMAT = Format("run", 1)
 SYNTHETIC, ORDER_MODEL, PARSED_TARGET = "synthetic.conllu", "order-model.safetensors", "target.parsed.conllu"
+DOUBTS = "doubts.csv"
 CONFIG, METRICS, RUN, REPORT, STAGES = "config.yaml", "metrics.json", "run.json", "report.html", "stages.json"
 
 
@@ -27,7 +28,9 @@ class RunFolder(Cache):
         """None of `inputs` may be written over, but for a run's own config and order model, the files in `reread`."""
         super().__init__(path, device)
         check_output(path, folder=True, inputs=inputs)
-        written = [path / name for name in (SYNTHETIC, ORDER_MODEL, PARSED_TARGET, CONFIG, METRICS, RUN, REPORT)]
+        written = [
+            path / name for name in (SYNTHETIC, ORDER_MODEL, PARSED_TARGET, DOUBTS, CONFIG, METRICS, RUN, REPORT)
+        ]
         for file in [*written, *path.glob("test/*.conllu"), *path.glob("lexical/*.*"), *path.glob("orders/*.*")]:
             check_output(file, inputs=[name for name in inputs if name not in reread])
         self.stages: dict[str, dict[str, Any]] = {}

@@ -51,12 +51,18 @@ class Network:
 
     def parse(self, text: TaggedText, habits: Habits) -> Trees:
         """The first reading, in which each sentence is on its own."""
-        return self.labels.trees(text, *self.module.parse_text(self.inputs(text, habits), text, None, PARSING_BATCH_WORDS))
+        return self.labels.trees(
+            text, *self.module.parse_text(self.inputs(text, habits), text, None, PARSING_BATCH_WORDS)
+        )
 
     def batched(self, lessons: Sequence[tuple[Trees, Habits]], words: int) -> list[Sequence[np.ndarray]]:
         """Trees of several languages, each read by its own habits, mixed into batches for training."""
         parts = [
-            (*self.inputs(trees.text, habits)(np.arange(trees.text.words)), trees.heads, self.labels.relation_ids(trees))
+            (
+                *self.inputs(trees.text, habits)(np.arange(trees.text.words)),
+                trees.heads,
+                self.labels.relation_ids(trees),
+            )
             for trees, habits in lessons
             if len(trees)
         ]

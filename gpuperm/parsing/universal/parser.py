@@ -7,7 +7,7 @@ from functools import partial as bound
 
 import numpy as np
 import torch
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from gpuperm.base.errors import InputError
@@ -21,7 +21,7 @@ from gpuperm.parsing.biaffine import Rows, States, in_batches
 from gpuperm.parsing.completion import BINDING, tree_holding
 from gpuperm.parsing.decoding import Arcs, best_trees, favouring
 from gpuperm.parsing.loading import BUILTIN, load_parser
-from gpuperm.parsing.parser import Judge, Labels, Lesson, TrainableParser
+from gpuperm.parsing.parser import Judge, Labels, Lesson, TrainableParser, Verdict
 from gpuperm.parsing.universal.habits import Habits
 from gpuperm.parsing.universal.network import PARSING_BATCH_WORDS, Network
 from gpuperm.parsing.universal.tendencies import Tendencies
@@ -30,16 +30,14 @@ TUNING = {"universal.tuning_rate", "universal.tuning_words"}
 TEACHING = {"own_trees.epochs", "own_trees.learning_rate"}
 TRAINING = {f"universal.{key}" for key in UniversalSettings.model_fields} - TUNING - {"universal.network"}
 _ENOUGH_WORDS = 2000
-# Beyond this many of the user's arcs, the network no longer gains from a second reading.
-_ARCS_TO_TRUST = 2000
-_UNSEEN_LANGUAGES = (1.0, 0.0)
+_UNSEEN_LANGUAGES = (0.67, 0.04)
 """The scale of the network's odds, as fitted on languages that it was not trained on."""
 
 
 @dataclass(eq=False)
 class UniversalParser(TrainableParser, Judge):
     kind = "universal"
-    multilingual = True
+    multilingual = reads_text = True
     uses = frozenset({"device", "seed", "universal.network", *TUNING, *TEACHING})
     network: Network
     treebanks: Sequence[Metadata] = ()
@@ -47,8 +45,6 @@ class UniversalParser(TrainableParser, Judge):
     counted: Tendencies = field(default_factory=Tendencies)
     unread: TaggedText | None = None
     """In its habits already. Its first reading waits until a parse needs it."""
-    leaning: float = 1.0
-    """The weight of the second reading."""
     scale: tuple[float, float] = _UNSEEN_LANGUAGES
     annotated: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
 
@@ -71,7 +67,7 @@ class UniversalParser(TrainableParser, Judge):
 
         start = lesson.start or cls.pretrained(settings)
         assert isinstance(start, cls)
-        network, habits, leaning = start.network, start.habits, 1.0
+        network, habits = start.network, start.habits
         # Foreign trees are read by their own habits.
         parts = [(own, habits) for own in lesson.native]
         parts += [(lesson.foreign, Habits().plus(lesson.foreign.text))] if lesson.foreign else []
@@ -79,15 +75,14 @@ class UniversalParser(TrainableParser, Judge):
             network = lightly_tuned(network, parts, settings, workspace)
         if lesson.own:
             network = closely_tuned(network, lesson.own, habits := habits.plus(lesson.own.text), settings, workspace)
-            leaning = max(0, 1 - int(lesson.own.attached.sum()) / _ARCS_TO_TRUST)
-        return cls(network, start.treebanks, habits, leaning=leaning)
+        return cls(network, start.treebanks, habits)
 
     def knowing(self, text: TaggedText) -> "UniversalParser":
         return replace(self, habits=self.habits.plus(text), counted=self.tendencies, unread=text)
 
     @cached_property
     def tendencies(self) -> Tendencies:
-        if not (self.unread and self.leaning):
+        if not self.unread:
             return self.counted
         return self.counted.plus(self.unread, bound(self.network.parse, habits=self.habits))
 
@@ -109,13 +104,11 @@ class UniversalParser(TrainableParser, Judge):
 
     def _scorer(self, text: TaggedText) -> Callable[[Rows], tuple[Arcs, States, States]]:
         known = self.knowing(text)
-        inputs, leanings = self.network.inputs(text, known.habits), self.leaning and known.tendencies.leanings(text)
+        inputs, leanings = self.network.inputs(text, known.habits), known.tendencies.leanings(text)
 
         def scores(rows: Rows) -> tuple[Arcs, States, States]:
             arcs, *states = self.network.module(list(map(self._tensor, inputs(rows))))
-            if callable(leanings):
-                added = leanings(rows, lambda: best_trees(arcs.log_softmax(-1)).cpu().numpy())
-                arcs[:, 1:] += self.leaning * self._tensor(added)
+            arcs[:, 1:] += self._tensor(leanings(rows, lambda: best_trees(arcs.log_softmax(-1)).cpu().numpy()))
             return arcs.log_softmax(-1), *states
 
         return scores
@@ -132,7 +125,9 @@ class UniversalParser(TrainableParser, Judge):
     def _relation_ids(self, trees: Trees) -> np.ndarray:
         """One of the parser's relations with each word's base, or -1."""
         trees = relations.as_ud2(trees) if self.labels.ud_version == 2 else trees
-        bases = ([relations.base(name.lower()) for name in own] for own in (trees.relation_names, self.labels.relations))
+        bases = (
+            [relations.base(name.lower()) for name in own] for own in (trees.relation_names, self.labels.relations)
+        )
         return indices_in(*bases)[trees.relations]
 
     def _best(self, text: TaggedText, given: Trees | None) -> Trees:
@@ -155,29 +150,31 @@ class UniversalParser(TrainableParser, Judge):
 
     def _suiting(self, states: Sequence[States], hints: Tensor) -> Float[Tensor, "batch words size"]:
         """How well each head suits the relation of a word that has been given only that."""
-        chances = [
-            self._relation_chances(states, torch.full_like(hints, head)).take_along_dim(hints.clamp(min=0)[..., None], 2)
-            for head in range(hints.shape[1] + 1)
-        ]
-        scores = torch.cat(chances, 2).clamp(min=1e-6).log()
+        heads = (torch.full_like(hints, head) for head in range(hints.shape[1] + 1))
+        chances = [_picked(self._relation_chances(states, head), hints.clamp(min=0)) for head in heads]
+        scores = torch.stack(chances, 2).clamp(min=1e-6).log()
         scores[..., 0] = -BINDING / 2
         return scores * (hints >= 0)[..., None]
 
-    def chances(self, trees: Trees) -> tuple[Chances, Chances]:
-        text, heads, ids = trees.text, trees.heads.clip(min=0), self._relation_ids(trees)
+    def chances(self, *parses: Trees) -> list[Verdict]:
+        text, ids = parses[0].text, np.array(list(map(self._relation_ids, parses)))
+        heads = np.array([trees.heads.clip(min=0) for trees in parses])
         if self._converts(text):
             own = self._best(text, None)
             heads = np.where(heads == relations.with_ud1_coordination(own).heads, own.heads, heads)
-        scorer, (of_heads, of_relations) = self._scorer(text), np.empty((2, text.words))
+        scorer, (of_heads, of_relations) = self._scorer(text), np.empty((2, *heads.shape))
 
         def fill(rows: Rows) -> None:
-            (arcs, *states), chosen = scorer(rows), self._tensor(heads[rows])
-            of_heads[rows] = arcs[:, 1:].take_along_dim(chosen[..., None], 2)[..., 0].exp().cpu().numpy()
-            named = self._tensor(ids[rows].clip(min=0))[..., None]
-            of_relations[rows] = self._relation_chances(states, chosen).take_along_dim(named, 2)[..., 0].cpu().numpy()
+            arcs, *states = scorer(rows)
+            for at, chosen in enumerate(self._tensor(heads[:, rows])):
+                named = self._tensor(ids[at, rows].clip(min=0))
+                of_heads[at, rows] = _picked(arcs[:, 1:], chosen).exp().cpu().numpy()
+                of_relations[at, rows] = _picked(self._relation_chances(states, chosen), named).cpu().numpy()
 
         in_batches(text, PARSING_BATCH_WORDS, fill)
-        return rescaled(of_heads, *self.scale), np.where((heads == 0) | trees.related("_"), 1, of_relations * (ids >= 0))
+        unnamed = (heads == 0) | [trees.related("_") for trees in parses]
+        of_heads = rescaled(of_heads, *self.scale)
+        return list(map(Verdict, of_heads, of_heads * np.where(unnamed, 1, of_relations * (ids >= 0))))
 
     def recalibrated(self, chances: Chances, right: Bool[np.ndarray, " words"]) -> "UniversalParser":
         slope, offset = fitted_scale(chances, right)
@@ -188,7 +185,7 @@ class UniversalParser(TrainableParser, Judge):
         parts = {"habits": vars(self.habits), "tendencies": vars(self.tendencies), "network": network.weights}
         arrays = {f"{part}/{name}": array for part, own in parts.items() for name, array in own.items()}
         arrays |= {} if network.vocabulary is None else {"vocabulary": network.vocabulary}
-        told = {"leaning": self.leaning, "scale": self.scale} if self.habits.words else {}
+        told = {"scale": self.scale} if self.habits.words else {}
         return arrays, {"features": network.features, "treebanks": self.treebanks, **told}
 
     @classmethod
@@ -199,4 +196,8 @@ class UniversalParser(TrainableParser, Judge):
         network.module  # noqa: B018
         counts = Habits(**with_prefix("habits/", arrays)), Tendencies(**with_prefix("tendencies/", arrays))
         slope, offset = metadata.get("scale", _UNSEEN_LANGUAGES)
-        return cls(network, metadata["treebanks"], *counts, leaning=metadata.get("leaning", 1.0), scale=(slope, offset))
+        return cls(network, metadata["treebanks"], *counts, scale=(slope, offset))
+
+
+def _picked(values: Float[Tensor, "batch words choices"], chosen: Int[Tensor, "batch words"]) -> Tensor:
+    return values.take_along_dim(chosen[..., None], 2)[..., 0]

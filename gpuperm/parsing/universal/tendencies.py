@@ -57,6 +57,8 @@ class Tendencies:
             of_tag = smoothed(seen[0], 1 / _EVENTS, CLASSES)
             of_word = smoothed(seen[2], smoothed(seen[1], of_tag, AFFIX_PRIOR), WORD_PRIOR)
             of_side = of_tag / np.repeat(of_tag[..., ::2] + of_tag[..., 1::2], 2, axis=-1)
-            return np.take_along_axis(_SIDE_WEIGHT * np.log(of_side) + _WORD_WEIGHT * np.log(of_word / of_tag), events, 2)
+            return np.take_along_axis(
+                _SIDE_WEIGHT * np.log(of_side) + _WORD_WEIGHT * np.log(of_word / of_tag), events, 2
+            )
 
         return of_batch

@@ -14,7 +14,9 @@ _MOST_PARTS = 20
 def parts_of(text: TaggedText) -> tuple[Int[np.ndarray, " words"], Int[np.ndarray, "kinds parts"]]:
     """Each word's row, and the rows, which are filled up with ABSENT."""
     tags = np.array(text.tagset, dtype=object)[text.tags]
-    columns = [["_"] * text.words if own is None else own.tolist() for own in (text.forms, tags, text.lemmas, text.feats)]
+    columns = [
+        ["_"] * text.words if own is None else own.tolist() for own in (text.forms, tags, text.lemmas, text.feats)
+    ]
     kinds, words = intern(list(map("\t".join, zip(*columns, strict=True))))
     rows = [_parts(*word.split("\t"))[:_MOST_PARTS] for word in words]
     width = max(map(len, rows))

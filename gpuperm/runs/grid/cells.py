@@ -1,6 +1,6 @@
 """A cell of a grid: one transfer, from its treebanks' files to its scores."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -10,18 +10,23 @@ import numpy as np
 
 from gpuperm.base.scope import READING, only, updated
 from gpuperm.base.settings import Settings
+from gpuperm.corpus.identity import keys_by_spelling
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.tags import with_noise
-from gpuperm.corpus.treebank import Document, Treebank, Trees
+from gpuperm.corpus.treebank import Document, TaggedText, Treebank, Trees
+from gpuperm.evaluation.calibration import reliability
 from gpuperm.evaluation.scores import Attachments, Scores
 from gpuperm.methods import METHODS
+from gpuperm.methods.filters import Sentences
 from gpuperm.methods.method import Need, Reordering
 from gpuperm.order.divergence import text_divergence
 from gpuperm.parsing import PARSERS
-from gpuperm.parsing.parser import Lesson
+from gpuperm.parsing.confidence import judge_of
+from gpuperm.parsing.parser import Judge, Lesson
 from gpuperm.pipeline.held_out import halves, part_of
 from gpuperm.pipeline.job import Job, needs_trees, prepare
 from gpuperm.pipeline.runner import Result
+from gpuperm.pipeline.suggestion import most_useful
 from gpuperm.pipeline.synthesis import reorder_sources
 from gpuperm.pipeline.teaching import lesson_of
 from gpuperm.pipeline.transfer import transfer, transfer_settings
@@ -76,6 +81,9 @@ class GridFolder(Cache):
                 scores["divergence"] = text_divergence(trees.text, text, job.settings.divergence)
                 scores |= {"parsability": _parsability(trees, job.settings)} if parsability else {}
             found |= {prefix + name: value for name, value in scores.items()}
+        if isinstance(parser := outcome.parsers[last], Judge):
+            right = Attachments.of(job.test.trees, outcome.parses[last]).unlabelled
+            found |= reliability(parser.chances(outcome.parses[last])[0].heads, right)
         return found
 
 
@@ -114,14 +122,36 @@ def job_of(cell: Cell) -> Job:
     test = replace(test, text=with_noise(test.text, conditions.tag_noise, np.random.default_rng([settings.seed, 3])))
     sources = [_sampled(read(source, source.files), conditions.source_words) for source in cell.sources]
     known = document if len(text) else None
-    try:
-        return prepare(settings, sources, known, test=test)
-    except NotInWalsError:
-        if not settings.wals:
-            raise
-        # The pair stays in the grid, and is reordered by its text alone or not at all.
-        by_text = known and Need.TYPOLOGY not in METHODS[settings.method].needs
-        return prepare(updated(settings, {"wals": None} if by_text else {"method": "none"}), sources, known, test=test)
+    order = np.random.default_rng([settings.seed, 4]).permutation(len(text))
+    chosen = order if conditions.trees == "all" else order[: conditions.trees]
+
+    def prepared(sentences: Sentences) -> Job:
+        own = part_of(learned, np.sort(sentences)) if len(sentences) else None
+        try:
+            return prepare(settings, sources, known, test=test, own=own)
+        except NotInWalsError:
+            if not settings.wals:
+                raise
+            # The pair stays in the grid, and is reordered by its text alone or not at all.
+            by_text = known and Need.TYPOLOGY not in METHODS[settings.method].needs
+            changed = updated(settings, {"wals": None} if by_text else {"method": "none"})
+            return prepare(changed, sources, known, test=test, own=own)
+
+    if conditions.more_words:
+        following = _suggested(prepared(chosen), text) if conditions.suggested else iter(order[len(chosen) :])
+        words = 0
+        while words < conditions.more_words and (sentence := next(following, None)) is not None:
+            chosen, words = np.append(chosen, sentence), words + text.lengths[sentence]
+    return prepared(chosen)
+
+
+def _suggested(job: Job, text: TaggedText) -> Iterator[int]:
+    *_, parser = transfer(
+        replace(job, test=None, settings=updated(job.settings, {"own_trees.folds": 1}))
+    ).parsers.values()
+    judge = judge_of(parser, text, job.settings.device)
+    chances = judge.chances(parser.parse(text))[0].arcs if judge else None
+    return most_useful(text, chances, np.isin(keys_by_spelling(text), parser.annotated))
 
 
 @lru_cache(maxsize=128)

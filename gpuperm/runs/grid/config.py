@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -25,11 +25,16 @@ from gpuperm.typology.provenance import find_treebanks
 class Conditions(Section):
     """What a variant may set besides ordinary settings."""
 
+    sources: Names = ()
+    targets: Names = ()
     pooled: bool = False
     sources_per_target: Natural | None = None
     source_words: Count | None = None
     target_words: Count | None = None
     target_sentences: Natural | None = None
+    trees: Natural | Literal["all"] = 0
+    more_words: Natural = 0
+    suggested: bool = False
     tag_noise: Share = 0.0
     parsability: bool = False
     against: str = ""
@@ -109,13 +114,17 @@ def read_grid(config: PathLike, data: PathLike | None, options: Mapping[str, Any
         if values.get("wals"):
             values["wals"] = str(_below(roots, str(values["wals"]), config))
         note_retired(values)
+        sides = (
+            _chosen(entries, conditions.sources, config) if conditions.sources else sources,
+            _chosen(entries, conditions.targets, config) if conditions.targets else targets,
+        )
         fixed, settings = merged(options, variant or {}), checked(Settings, values, file=config)
         for method, seed in itertools.product(
             grid.methods if grid.methods and "method" not in fixed else [settings.method],
             grid.seeds if grid.seeds and "seed" not in fixed else [settings.seed],
         ):
             label = name if "method" in (variant or {}) else f"{method} {name}".strip()
-            cells += _cells(label, sources, targets, updated(settings, {"method": method, "seed": seed}), conditions)
+            cells += _cells(label, *sides, updated(settings, {"method": method, "seed": seed}), conditions)
     if not cells:
         raise InputError("this grid has no pair of different languages.", "Name more treebanks.", file=config)
     labels = {cell.variant for cell in cells}

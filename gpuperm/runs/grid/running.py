@@ -110,4 +110,5 @@ def _row(cell: Cell, scores: Scores) -> Row:
     for name in ("uas", "las"):
         new, old = scores.get(name), scores.get(f"original_{name}")
         row[f"{name}_gain"] = None if new is None or old is None else round(new - old, 4)
+    row |= {name: scores.get(name) and round(scores[name], 4) for name in ("calibration_error", "surer_half_uas")}
     return row | {"error": scores.get("error", "")}

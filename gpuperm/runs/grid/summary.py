@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.stats import kendalltau
 
 from gpuperm.base.storage import Format
 from gpuperm.corpus.treebank import intern
@@ -34,7 +33,7 @@ def by_variant(rows: Sequence[Row]) -> dict[str, list[Row]]:
 
 
 def mean(rows: Sequence[Row], name: str) -> float | None:
-    values = [row[name] for row in rows if row[name] is not None]
+    values = [row[name] for row in rows if row.get(name) is not None]
     return float(np.mean(values)) if values else None
 
 
@@ -61,6 +60,9 @@ def _against(pairs: Sequence[Row], others: Sequence[Row]) -> Row | None:
 
 
 def summarise(rows: Sequence[Row]) -> list[Row]:
+    # Imported here, so that a single run's report does not wait for it.
+    from scipy.stats import kendalltau
+
     found, variants = [], by_variant(rows)
     for variant, pairs in variants.items():
         gains, columns = (
@@ -72,7 +74,7 @@ def summarise(rows: Sequence[Row]) -> list[Row]:
         seeds = _grouped([row for row in rows if row["variant"] == variant], "seed").values()
         found.append(
             {"variant": variant, "pairs": len(pairs)}
-            | {name: mean(pairs, name) for name in means}
+            | {name: mean(pairs, name) for name in (*means, "calibration_error", "surer_half_uas")}
             | _tested(pairs, gains)
             | {
                 "same_genus_gain": mean([pair for pair in pairs if pair["same_genus"]], "uas_gain"),

@@ -11,8 +11,6 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
-from matplotlib.path import Path
 from matplotlib.ticker import PercentFormatter
 
 Row = Mapping[str, Any]
@@ -74,45 +72,6 @@ def bigrams(tables: Mapping[str, Sequence[Sequence[int]]], tags: Sequence[str]) 
         axes.set_yticks(range(len(labels)), labels, fontsize=7)
         axes.set(title=name, xlabel="next tag")
     figure.colorbar(image, ax=panels, shrink=0.7, extend="max", label="P(next tag | tag)")
-    return figure
-
-
-def arcs(sentence: Row, colour: str) -> Figure:
-    forms, heads = [form[:20] for form in sentence["forms"]], sentence["heads"]
-    widths = np.array(
-        [max(len(form), len(tag[:12]), 6) * 0.085 + 0.12 for form, tag in zip(forms, sentence["tags"], strict=True)]
-    )
-    centres = np.cumsum(widths) - widths / 2
-    heights: dict[tuple[int, int], int] = {}
-    spans = [(min(word, head - 1), max(word, head - 1)) for word, head in enumerate(heads) if head]
-    for left, right in sorted(spans, key=lambda span: span[1] - span[0]):
-        heights[left, right] = 1 + max(
-            (height for (start, end), height in heights.items() if left <= start and end <= right), default=0
-        )
-    top = max(heights.values(), default=0) + 1
-    figure = Figure((max(9, widths.sum()), 0.22 * (top + 2.3)))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, figure.get_figwidth()), ylim=(-1.9, top + 0.4))
-    axes.set_axis_off()
-    for word, (form, tag, head, relation) in enumerate(
-        zip(forms, sentence["tags"], heads, sentence["relations"], strict=True)
-    ):
-        here, there = (centres[word], centres[head - 1] + 0.06 * np.sign(word - head + 1) if head else centres[word])
-        height = heights[min(word, head - 1), max(word, head - 1)] if head else top
-        corners = [(there, 0), (there, height), (here, height), (here, 0)] if head else [(here, height), (here, 0)]
-        axes.add_patch(
-            FancyArrowPatch(path=Path(corners), arrowstyle="-|>", mutation_scale=8, color=colour, linewidth=0.9)
-        )
-        axes.text(
-            (here + there) / 2,
-            height,
-            relation[:16],
-            ha="center",
-            va="center",
-            fontsize=7,
-            bbox={"color": "white", "pad": 0.5},
-        )
-        axes.text(here, -0.75, form, ha="center")
-        axes.text(here, -1.5, tag[:12], ha="center", fontsize=7, color="#5a626c")
     return figure
 
 

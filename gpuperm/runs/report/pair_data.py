@@ -43,7 +43,7 @@ def describe_pair(job: Job, outcome: Outcome, metrics: Scores) -> dict[str, Any]
             if name in after
         ],
         "tags": tagset,
-        "bigrams": {name: count_bigrams(text, tagset).int().tolist() for name, text in texts.items()},
+        "bigrams": {name: count_bigrams(text, tagset).int().tolist() for name, text in texts.items() if sources},
         "divergence": {name: text_divergence(texts[name], target, job.settings.divergence) for name in trees if target},
         "samples": _samples(sources[0].trees, next(iter(outcome.reorderings[0].copies))) if sources else [],
     }
@@ -57,12 +57,12 @@ def _samples(trees: Trees, moved: Positions | None) -> list[list[dict[str, Any]]
     ranked = np.lexsort((abs(text.lengths - _SAMPLE_LENGTH), unchanged))
     chosen = ranked[((text.lengths <= _LONGEST_SAMPLE) & trees.whole)[ranked]][:_SAMPLES]
     return [
-        [_sentence(version.select(np.array([index]))) for version in (trees, trees.reordered(positions))]
+        [drawable(version.select(np.array([index]))) for version in (trees, trees.reordered(positions))]
         for index in chosen
     ]
 
 
-def _sentence(trees: Trees) -> dict[str, Any]:
+def drawable(trees: Trees) -> dict[str, Any]:
     return {
         "forms": trees.text.forms.tolist(),
         "tags": [trees.text.tagset[tag] for tag in trees.text.tags],

@@ -1,0 +1,71 @@
+"""What the presets grid-universal and grid-own-trees cannot measure, on their languages and their very sentences."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from benchmarks import udpipe
+from gpuperm.base.progress import only_errors
+from gpuperm.corpus.treebank import TaggedText, Trees
+from gpuperm.evaluation.scores import Attachments
+from gpuperm.parsing.universal.parser import UniversalParser
+from gpuperm.pipeline.job import Job
+from gpuperm.runs.grid.cells import job_of
+from gpuperm.runs.grid.config import read_grid
+
+
+def jobs(data: Path, variant: str, **options: object) -> Iterator[Job]:
+    for cell in read_grid("grid-own-trees", data, options):
+        if cell.variant == variant:
+            with only_errors():
+                job = job_of(cell)
+            yield job
+
+
+def _scores(job: Job, parsed: Trees) -> list[float]:
+    assert job.test
+    totals = Attachments.of(job.test.trees, parsed).totals()
+    return [totals["uas"], totals["las"]]
+
+
+def udpipe_on_own_trees(data: Path, _: torch.device) -> None:
+    """It is given words, lemmas, tags and features."""
+    for size in ("10", "50", "200", "all"):
+        rows = []
+        for job in jobs(data, f"perceptron, {size} trees"):
+            assert job.own and job.test
+            spent, _parsing, parsed = udpipe.parsed(*("\n\n".join(own.blocks) + "\n\n" for own in (job.own, job.test)))
+            rows.append([*_scores(job, parsed), spent])
+            print("  {}: UAS {:.2f}, LAS {:.2f}, {:.0f} s".format(job.settings.target_language, *rows[-1]), flush=True)
+        print("UDPipe 1, {} trees: UAS {:.2f}, LAS {:.2f}, {:.0f} s".format(size, *np.mean(rows, 0)), flush=True)
+
+
+def universal_parts(data: Path, device: torch.device) -> None:
+    """The network in $GPUPERM_NETWORK, with one thing taken from it at a time, and with ever less text."""
+    options = {"device": str(device), "universal": {"network": os.environ.get("GPUPERM_NETWORK", "builtin")}}
+    study = list(jobs(data, "no trees", **options))
+    blank = UniversalParser.pretrained(study[0].settings)
+
+    def show(name: str, parse: Callable[[TaggedText, TaggedText], Trees]) -> None:
+        rows = [_scores(job, parse(job.target.text, job.test.text)) for job in study if job.target.text and job.test]
+        print("{}: UAS {:.2f}, LAS {:.2f}".format(name, *np.mean(rows, 0)), flush=True)
+
+    def reading(view: Callable[[TaggedText], TaggedText]) -> Callable[[TaggedText, TaggedText], Trees]:
+        return lambda text, test: blank.knowing(view(text)).parse(view(test))
+
+    def in_pieces(words: int) -> Callable[[TaggedText, TaggedText], Trees]:
+        def parse(_: TaggedText, test: TaggedText) -> Trees:
+            pieces = np.array_split(np.arange(len(test)), max(1, min(len(test), round(test.words / words))))
+            return Trees.join([blank.parse(test.select(piece)) for piece in pieces])
+
+        return parse
+
+    show("one reading", lambda text, test: blank.network.parse(test, blank.habits.plus(text).plus(test)))
+    show("no FEATS", reading(lambda text: replace(text, feats=None)))
+    show("tags alone", reading(lambda text: replace(text, feats=None, forms=np.full(text.words, "_", dtype=object))))
+    for words in (1, 100, 300, 1000, 3000):
+        show(f"in pieces of {words:,} words, or of one sentence, with no other text", in_pieces(words))

@@ -1,0 +1,166 @@
+"""Parsing text, and choosing what to annotate next."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuperm.base.config import load_settings, settings_files
+from gpuperm.base.errors import InputError, listing
+from gpuperm.base.progress import log
+from gpuperm.base.reading import PathLike
+from gpuperm.base.scope import READING, unused, warn_unused
+from gpuperm.base.settings import Settings
+from gpuperm.base.writing import check_output, write_text
+from gpuperm.corpus.annotation import given_trees, with_unique_ids
+from gpuperm.corpus.formats.conll import HEAD, column_of
+from gpuperm.corpus.identity import keys_by_spelling
+from gpuperm.corpus.reader import Location, Reader, each_of, files_of
+from gpuperm.corpus.tags import check_shared_tags
+from gpuperm.corpus.treebank import Document, TaggedText
+from gpuperm.corpus.wording import counted
+from gpuperm.parsing.confidence import judge_of
+from gpuperm.parsing.loading import BUILTIN, load_parser, parser_file
+from gpuperm.parsing.parser import Parser
+from gpuperm.pipeline.annotating import Annotator
+from gpuperm.pipeline.held_out import part_of
+from gpuperm.pipeline.suggestion import most_useful
+from gpuperm.typology.provenance import of_languages
+
+_PIECE_WORDS = 100_000
+
+
+def parse(
+    model: PathLike | None = None,
+    input: Location = (),
+    output: PathLike = "-",
+    *,
+    text: Location = (),
+    keep: bool = False,
+    confidence: bool = False,
+    config: PathLike | None = None,
+    **options: Any,
+) -> None:
+    """Write `input` as CoNLL-U with the trees that the parser in `model`, or else the built-in one, finds.
+
+    `text` is more tagged text of the same language, from which the built-in parser learns its habits.
+    With `keep`, every tag, head and relation of `input` stays, and only its gaps are filled.
+    With `confidence`, each word's MISC gets the chance that its head is right.
+    """
+    settings = load_settings(config, options)
+    files = _checked_files(model, input, text, output, config, settings)
+    reader = Reader(settings, warns_of_gaps=not keep)
+    parser = opened_parser(model, settings, reader)
+    more = [reader.document(place, expected=parser.labels.tags) for place in each_of(text)]
+    for own in more:
+        check_shared_tags(parser.labels.tags, own.text, file=own.name, quiet=True)
+    warn_unused([f"--text {own.name}" for own in more if not parser.reads_text], f"a {parser.kind} parser")
+    annotator = Annotator(parser, settings, more=[own.text for own in more], keep=keep, confidence=confidence)
+
+    def lines() -> Iterator[str]:
+        for number, piece in enumerate(_regrouped(reader.documents(input, expected=parser.labels.tags))):
+            # Text that has trees already is parsed in order to be scored.
+            if not (number or keep) and "_" not in column_of(piece.blocks[:10], HEAD):
+                warn_of_training(parser, None, files)
+            yield from annotator.lines(piece)
+        annotator.finish()
+        reader.warn_of_idle_layout()
+
+    write_text(output, lines())
+
+
+def suggest(
+    input: Location,
+    output: PathLike = "-",
+    *,
+    count: int,
+    model: PathLike | None = None,
+    confidence: bool = False,
+    config: PathLike | None = None,
+    **options: Any,
+) -> None:
+    """Write the `count` sentences of `input` that are most worth annotating next, parsed.
+
+    Those that `model` learned from as whole trees are left out, and so are those that `input` has whole trees for.
+    """
+    settings = load_settings(config, options)
+    if not isinstance(count, int) or count < 1:
+        raise InputError(f"count cannot be {count!r}.", "Give 1 or more.")
+    _checked_files(model, input, (), output, config, settings)
+    reader = Reader(settings, warns_of_gaps=False)
+    parser = opened_parser(model, settings, reader)
+    document = reader.document(input, expected=parser.labels.tags)
+    reader.warn_of_idle_layout()
+    check_shared_tags(parser.labels.tags, document.text, file=document.name)
+    if in_progress := "_" in column_of(document.blocks, HEAD):
+        document = given_trees(document, skip_invalid=settings.skip_invalid)
+    else:
+        log.info("%s has a tree for every sentence, so those are taken for a parser's.", document.name)
+    text = document.text
+    keys, parser = keys_by_spelling(text), parser.knowing(text)
+    given = getattr(document, "trees", None) if in_progress else None
+    done = np.isin(keys, np.append(parser.annotated, keys[given.whole] if given else keys[:0]))
+    if done.all():
+        raise InputError("every sentence is annotated already.", "Give more tagged text.", file=document.name)
+    judge = judge_of(parser, text, settings.device)
+    chances = judge.chances(parser.parse(text, given))[0].arcs if judge else None
+    chosen = np.sort(list(islice(most_useful(text, chances, done), count)))
+    if len(chosen) < count:
+        log.warning("%s has only %s left to annotate.", document.name, counted(len(chosen), "different sentence"))
+    annotator = Annotator(parser, settings, more=[text], keep=in_progress, confidence=confidence)
+    write_text(output, annotator.lines(part_of(with_unique_ids(document), chosen)))
+    annotator.finish()
+    size = f"{counted(len(chosen), 'sentence')} of {counted(int(text.lengths[chosen].sum()), 'word')}"
+    log.info("suggested %s; %s done already.", size, f"{int(done.sum()):,}")
+
+
+def _checked_files(
+    model: PathLike | None,
+    input: Location,
+    text: Location,
+    output: PathLike,
+    config: PathLike | None,
+    settings: Settings,
+) -> list[Path]:
+    if not (files := files_of(input, tag_files=True)):
+        raise InputError("there is nothing to parse.", "Give tagged text as --input.")
+    others = [*files_of(text, tag_files=True), parser_file(model or BUILTIN), *settings_files(config, settings)]
+    if [str(path) for path in [*files, *others]].count("-") > 1:
+        raise InputError("standard input is named twice.", "Give a file for one of them.")
+    check_output(output, inputs=[*files, *others])
+    return files
+
+
+def _regrouped(pieces: Iterable[Document]) -> Iterator[Document]:
+    """Small files go together, so that each is parsed with what the others show of the language."""
+    waiting, version = list[Document](), 0
+
+    def joined() -> Document:
+        text = replace(TaggedText.join([piece.text for piece in waiting]), ud_version=version or None)
+        return Document(waiting[0].name, text, [block for piece in waiting for block in piece.blocks])
+
+    for piece in pieces:
+        waiting.append(piece)
+        version = max(version, piece.text.ud_version or 0)
+        if 2 * sum(own.text.words for own in waiting) >= _PIECE_WORDS:
+            yield joined()
+            waiting.clear()
+    if waiting:
+        yield joined()
+
+
+def warn_of_training(parser: Parser, code: str | None, files: Sequence[Path]) -> None:
+    if parser.treebanks and (held := of_languages(parser.treebanks, code, files)):
+        names = listing(entry["treebank"] for entry in held)
+        log.warning("the universal parser was trained on this language (%s), so scores on it are too high.", names)
+
+
+def opened_parser(model: PathLike | None, settings: Settings, reader: Reader) -> Parser:
+    """`reader` will then warn of trees in another scheme than the parser's."""
+    parser = load_parser(model or BUILTIN, settings.device)
+    warn_unused(unused(settings, READING | parser.uses & {"device"}), f"parsing with a stored {parser.kind} parser")
+    reader.schemes.check(parser.labels.relations, f"the parser in {model}" if model else "the built-in parser")
+    return parser

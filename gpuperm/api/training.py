@@ -1,0 +1,69 @@
+"""Training parsers."""
+
+from itertools import compress
+from pathlib import Path
+from typing import Any
+
+from gpuperm.base.config import load_settings
+from gpuperm.base.devices import choose_device
+from gpuperm.base.errors import InputError
+from gpuperm.base.progress import log
+from gpuperm.base.reading import PathLike
+from gpuperm.base.scope import READING, unused, warn_unused
+from gpuperm.base.settings import Settings
+from gpuperm.base.workspace import Workspace
+from gpuperm.base.writing import check_output
+from gpuperm.corpus.reader import Location, Reader, each_of, files_of
+from gpuperm.corpus.relations import harmonised
+from gpuperm.corpus.tag_names import UNIVERSAL
+from gpuperm.corpus.tags import check_shared_tags
+from gpuperm.parsing import PARSERS
+from gpuperm.parsing.parser import Lesson, Parser
+from gpuperm.parsing.universal.parser import TRAINING
+from gpuperm.typology.provenance import find_treebanks, not_excluded, provenance_of
+
+
+def train(treebank: Location, output: PathLike, *, config: PathLike | None = None, **options: Any) -> Path:
+    """Train a delexicalised parser on one or more treebanks, into the folder `output`."""
+    settings = load_settings(config, options)
+    kind, folder = PARSERS[settings.parser], Path(output)
+    choose_device(settings.device)
+    check_output(output, folder=True)
+    used = {"parser", *READING, *(TRAINING | {"exclude", "seed", "device"} if kind.multilingual else kind.uses)}
+    warn_unused(unused(settings, used), f"training --parser {settings.parser}")
+    reader, workspace = Reader(settings), Workspace(folder, folder / "tensorboard")
+    if kind.multilingual:
+        _pretrained(treebank, reader, settings, workspace).save(folder, {"seed": settings.seed})
+        return folder
+    treebanks = [reader.treebank(location, partial=True) for location in each_of(treebank)]
+    reader.warn_of_idle_layout()
+    for other in treebanks[1:]:
+        check_shared_tags(treebanks[0].text.tagset, other.text, file=other.name)
+    lesson = Lesson(harmonised([part.trees for part in treebanks]))
+    parser = kind.train(lesson, settings, workspace)
+    parser.save(folder, {"treebanks": [Path(part.name).name for part in treebanks], "seed": settings.seed})
+    return folder
+
+
+def _pretrained(treebank: Location, reader: Reader, settings: Settings, workspace: Workspace) -> Parser:
+    # Imported here, so that parsing does not wait for Lightning.
+    from gpuperm.pipeline.pretraining import pretrain
+
+    found: list[tuple[str, list[Path]]] = []
+    for place in each_of(treebank):
+        path = Path(place) if isinstance(place, str | Path) else None
+        below = find_treebanks(path) if path and path.is_dir() and not path.name.startswith("UD_") else {}
+        found += below.items() or [((path or files_of(place)[0]).name.removeprefix("ud:"), files_of(place))]
+    found = list(
+        compress(found, not_excluded([provenance_of(*own, 0) for own in found], settings.exclude, "--treebank"))
+    )
+    if not found:
+        raise InputError("no treebank is left to train on.", "Give --treebank more, or --exclude fewer.")
+    treebanks, credits = [], []
+    for name, files in found:
+        treebanks.append(trees := reader.treebank(files).trees)
+        check_shared_tags(UNIVERSAL, trees.text, file=name, quiet=True)
+        credits.append(provenance_of(name, files, trees.text.words))
+    reader.warn_of_idle_layout()
+    log.info("training on %d treebanks of %d languages.", len(credits), len({own["language"] for own in credits}))
+    return pretrain(treebanks, credits, settings, workspace)

@@ -1,0 +1,126 @@
+"""The last step: learning from the user's own trees, and trying the result on trees that it was not shown."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from gpuperm.corpus.annotation import obstacles
+from gpuperm.corpus.identity import keys_by_spelling
+from gpuperm.corpus.relations import without_subtypes
+from gpuperm.corpus.treebank import NO_HEAD, TaggedText, Trees
+from gpuperm.evaluation.calibration import Chances
+from gpuperm.evaluation.scores import Attachments
+from gpuperm.parsing import PARSERS
+from gpuperm.parsing.confidence import judge_of
+from gpuperm.parsing.lexicon import Lexicon
+from gpuperm.parsing.parser import Judge, Lesson, Parser
+from gpuperm.pipeline.teaching import Teacher, votes
+
+STAGE = "own_trees"
+_FEWEST_FOR_A_CURVE = 60
+_SMALL_SHARE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """The user's trees, as parsers that had not seen them would have them."""
+
+    parsed: Trees
+    doubt: Float[np.ndarray, " words"]
+    """The log odds of the parser's arc against the user's. 0 where they agree."""
+    curve: list[tuple[int, Attachments]]
+    """By the number of trees learned from. They are scored on the test trees or, if there are none, on the others."""
+
+
+def learn_own_trees(teacher: Teacher, lessons: Sequence[Lesson], before: Parser | None) -> tuple[Parser, Review | None]:
+    """`lessons` made the parser `before`. One that can be tuned goes on from there, and any other starts again."""
+    job, own = teacher.job, teacher.job.own
+    assert own
+    trees, tuned = _like(own.trees, job.target.text), bool(job.start) and not votes(job)
+    if tuned:
+        teacher, lessons = replace(teacher, job=replace(job, start=before)), [Lesson(None)]
+    elif PARSERS[job.settings.parser].reads_words and trees.text.has_forms:
+        lessons = list(map(_reading_words, lessons))
+
+    def learned(name: str, part: Trees, *, reading: bool = False) -> Parser:
+        return teacher.train(name, [replace(lesson, own=part) for lesson in lessons], reading=reading)
+
+    parser, review = learned(STAGE, trees, reading=True), None
+    if is_reviewed(teacher.job.settings.own_trees.folds, trees, scored=bool(job.test), tuned=tuned):
+        borrowed = None if tuned else judge_of(parser, trees.text, job.settings.device)
+        folds = _folds(trees, job.settings.own_trees.folds, job.settings.seed)
+        review, chances = _review(trees, folds, learned, before, borrowed, job.test and job.test.trees)
+        if isinstance(parser, Judge):
+            parser = parser.recalibrated(chances[trees.attached], (review.parsed.heads == trees.heads)[trees.attached])
+    parser.annotated = np.unique(keys_by_spelling(trees.text)[trees.whole])
+    return parser, review
+
+
+def is_reviewed(folds: int, trees: Trees, *, scored: bool, tuned: bool) -> bool:
+    """Given test trees, only the calibration of a network needs it."""
+    return min(folds, len(np.unique(keys_by_spelling(trees.text)))) > 1 and (tuned or not scored)
+
+
+def _like(trees: Trees, text: TaggedText | None) -> Trees:
+    """Without the columns that the text to be parsed lacks, which the parser must not come to rely on."""
+    lacking = [name for name in ("feats", "lemmas") if text and getattr(text, name) is None]
+    return replace(trees, text=replace(trees.text, **dict.fromkeys(lacking)))  # type: ignore[arg-type]
+
+
+def _reading_words(lesson: Lesson) -> Lesson:
+    words = lesson.foreign.text.words if lesson.foreign else 0
+    return lesson if lesson.lexicon else replace(lesson, lexicon=Lexicon(), glosses=np.full(words, "", dtype=object))
+
+
+def _folds(trees: Trees, count: int, seed: int) -> list[Int[np.ndarray, " fold"]]:
+    """Copies of a sentence stay together."""
+    distinct, index = np.unique(keys_by_spelling(trees.text), return_inverse=True)
+    fold = np.random.default_rng(seed).permutation(len(distinct))[index] % count
+    return [np.flatnonzero(fold == number) for number in np.unique(fold)]
+
+
+def _review(
+    trees: Trees,
+    folds: Sequence[Int[np.ndarray, " fold"]],
+    learned: Callable[[str, Trees], Parser],
+    before: Parser | None,
+    borrowed: Judge | None,
+    test: Trees | None,
+) -> tuple[Review, Chances]:
+    everything, parses = np.arange(len(trees)), []
+    chances, doubt = np.zeros((2, trees.text.words))
+    for number, fold in enumerate(folds, 1):
+        parser = learned(f"{STAGE}-fold-{number}", trees.select(np.setdiff1d(everything, fold)))
+        given, words = trees.select(fold), trees.text.words_of(fold)
+        parses.append(parser.parse(given.text))
+        if judge := parser if isinstance(parser, Judge) else borrowed:
+            ours, theirs = judge.chances(parses[-1], given)
+            chances[words], doubt[words] = ours.heads, np.log(ours.arcs.clip(1e-6) / theirs.arcs.clip(1e-6))
+    parsed = Trees.join(parses).select(np.argsort(np.concatenate(folds)))
+    size = len(trees) - len(trees) // len(folds)
+    if test:
+        curve = [(len(trees) - len(fold), Attachments.of(test, parser.parse(test.text)))]
+    else:
+        curve = [(0, Attachments.of(trees, before.parse(trees.text)))] if before else []
+        if len(trees) >= _FEWEST_FOR_A_CURVE:
+            few = folds[0][:: _SMALL_SHARE // len(folds) or 1]
+            rest = trees.select(np.setdiff1d(everything, few))
+            curve.append((len(few), Attachments.of(rest, learned(f"{STAGE}-few", trees.select(few)).parse(rest.text))))
+        curve.append((size, Attachments.of(trees, parsed)))
+    plain, other = without_subtypes(trees), without_subtypes(parsed)
+    relabelled = (other.relations_in(plain.relation_names) != plain.relations) & ~plain.related("_")
+    return Review(parsed, doubt * (trees.attached & ((parsed.heads != trees.heads) | relabelled)), curve), chances
+
+
+def given_of(text: TaggedText, own: Trees) -> Trees:
+    """What the user's trees say of the sentences of `text`, where a tree can hold it."""
+    usable = np.setdiff1d(np.arange(len(own)), np.array(list(obstacles(own)), dtype=np.int64))
+    marks = zip(keys_by_spelling(own.text)[usable].tolist(), own.text.lengths[usable].tolist(), strict=True)
+    places = dict(zip(marks, usable.tolist(), strict=True))
+    found = np.array([places.get(mark, -1) for mark in zip(keys_by_spelling(text), text.lengths, strict=True)])
+    heads, relations = np.full(text.words, NO_HEAD), np.full(text.words, len(own.relation_names))
+    words, origins = text.words_of(np.flatnonzero(found >= 0)), own.text.words_of(found[found >= 0])
+    heads[words], relations[words] = own.heads[origins], own.relations[origins]
+    return Trees(text, heads, relations, own.relation_names).relabelled([*own.relation_names, "_"])

@@ -1,0 +1,60 @@
+"""What the report shows of the target: parsed sentences, the learning curve, and the user's doubtful arcs."""
+
+from typing import Any
+
+import numpy as np
+
+from gpuperm.base.progress import only_errors
+from gpuperm.corpus.annotation import sentence_id
+from gpuperm.corpus.treebank import Treebank, Trees
+from gpuperm.evaluation.scores import Attachments
+from gpuperm.parsing.confidence import judge_of
+from gpuperm.parsing.parser import Parser
+from gpuperm.pipeline.own_trees import Review
+from gpuperm.runs.report.pair_data import drawable
+
+Row = dict[str, Any]
+_SAMPLES, _SAMPLE_LENGTH, _LONGEST_SAMPLE = 6, 11, 40
+_WORDS_TO_JUDGE_BY = 2000
+_LEAST_DOUBT = np.log(10)
+_MOST_DOUBTS = 100
+
+
+def parsed_samples(parser: Parser, trees: Trees, given: Trees | None, device: str) -> list[Row]:
+    """Sentences of a readable length, first those that the user has not begun."""
+    text = trees.text
+    begun = np.bincount(text.sentence_of[given.attached] if given else text.tags[:0], minlength=len(text)) > 0
+    ranked = np.lexsort((abs(text.lengths - _SAMPLE_LENGTH), begun))
+    if not len(chosen := ranked[text.lengths[ranked] <= _LONGEST_SAMPLE][:_SAMPLES]):
+        return []
+    some = text.select(text.sample(_WORDS_TO_JUDGE_BY, np.random.default_rng(0)))
+    with only_errors():
+        judge = judge_of(parser, some, device)
+    samples = [drawable(trees.select(chosen[[at]])) for at in range(len(chosen))]
+    if judge:
+        chances = judge.chances(shown := trees.select(chosen))[0].heads
+        chances = np.where(given.select(chosen).attached if given else False, 1, chances).round(2)
+        for sample, own in zip(samples, np.split(chances, shown.text.offsets[1:-1]), strict=True):
+            sample["chances"] = own.tolist()
+    return samples
+
+
+def learning_curve(points: list[tuple[int, Attachments]]) -> list[Row]:
+    return [{"trees": trees} | found.among(found.gold.attached) for trees, found in points]
+
+
+def doubts(own: Treebank, review: Review) -> list[Row]:
+    """The user's arcs that the parser would least have drawn, the worst first."""
+    text, rows = own.text, []
+    for word in np.argsort(-review.doubt, kind="stable")[:_MOST_DOUBTS].tolist():
+        if review.doubt[word] < _LEAST_DOUBT:
+            break
+        sentence = text.sentence_of[word]
+        forms = ["(root)", *text.forms[text.offsets[sentence] : text.offsets[sentence + 1]]]
+        row = {"sent_id": sentence_id(own.blocks[sentence]) or "", "id": int(text.positions[word]) + 1}
+        row["word"] = text.forms[word]
+        for prefix, trees in (("", own.trees), ("parser_", review.parsed)):
+            head, relation = int(trees.heads[word]), trees.relation_names[trees.relations[word]]
+            row |= {f"{prefix}head": head, f"{prefix}head_word": forms[head], f"{prefix}relation": relation}
+        rows.append(row | {"text": " ".join(forms[1:])})
+    return rows
