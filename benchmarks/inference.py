@@ -19,7 +19,7 @@ from gpuperm.order.inference.compiled import CompiledEnumeration, CompiledSubset
 from gpuperm.order.inference.distribution import OrderDistribution
 from gpuperm.order.inference.enumeration import Enumeration
 from gpuperm.order.inference.subsets import Subsets
-from gpuperm.order.marginals import marginals_under
+from gpuperm.order.marginals import marginals_of, marginals_under
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import Sampler
 from gpuperm.order.supervised import fit_order_model
@@ -48,6 +48,13 @@ def tuning_step(data: Path, device: torch.device) -> None:
         repeats=200,
     )
     print(f"plain {1000 * slow:.0f} ms, batched {1000 * fast:.2f} ms: {slow / fast:.0f}× faster")
+
+    def batch(pairs: int) -> None:
+        scores = nodes.cell_scores(on_device).expand(pairs, -1, -1).contiguous()
+        divergence(expected(*marginals_of([(nodes, scores)])), wanted, DivergenceSettings()).sum().backward()
+
+    for pairs in (4, 24):
+        print(f"{pairs} pairs at once: {1000 * seconds(partial(batch, pairs), repeats=50) / pairs:.2f} ms a pair")
 
 
 def _marginals_and_gradient(backend: Backend, tables: Tables) -> None:

@@ -105,7 +105,7 @@ class _Circuits(torch.autograd.Function):
         return None, *results
 
 
-def _in_blocks(work: Callable[[int, slice], None], shapes: Sequence[torch.Size]) -> None:
+def _in_blocks(work: Callable[[int, slice], object], shapes: Sequence[torch.Size]) -> None:
     """A block of pairs fills the lanes, and its cells still fit the processor's cache."""
     blocks = [
         (source, slice(at, at + WIDTH)) for source, shape in enumerate(shapes) for at in range(0, shape[0], WIDTH)

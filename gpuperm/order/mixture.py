@@ -86,7 +86,7 @@ class _Misfit:
         self.mixtures, self.nodes = mixtures, mixtures[0].basis.nodes
         texts = [mixture.text for mixture in mixtures if mixture.text]
         self.bigrams = BigramEvidence(self.nodes, texts, settings) if texts else None
-        self.typologies = [own.typology and TypologyEvidence(self.nodes, own.typology) for own in mixtures]
+        self.typologies = [TypologyEvidence(self.nodes, own.typology) if own.typology else None for own in mixtures]
         self.trust, self.penalty = torch.tensor(
             [(own.trust, own.penalty) for own in mixtures], device=self.nodes.device
         ).T

@@ -6,9 +6,9 @@ from typing import TypeVar
 import numpy as np
 
 from gpuperm.base.progress import log
+from gpuperm.corpus.identity import spelling
 from gpuperm.corpus.raw_text import sentences_of
 from gpuperm.corpus.treebank import Document, TaggedText, Treebank
-from gpuperm.corpus.identity import spelling
 from gpuperm.methods.filters import Sentences
 
 Text = TypeVar("Text", bound=Document)

@@ -167,7 +167,7 @@ def expectations(
     events: Indices,
     repeats: Repeats,
     scores: tuple[ByCell, ByEvent, ByPair],
-    room: tuple[Values, Values, Values, Values],
+    room: tuple[Values, ...],
     results: tuple[ByPair, ByCell, ByEvent],
 ) -> None:
     """`scores` are (factors, direction, steps), and `results` are (log Z, expected counts, marginals).
