@@ -6,8 +6,10 @@ from hypothesis import strategies as st
 
 from gpuperm import InputError
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.formats import LAYOUTS
+from gpuperm.corpus.formats import LAYOUTS, pairs
 from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.scanning.request import Request
+from gpuperm.corpus.scanning.sentences import Sentence, Word, as_scan
 from gpuperm.corpus.tag_names import UNIVERSAL
 from tests.builders import INPUTS
 from tests.corpus.layouts import WRITERS, pairs_of, read
@@ -255,3 +257,13 @@ def test_a_likely_misreading_is_loud(file, content, message, caplog):
 def test_a_layout_for_the_target_leaves_conllu_alone():
     reader = Reader(Settings(layout="columns,word=1,tag=2"))
     assert reader.treebank(INPUTS / "plain.conllu").blocks == Reader().treebank(INPUTS / "plain.conllu").blocks
+
+
+@given(st.lists(st.text("a/?N", min_size=1, max_size=5), min_size=1, max_size=4))
+def test_the_short_ways_for_pairs_change_nothing(tokens):
+    shape = pairs._Shape("/", 2, 1)
+    words = shape.read(tokens, 1)
+    assert words == [shape._word(token, 1) for token in tokens]
+    spelt_out = [Word(word.form, word.tag, 1, {"LEMMA": "_"}) for word in words]
+    short, long = (as_scan([Sentence(own)], Request("file"), "pairs") for own in (words, spelt_out))
+    assert short == long

@@ -21,13 +21,14 @@ SUMMARY = "CoNLL-U"
 DETAILS = ()
 COLUMNS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
+KEPT = (FORM, LEMMA, UPOS, FEATS, HEAD, DEPREL)
+"""Those of `Scan.columns`."""
 NUMERALS = tuple(str(number) for number in range(limits.SENTENCE_WORDS + 2))
 _STRICT_COMMENT = re.compile(r"#\s*(sent_id|text)\s*=")
 _PLUS_HEADER = re.compile(r"\s*#\s*global\.columns\s*=(.*)")
 _ID = re.compile(r"\d+([-.]\d+)?")
 _SENTENCE_END = re.compile(r"^[ \t]*[^#\s].*\n[ \t]*\n", re.MULTILINE)
 _STRETCH_CHARACTERS = 2**21
-_KEPT = (FORM, LEMMA, UPOS, FEATS, HEAD, DEPREL)
 _EDGES = re.compile(r"\d+(\.\d+)?:\S+")
 
 
@@ -98,19 +99,14 @@ class _Scanner:
             self.lines_read += stretch.count("\n")
         return self.found
 
-    @property
-    def _kept(self) -> tuple[list[str], ...]:
-        found = self.found
-        return found.forms, found.lemmas, found.tags, found.feats, found.heads, found.relations
-
     def _take_clean(self, text: str) -> bool:
-        clean = compiled.scanned(text, _KEPT)
+        clean = compiled.scanned(text, KEPT)
         if clean is None or clean.lengths.max(initial=0) > limits.SENTENCE_WORDS:
             return False
         self.found.blocks += clean.blocks
         self.found.first_lines += (self.lines_read + 1 + clean.lines_before).tolist()
         self.found.lengths += clean.lengths.tolist()
-        for values, column in zip(self._kept, clean.columns, strict=True):
+        for values, column in zip(self.found.columns, clean.columns, strict=True):
             values.extend(column)
         return True
 
@@ -144,7 +140,7 @@ class _Scanner:
         found.lengths.append(len(words))
         columns = list(zip(*words, strict=True))
         # One string object for each distinct value keeps a large corpus small.
-        for index, values in zip(_KEPT, self._kept, strict=True):
+        for index, values in zip(KEPT, found.columns, strict=True):
             values.extend(map(self.shared.setdefault, columns[index], columns[index]))
 
     def _words(self, lines: list[str], first_line: int) -> list[list[str]]:
@@ -252,10 +248,11 @@ def column_of(blocks: Iterable[str], column: int) -> list[str]:
     return [row[column] for block in blocks for row in word_rows(block)]
 
 
+def plain_lines(forms: list[str], tags: list[str]) -> list[str]:
+    pairs = enumerate(zip(forms, tags, strict=True), 1)
+    return [f"{index}\t{form}\t_\t{tag}\t_\t_\t_\t_\t_\t_" for index, (form, tag) in pairs]
+
+
 def plain_block(forms: list[str], tags: list[str], number: int) -> str:
     """A sentence that has only words and tags, as CoNLL-U."""
-    rows = (
-        f"{index}\t{form}\t_\t{tag}\t_\t_\t_\t_\t_\t_"
-        for index, (form, tag) in enumerate(zip(forms, tags, strict=True), 1)
-    )
-    return "\n".join([f"# sent_id = {number}", f"# text = {' '.join(forms)}", *rows])
+    return "\n".join([f"# sent_id = {number}", f"# text = {' '.join(forms)}", *plain_lines(forms, tags)])

@@ -40,6 +40,10 @@ class _Shape:
         if self.mark == " ":
             pieces = [[*tokens[at : at + 2], ""][:2] for at in range(0, len(tokens), 2)]
             return [Word(pair[1 - self.tag] or pair[0], pair[self.tag], line) for pair in pieces]
+        if (self.parts, self.tag) == (2, 1) and self.mark not in _CLOSER:
+            # The usual shape, in which most tokens need no more than one cut.
+            cuts = [(token, *token.rpartition(self.mark)) for token in tokens]
+            return [Word(form, tag, line) if form and tag else self._word(token, line) for token, form, _, tag in cuts]
         return [self._word(token, line) for token in tokens]
 
     def _word(self, token: str, line: int) -> Word:

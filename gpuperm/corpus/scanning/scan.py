@@ -28,6 +28,10 @@ class Scan:
     relations: list[str] = field(default_factory=list)
     faults: list[InputError] = field(default_factory=list)
 
+    @property
+    def columns(self) -> tuple[list[str], ...]:
+        return self.forms, self.lemmas, self.tags, self.feats, self.heads, self.relations
+
     def locate(self, sentence: int, word: int) -> tuple[int, str]:
         """The line of a word, and a name for its sentence."""
         block = self.blocks[sentence]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
-from gpuperm.corpus.formats.conll import COLUMNS, DEPREL, FEATS, FORM, HEAD, LEMMA, MISC, UPOS
+from gpuperm.corpus.formats.conll import COLUMNS, FORM, ID, KEPT, MISC, UPOS, plain_lines
 from gpuperm.corpus.scanning.request import Request
 from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.tag_names import UNTAGGED
@@ -118,30 +118,43 @@ def _fault(sentence: Sentence, request: Request) -> InputError | None:
 
 
 def _add(found: Scan, sentence: Sentence, heading: list[str]) -> None:
-    rows, words, spoken, covered = [], list[list[str]](), [], 0
-    for word in sentence.words:
-        row, count = _columns(word), len(words)
-        if count >= covered:
-            spoken.append(row[FORM] if word.fields and "SpaceAfter=No" in row[MISC] else row[FORM] + " ")
-        if word.span:
-            row[0], covered = f"{count + 1}-{count + word.span}", count + word.span
-        else:
-            row[0] = str(count + 1)
-            words.append(row)
-            found.word_lines.append(word.line)
-        rows.append(row)
-    columns, lines, text = list(zip(*words, strict=True)), map("\t".join, rows), "".join(spoken)
-    found.forms += columns[FORM]
-    found.lemmas += columns[LEMMA]
-    found.tags += columns[UPOS]
-    found.feats += columns[FEATS]
-    found.heads += columns[HEAD]
-    found.relations += columns[DEPREL]
+    words = [word for word in sentence.words if not word.span]
+    forms, tags = [word.form for word in words], [word.tag for word in words]
+    if len(words) == len(sentence.words) and _are_plain(words, forms, tags):
+        lines, text = plain_lines(forms, tags), " ".join(forms)
+        columns = [{FORM: forms, UPOS: tags}.get(at, ["_"] * len(words)) for at in KEPT]
+    else:
+        rows, text = _rows(sentence.words)
+        lines = ["\t".join(row) for row in rows]
+        columns = [[row[at] for row in rows if "-" not in row[ID]] for at in KEPT]
+    for values, column in zip(found.columns, columns, strict=True):
+        values.extend(column)
     given = [(line, _GENERATED_COMMENT.match(line)) for line in sentence.comments]
     text = next((match[2] for _, match in given if match and match[1] == "text"), text)
     found.blocks.append("\n".join([*heading, comment("text", text), *(a for a, match in given if not match), *lines]))
+    found.word_lines += [word.line for word in words]
     found.first_lines.append(sentence.words[0].line)
     found.lengths.append(len(words))
+
+
+def _are_plain(words: list[Word], forms: list[str], tags: list[str]) -> bool:
+    """Whether `_columns` would take the forms and tags as they are, and add nothing."""
+    tidy = all(tags) and _UNDECIDED.isdisjoint(tags) and "\t" not in "".join(forms + tags)
+    return tidy and not any(word.fields for word in words)
+
+
+def _rows(words: list[Word]) -> tuple[list[list[str]], str]:
+    """The columns of each line, and the text that they spell."""
+    rows, spoken, count, covered = [], [], 0, 0
+    for word in words:
+        rows.append(row := _columns(word))
+        if count >= covered:
+            spoken.append(row[FORM] if word.fields and "SpaceAfter=No" in row[MISC] else row[FORM] + " ")
+        if word.span:
+            row[ID], covered = f"{count + 1}-{count + word.span}", count + word.span
+        else:
+            row[ID] = str(count := count + 1)
+    return rows, "".join(spoken)
 
 
 def _columns(word: Word) -> list[str]:

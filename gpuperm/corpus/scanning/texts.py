@@ -78,7 +78,7 @@ class FileText:
 
 
 def _is_filled(column: list[str]) -> bool:
-    return any(value != "_" for value in column)
+    return column.count("_") < len(column)
 
 
 def _respelt(block: str, spelt: dict[str, str]) -> str:
