@@ -3,6 +3,7 @@ import statistics
 import subprocess
 import time
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import torch
 
@@ -19,11 +20,17 @@ def seconds(work: Callable[[], object], *, repeats: int = 5, warm: bool = True) 
     return statistics.median(times[warm:])
 
 
-def process(command: Sequence[object]) -> tuple[float, float]:
-    """Wall seconds and peak megabytes of a whole process, on Linux. Its output is thrown away."""
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float
+
+
+def process(command: Sequence[object]) -> Cost:
+    """Seconds and peak memory of a whole process, on Linux. Its output is thrown away."""
     start = time.perf_counter()
     child = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(child.pid, 0)
     if status:
         raise subprocess.CalledProcessError(status, child.args)
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)

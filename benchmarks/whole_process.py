@@ -1,16 +1,21 @@
-"""`gpuperm permute` as users run it: imports, reading and writing included."""
+"""`gpuperm permute` as users run it: imports, reading and writing included.
 
-import pstats
-import statistics
+The unit is the time that the `conllu` package takes to parse and serialise English-EWT.
+"""
+
+import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import torch
 
-from benchmarks.timing import process
-from gpuperm.corpus.reader import Reader
+from benchmarks.timing import Cost, process
+from gpuperm.base.writing import write_text
+from gpuperm.corpus.reader import Reader, conll_files
 
 _CONLLU = """
 import conllu, gzip, sys
@@ -18,74 +23,82 @@ for path in sys.argv[1:]:
     sentences = conllu.parse(gzip.open(path, "rt", encoding="utf-8").read())
     sys.stdout.write("".join(sentence.serialize() for sentence in sentences))
 """
+_ENGLISH, _TARGET = "ud2/UD_English-EWT", "ud2/UD_Hindi-PUD"
+_SOURCES = (
+    *("English-PUD", "Arabic-PUD", "Finnish-PUD", "French-PUD", "German-PUD", "Italian-PUD", "Spanish-PUD"),
+    *("Thai-PUD", "Russian-GSD", "Chinese-GSD", "Indonesian-GSD"),
+)
+_SOURCE_WORDS = 10_000
+_FURTHER_COPIES = 23
 
 
-def _english(data: Path) -> list[Path]:
-    return sorted(data.glob("ud2/UD_English-EWT/*.conllu.gz"))
+def _arguments(sources: Sequence[Path], data: Path, device: torch.device, output: object, *more: object) -> list[str]:
+    files = ["--source", *sources, "--target", data / _TARGET, "--output", output]
+    return list(map(str, ["permute", *files, "--device", device, "--quiet", *more]))
 
 
-def _arguments(source: Path, data: Path, device: torch.device) -> list[object]:
-    return [
-        "permute",
-        "--source",
-        source,
-        "--target",
-        data / "ud2/UD_Hindi-PUD",
-        "--device",
-        str(device),
-        "--output",
-        "-",
-        "--quiet",
-    ]
+def _permute(sources: Sequence[Path], data: Path, device: torch.device, output: object, *more: object) -> Cost:
+    return process([sys.executable, "-m", "gpuperm", *_arguments(sources, data, device, output, *more)])
 
 
-def _permute(source: Path, data: Path, device: torch.device, *more: object) -> tuple[float, float]:
-    return process([sys.executable, "-m", "gpuperm", *_arguments(source, data, device), *more])
+def _unit(data: Path) -> Cost:
+    return process([sys.executable, "-c", _CONLLU, *conll_files(data / _ENGLISH)])
 
 
-def against_conllu(data: Path, device: torch.device) -> None:
-    source, runs = _english(data)[0].parent, {"blend": [], "bigram": [], "pos-lm": []}
-    for _ in range(3):
-        reference, _ = process([sys.executable, "-c", _CONLLU, *_english(data)])
-        for method, results in runs.items():
-            wall, memory = _permute(source, data, device, "--method", method)
-            results.append((wall / reference, wall, reference, memory))
-    for method, results in runs.items():
-        ratio, wall, reference, memory = map(statistics.median, zip(*results, strict=True))
-        print(f"{method}: {wall:.1f} s and {memory:.0f} MB; conllu alone {reference:.1f} s; ratio {ratio:.2f}")
+def _small_sources(data: Path, folder: str) -> list[Path]:
+    paths = [Path(folder, f"{name}.conllu") for name in _SOURCES]
+    for path in paths:
+        treebank = Reader().treebank(data / f"ud2/UD_{path.stem}")
+        count = np.searchsorted(treebank.text.offsets, _SOURCE_WORDS)
+        write_text(path, (block + "\n\n" for block in treebank.blocks[:count]))
+    return paths
+
+
+def against_conllu(data: Path, device: torch.device, *, repeats: int = 3) -> None:
+    """Medians of the ratios within each round. After an install, the first round also compiles."""
+    english, rounds = [data / _ENGLISH], []
+    with tempfile.TemporaryDirectory() as folder:
+        small, output = _small_sources(data, folder), Path(folder, "synthetic.conllu")
+        runs = [(english,), (english, "--copies", 1 + _FURTHER_COPIES), (small[:1],), (small,)]
+        for _ in range(repeats):
+            rounds.append([_unit(data)])
+            for sources, *more in runs:
+                rounds[-1].append(_permute(sources, data, device, output, *more))
+                output.unlink()
+    unit, one, copies, first, all_sources = np.array(rounds).transpose(1, 0, 2)
+    rows = {
+        "`conllu` alone": unit,
+        "`permute` of English-EWT": one,
+        "Each further copy, written to a file": (copies - one) / _FURTHER_COPIES,
+        f"Each further source of {_SOURCE_WORDS:,} words": (all_sources - first) / (len(small) - 1),
+    }
+    print("| Whole process | Seconds | Ratio | Ratio of CPU time |\n|---|--:|--:|--:|")
+    for name, costs in rows.items():
+        wall, cpu, _ = np.median(costs / unit, axis=0)
+        print(f"| {name} | {np.median(costs[:, 0]):.2f} | {wall:.3f} | {cpu:.3f} |")
+    least, most = np.median(one[:, 2]), np.median(copies[:, 2])
+    print(f"\nPeak memory: {least:.0f} MB for one copy, {most:.0f} MB for {1 + _FURTHER_COPIES} ({most / least:.2f}×).")
 
 
 def scaling(data: Path, device: torch.device) -> None:
-    source = _english(data)[0].parent
-    words, (wall, memory) = Reader().treebank(source).text.words, _permute(source, data, device)
-    print(f"{words:,} words: {wall:.1f} s, {memory:.0f} MB")
+    source, unit = data / _ENGLISH, _unit(data)
+    costs = {name: _permute([source], data, device, "-", "--method", name) for name in ("blend", "bigram", "pos-lm")}
+    for name, cost in costs.items():
+        print(f"{name}: {cost.wall:.1f} s, ratio {cost.wall / unit.wall:.2f}, {cost.megabytes:.0f} MB")
     with tempfile.TemporaryDirectory() as folder:
         for copy in range(10):
-            for path in _english(data):
+            for path in conll_files(source):
                 Path(folder, f"{copy}-{path.name}").symlink_to(path.resolve())
-        longer, larger = _permute(Path(folder), data, device)
-    print(f"ten times the input: {longer:.1f} s ({longer / wall:.1f}×), {larger:.0f} MB ({larger / memory:.1f}×)")
-    longer, larger = _permute(source, data, device, "--copies", 100)
-    print(f"--copies 100: {100 * words / longer:,.0f} words a second, {larger:.0f} MB ({larger / memory:.2f}×)")
+        one, ten = costs["blend"], _permute([Path(folder)], data, device, "-")
+    print(f"ten times the input: {ten.wall / one.wall:.1f}× the time, {ten.megabytes / one.megabytes:.1f}× the memory")
+    many, words = _permute([source], data, device, os.devnull, "--copies", 100), Reader().treebank(source).text.words
+    rate = 99 * words / (many.wall - one.wall)
+    print(f"--copies 100: {rate:,.0f} further words a second, {many.megabytes / one.megabytes:.2f}× the memory")
 
 
 def profile(data: Path, device: torch.device) -> None:
-    """The profiler slows Python code more than kernels, so this overstates imports and text handling."""
-    stages = {
-        "imports": "_find_and_load",
-        "reading": "treebank",
-        "the source's model": "fit_order_model",
-        "tuning": "_tuned",
-    }
-    stages |= {"preparing nodes": "_prepare", "sampling": "_draw", "writing": "synthetic_text"}
     with tempfile.TemporaryDirectory() as folder:
-        program = "import gc, sys, cProfile; gc.disable(); from gpuperm.cli.main import main; "
-        program += "cProfile.run('import lightning; main(sys.argv[2:])', sys.argv[1])"
-        arguments = map(str, _arguments(_english(data)[0].parent, data, device))
-        subprocess.run(
-            [sys.executable, "-c", program, f"{folder}/profile", *arguments], stdout=subprocess.DEVNULL, check=True
-        )
-        found = pstats.Stats(f"{folder}/profile")
-    for stage, function in stages.items():
-        spent = max(row[3] for (_, _, name), row in found.stats.items() if name == function)
-        print(f"{stage}: {spent / found.total_tt:.0%}")
+        for copies in (1, 1 + _FURTHER_COPIES):
+            print(f"--copies {copies}: ", end="", flush=True)
+            arguments = _arguments([data / _ENGLISH], data, device, Path(folder, f"{copies}"), "--copies", copies)
+            subprocess.run([sys.executable, "-m", "benchmarks.stages", *arguments], check=True)

@@ -2,7 +2,6 @@
 
 import atexit
 import contextlib
-import gc
 import io
 import logging
 import os
@@ -14,6 +13,7 @@ from typing import NoReturn
 
 from gpuperm.base.errors import InputError, explaining_memory
 from gpuperm.cli import arguments
+from gpuperm.cli.startup import prepare_process
 
 
 class _Messages(logging.Handler):
@@ -56,9 +56,7 @@ def main(argv: Sequence[str]) -> int:
 
 
 def run(argv: Sequence[str] | None = None) -> NoReturn:
-    # Importing torch and Lightning makes millions of objects that never die. Looking through them for
-    # garbage, again and again and then at exit, would take a third of a short run.
-    gc.set_threshold(1_000_000)
+    prepare_process()
     # As an exception, SIGTERM removes half-written files on its way out.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):

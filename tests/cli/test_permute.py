@@ -271,3 +271,15 @@ def test_a_pipe_from_end_to_end_says_nothing_of_lightning(demo):
     ]
     result = subprocess.run(command, input=gzip.compress(demo["source"].read_bytes()), capture_output=True)
     assert (result.returncode, result.stderr, result.stdout.count(b"# sent_id")) == (0, b"", 400)
+
+
+@pytest.mark.parametrize("policy", ["", "ACTIVE"])
+def test_the_command_starts_without_spinning_threads_or_the_extras_of_torchmetrics(policy, monkeypatch):
+    monkeypatch.setenv("OMP_WAIT_POLICY", policy) if policy else monkeypatch.delenv("OMP_WAIT_POLICY", raising=False)
+    program = "import os, sys, gpuperm.cli.main as cli; cli.prepare_process(); early = 'torch' in sys.modules; "
+    program += "import lightning, lightning_utilities as u; assert u.core.imports.RequirementCache('scipy'); " * (
+        not policy
+    )
+    program += "print(early, os.environ['OMP_WAIT_POLICY'], {'scipy.signal', 'matplotlib'} & sys.modules.keys())"
+    printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
+    assert printed == f"False {policy or 'PASSIVE'} set()\n"
