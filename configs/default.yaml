@@ -4,7 +4,7 @@ method: blend            # blend, bigram, pos-lm, wals, oracle, random or none
 seed: 0
 copies: 1                # passes over the source
 device: auto             # auto, cpu, cuda, or one GPU as in cuda:1
-library: builtin         # builtin, none, or a file from `gpuperm library build`
+library: builtin         # builtin, builtin-all (with non-commercial and GPL data), none, or a file from `gpuperm library build`
 exclude: []              # languages, genera or treebanks to leave out of the library
 parser: perceptron       # perceptron, neural or universal
 beam: 1                  # of the perceptron

@@ -63,7 +63,10 @@ RUNS = {
     "blend, no library": ("permute", BLEND | {"library": "none"}),
     "blend, WALS": ("permute", BLEND | {"wals": "wals", "target_language": "qaa"}),
     "blend, no text": ("permute", BLEND | {"target": None, "typology": "facts"}),
-    "bigram": ("permute", FITTING | {"method": "bigram", "bigram.steps": 4, "bigram.learning_rate": 2}),
+    "bigram": (
+        "permute",
+        FITTING | {"method": "bigram", "bigram.steps": 4, "bigram.learning_rate": 2, "bigram.batch_sentences": 10},
+    ),
     "pos-lm": ("permute", {"method": "pos-lm"}),
     "wals": ("permute", {"method": "wals", "wals": "wals", "target_language": "qaa", "target": None}),
     "oracle": ("permute", FITTING | {"method": "oracle"}),

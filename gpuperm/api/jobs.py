@@ -8,6 +8,7 @@ from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.corpus.treebank import Document, Treebank
 from gpuperm.methods import METHODS
 from gpuperm.methods.method import Need
+from gpuperm.order.library import BUILTIN_SETS
 from gpuperm.pipeline.job import Job, needs_trees
 from gpuperm.pipeline.synthesis import synthesis_settings
 
@@ -43,7 +44,7 @@ def read_inputs(
 
 def note_library_scheme(settings: Settings, reader: Reader) -> None:
     method = METHODS[settings.method]
-    if Need.LIBRARY in method.needs | method.takes and settings.library == "builtin":
+    if Need.LIBRARY in method.needs | method.takes and settings.library in BUILTIN_SETS:
         reader.schemes.note(["UD"], "the built-in library")
 
 

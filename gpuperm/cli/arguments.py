@@ -31,7 +31,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "seed": {"type": int, "metavar": "N", "help": "the same seed gives the same output (default 0)"},
     "copies": {"type": int, "metavar": "K", "help": "write K passes over the source (default 1)"},
     "device": {"metavar": "D", "help": "auto (the default), cpu, cuda, or one GPU as in cuda:1"},
-    "library": {"metavar": "PATH|none", "help": "the order models to blend (default: the built-in ones)"},
+    "library": {
+        "metavar": "PATH|none",
+        "help": "the order models to blend: builtin (the default), builtin-all, none or a file",
+    },
     "exclude": {
         "metavar": "CODE,CODE",
         "help": "languages, genera, treebanks or non-commercial, to leave out of the library",

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import compress
 from pathlib import Path
 
 from gpuperm.base import ASSETS
 from gpuperm.base.devices import choose_device
 from gpuperm.base.progress import log, progress
-from gpuperm.base.reading import PathLike
+from gpuperm.base.reading import PathLike, content_hash
 from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Format
 from gpuperm.corpus.reader import Reader
@@ -19,6 +19,8 @@ from gpuperm.typology.provenance import not_excluded, provenance_of
 
 LIBRARY_FORMAT = Format("library", 1)
 BUILTIN = ASSETS / "library.safetensors"
+BUILTIN_SETS = ("builtin", "builtin-all")
+"""The first lacks the models of treebanks that are non-commercial or under the GPL."""
 BUILDING = {
     "exclude",
     "device",
@@ -30,8 +32,22 @@ Library = list[OrderModel]
 
 
 def load_library(name: PathLike) -> Library:
-    """`builtin`, `none`, or a path."""
-    return [] if name == "none" else _builtin() if name == "builtin" else load_models(name, LIBRARY_FORMAT)
+    """`builtin`, `builtin-all`, `none`, or a path."""
+    if name == "none":
+        return []
+    if name in BUILTIN_SETS:
+        return [model for model in _builtin() if name != "builtin" or _is_free(model)]
+    return _stored(name, content_hash(Path(name)) if Path(name).is_file() else "")
+
+
+def _is_free(model: OrderModel) -> bool:
+    return model.provenance["licence"].startswith("CC BY") and not model.provenance["non_commercial"]
+
+
+@lru_cache(maxsize=2)
+def _stored(path: PathLike, _content: str) -> Library:
+    """Cells that get the very same models share the work on them."""
+    return load_models(path, LIBRARY_FORMAT)
 
 
 @cache
@@ -45,7 +61,9 @@ def excluding(library: Library, names: Collection[str]) -> Library:
 
 def chosen_library(settings: Settings) -> Library:
     library = load_library(settings.library)
-    return library and excluding(library, settings.exclude)
+    # A name that only the full set holds is no misspelling.
+    allowed = library and excluding(_builtin() if settings.library in BUILTIN_SETS else library, settings.exclude)
+    return [model for model in library if model in allowed]
 
 
 def build_library(treebanks: dict[str, list[Path]], settings: Settings) -> Library:

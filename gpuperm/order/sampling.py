@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -50,10 +51,9 @@ class Sampler:
             yield from self.draw_copies(batch)
 
     def _prepare(self, trees: Trees) -> tuple[Nodes, list[OrderDistribution], list[OrderDistribution]]:
-        nodes = Nodes(trees, self.settings, most_dependents=self.settings.exact_sampling, device=self.device)
+        nodes, old = _of_source(trees, self.origin, self.settings, self.device)
         sharpness = 1 / (self.settings.temperature or 1)
         new = nodes.distributions(nodes.scores(self.model.weights_for(nodes) * sharpness))
-        old = nodes.distributions(nodes.scores(self.origin.weights_for(nodes))) if self.origin else []
         return nodes, new, old
 
     def _draw(
@@ -81,6 +81,15 @@ class Sampler:
         for members, placed in zip(arranged, positions, strict=True):
             drawing.lay_out(*trees, members, self.origin is not None, stack, placed)
         return positions
+
+
+@lru_cache(maxsize=1)
+def _of_source(
+    trees: Trees, origin: OrderModel | None, settings: OrderSettings, device: torch.device
+) -> tuple[Nodes, list[OrderDistribution]]:
+    """The latest is kept, since a grid reorders one source for target after target."""
+    nodes = Nodes(trees, settings, most_dependents=settings.exact_sampling, device=device)
+    return nodes, nodes.distributions(nodes.scores(origin.weights_for(nodes))) if origin else []
 
 
 def coupled_sample(

@@ -47,7 +47,7 @@ def closely_tuned(network: Network, trees: Trees, habits: Habits, settings: Sett
 
 
 def _with_relations_of(network: Network, trees: Trees, sample: Trees, guessed: Trees) -> Network:
-    """A new relation starts as its base, or else as what the network calls it. UD's stay, unless the scheme is not UD."""
+    """A new relation starts as its base, or else as what the network calls it. UD's go if the scheme is another."""
     known, labelled = list(network.labels.relations), (trees.heads > 0) & ~trees.related("_", "root")
     if relations.ud_version(trees) == 1:
         known = [name if (old := relations.ud1_name(name)) in known else old for name in known]
