@@ -18,7 +18,7 @@ from tests.builders import FIXTURES
 V1 = FIXTURES / "formats" / "v1"
 
 
-@pytest.mark.parametrize("name", ["run", "neural", "lexical", "committee", "universal"])
+@pytest.mark.parametrize("name", ["run", "neural", "lexical", "committee", "universal", "own-trees"])
 def test_parsers_give_the_parses_they_gave(name, tmp_path):
     gpuperm.parse(V1 / name, V1 / f"{name}.expected.conllu", tmp_path / "parsed")
     assert (tmp_path / "parsed").read_text() == (V1 / f"{name}.expected.conllu").read_text()

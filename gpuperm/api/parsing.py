@@ -61,7 +61,9 @@ def parse(
     annotator = Annotator(parser, settings, more=[own.text for own in more], keep=keep, confidence=confidence)
 
     def lines() -> Iterator[str]:
-        for number, piece in enumerate(_regrouped(reader.documents(input, expected=parser.labels.tags))):
+        for number, piece in enumerate(
+            _regrouped(reader.documents(input, words=_PIECE_WORDS, expected=parser.labels.tags))
+        ):
             # Text that has trees already is parsed in order to be scored.
             if not (number or keep) and "_" not in column_of(piece.blocks[:10], HEAD):
                 warn_of_training(parser, None, files)

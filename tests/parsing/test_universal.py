@@ -10,13 +10,16 @@ import pytest
 from hypothesis import given
 
 import gpuperm
+from gpuperm.corpus.identity import keys_by_tagged_words
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.relations import with_ud1_coordination
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.methods.variation import thinned
 from gpuperm.parsing import course
 from gpuperm.parsing.loading import BUILTIN, load_parser
-from gpuperm.parsing.universal.habits import TAGS, Habits
+from gpuperm.parsing.universal.counts import TAGS
+from gpuperm.parsing.universal.habits import Habits
+from gpuperm.parsing.universal.tendencies import Tendencies
 from tests.builders import INPUTS, forests, trees_of, validator_errors
 from tests.parsing.test_decoding import is_tree
 from tests.runs.test_transfer import logged
@@ -51,6 +54,30 @@ def test_company_agrees_with_plain_counting(trees):
     for (word, tag), row in zip(words, rows[kinds], strict=True):
         found = [row[start : start + 18] for start in (18, 91 + 18, 91 + 2 * 38 + 18)]
         np.testing.assert_allclose(found, plain_company(sentences, word, tag), atol=1e-5)
+
+
+@given(forests(longest=6))
+def test_the_second_reading_agrees_with_plain_counting_of_the_other_words(trees):
+    trees = trees.select(np.unique(keys_by_tagged_words(trees.text), return_index=True)[1])
+    text, tags = trees.text, np.array(trees.text.tagset)[trees.text.tags]
+    leanings = Tendencies().plus(text, lambda _: trees).leanings(text)
+
+    def event(word, head):
+        return ("root", False) if head == 0 else (tags[text.starts[word] + head - 1], head - 1 > text.positions[word])
+
+    def share(word, wanted, same, prior, weight):
+        others = [at for at in range(text.words) if at != word and tags[at] == tags[word] and same(text.forms[at])]
+        return (sum(event(at, trees.heads[at]) == wanted for at in others) + weight * prior) / (len(others) + weight)
+
+    rows = np.arange(text.lengths[0])[None]
+    for (word, head), found in np.ndenumerate(leanings(rows, lambda: trees.heads[rows])[0]):
+        (tag, side), form = event(word, head), text.forms[word]
+        of_tag, opposite = (share(word, (tag, own), lambda _: True, 1 / 36, 18) for own in (side, not side))
+        of_ending = share(word, (tag, side), lambda other, form=form: other[-2:] == form[-2:], of_tag, 8)
+        of_word = share(word, (tag, side), form.__eq__, of_ending, 4)
+        assert found == pytest.approx(
+            0.5 * np.log(of_tag / (of_tag + opposite)) + 0.4 * np.log(of_word / of_tag), abs=1e-5
+        )
 
 
 @given(forests(longest=9))
@@ -151,7 +178,7 @@ def test_training_ones_own_logs_resumes_and_serves_a_transfer(demo, tmp_path, mo
         patch.setattr(course._Course, "on_train_epoch_start", lambda own: 1 / 0 if own.scores else start(own))
         train("broken")
     caplog.set_level("INFO", "gpuperm")
-    np.testing.assert_equal(load_parser(train("broken")).weights, whole.weights)
+    np.testing.assert_equal(load_parser(train("broken")).network.weights, whole.network.weights)
     assert "after epoch 1" in caplog.text
     options = {
         "parser": "universal",

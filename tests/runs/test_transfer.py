@@ -172,7 +172,7 @@ def test_the_report_works_offline_and_keeps_text_as_text(tmp_path):
     assert not re.search(r'(src|href)="(?!#|data:)', page)
     assert gpuperm.report(tmp_path / "run").read_text(encoding="utf-8") == page
     document = in_browser(tmp_path / "run/report.html", tmp_path)
-    assert document.count("<svg") == 4 and "<i>" not in document and "<u>" not in document
+    assert document.count("<svg") == 5 and "<i>" not in document and "<u>" not in document
     assert all(text in document for text in ("&lt;b&gt;</text>", "$\\bad{$</text>", "&lt;i&gt;$x$.conllu"))
 
 
