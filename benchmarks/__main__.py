@@ -7,7 +7,7 @@ from pathlib import Path
 
 import torch
 
-from benchmarks import checks, gpu, inference, kernels, parsers, whole_process
+from benchmarks import checks, gpu, inference, kernels, parsers, study, whole_process
 from gpuperm.base.config import load_settings
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
@@ -23,8 +23,16 @@ DEFAULT = {
     "scaling": whole_process.scaling,
     "profile": whole_process.profile,
     "parsers": parsers.speed,
+    "parse": whole_process.parsing,
+    "retrain": whole_process.retraining,
 }
-BENCHMARKS = DEFAULT | {"udpipe": parsers.against_udpipe, "validity": checks.validity}
+ON_REQUEST = {
+    "udpipe": parsers.against_udpipe,
+    "udpipe-own-trees": study.udpipe_on_own_trees,
+    "universal-parts": study.universal_parts,
+    "validity": checks.validity,
+}
+BENCHMARKS = DEFAULT | ON_REQUEST
 WITHOUT_DATA = {"kernels", "gpu", "backends", "roofline"}
 
 
@@ -33,7 +41,9 @@ def main(argv: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks", description="Each ratio comes from one run, side by side."
     )
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)} (default: all but the last two)")
+    parser.add_argument(
+        "names", nargs="*", help=f"any of {', '.join(BENCHMARKS)} (default: all but the last {len(ON_REQUEST)})"
+    )
     parser.add_argument(
         "--data", type=Path, default=os.environ.get("GPUPERM_DATA") or None, help="default: $GPUPERM_DATA"
     )

@@ -1,4 +1,4 @@
-"""`gpuperm permute` as users run it: imports, reading and writing included.
+"""The commands as users run them: imports, reading and writing included.
 
 The unit is the time that the `conllu` package takes to parse and serialise English-EWT.
 """
@@ -15,6 +15,7 @@ import torch
 
 from benchmarks.timing import Cost, process
 from gpuperm.base.writing import write_text
+from gpuperm.corpus.demo import write_demo
 from gpuperm.corpus.reader import Reader, conll_files
 
 _CONLLU = """
@@ -102,3 +103,41 @@ def profile(data: Path, device: torch.device) -> None:
             print(f"--copies {copies}: ", end="", flush=True)
             arguments = _arguments([data / _ENGLISH], data, device, Path(folder, f"{copies}"), "--copies", copies)
             subprocess.run([sys.executable, "-m", "benchmarks.stages", *arguments], check=True)
+
+
+def parsing(data: Path, device: torch.device) -> None:
+    """The built-in parser on English-EWT, once and three times over. Start-up is the time for one sentence."""
+    english, command = Reader().treebank(data / _ENGLISH), [sys.executable, "-m", "gpuperm", "parse", "--quiet"]
+    with tempfile.TemporaryDirectory() as folder:
+        costs = []
+        for blocks in (english.blocks[:1], english.blocks, 3 * list(english.blocks)):
+            write_text(path := Path(folder, "text.conllu"), (block + "\n\n" for block in blocks))
+            costs.append(process([*command, "--input", path, "--output", "-", "--device", device]))
+    start, once, thrice = costs
+    print(f"start-up: {start.wall:.1f} s")
+    for times, cost in ((1, once), (3, thrice)):
+        words = times * english.text.words
+        print(
+            f"{words:,} words: {words / (cost.wall - start.wall):,.0f} a second after start-up, {cost.megabytes:.0f} MB"
+        )
+
+
+def retraining(data: Path, device: torch.device, *, repeats: int = 3) -> None:
+    """`transfer --trees` with 200 North Sami trees and 10,000 words of text, against `permute` on the demo."""
+    text, command = data / "ud2/UD_North_Sami-Giella/sme_giella-ud-test.conllu.gz", [sys.executable, "-m", "gpuperm"]
+    sami, common = Reader().treebank(text), ["--device", device, "--quiet"]
+    with tempfile.TemporaryDirectory() as folder:
+        demo, mine, rounds = write_demo(Path(folder)), Path(folder, "mine.conllu"), []
+        write_text(
+            mine, (sami.blocks[at] + "\n\n" for at in np.random.default_rng(0).permutation(len(sami.text))[:200])
+        )
+        for number in range(repeats):
+            permuting = ["permute", "--source", demo["source"], "--target", demo["target"], "--output", "-"]
+            learning = ["transfer", "--target", text, "--trees", mine, "--output"]
+            alone = [*learning, Path(folder, f"alone-{number}"), "--set", "own_trees.folds=1"]
+            runs = permuting, [*learning, Path(folder, str(number))], alone
+            rounds.append([process([*command, *run, *common]).wall for run in runs])
+    seconds = np.array(rounds)
+    names = "`permute` on the demo", "retraining", "retraining without cross-validation"
+    for name, own, ratio in zip(names, np.median(seconds, 0), np.median(seconds / seconds[:, :1], 0), strict=True):
+        print(f"{name}: {own:.1f} s, ratio {ratio:.2f}")

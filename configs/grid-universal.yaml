@@ -9,7 +9,21 @@ grid:
             Kiche-IU, North_Sami-Giella, Scottish_Gaelic-ARCOSG, Yoruba-YTB, Zaar-Autogramm]
   variants:
     English blend: {method: blend, against: universal}
+    a vote of 24 blended sources:
+      method: blend
+      pooled: true
+      mix: vote
+      against: universal
+      sources: [Amharic-ATT, Arabic-PUD, Breton-KEB, Chinese-GSD, Egyptian-UJaen, English-EWT, Finnish-PUD, French-GSD,
+                German-GSD, Greek-GUD, Hausa-SouthernAutogramm, Hindi-PUD, Indonesian-GSD, Irish-IDT, Japanese-GSDLUW,
+                Kazakh-KTB, Kurmanji-MG, Lithuanian-ALKSNIS, Naija-NSC, Persian-Seraji, Russian-GSD, Telugu-MTG, Thai-PUD,
+                Turkish-BOUN]
+    perceptron, own trees: {method: none, sources_per_target: 0, trees: all, against: universal}
     universal: {method: none, parser: universal, sources_per_target: 0}
     self-trained: {method: none, parser: universal, sources_per_target: 0, self_train: true, against: universal}
-    with the English blend: {method: blend, parser: universal, self_train: true, against: self-trained}
-    no other text: {method: none, parser: universal, sources_per_target: 0, target_sentences: 0, against: universal}
+    with English: &tuned {method: blend, parser: universal, self_train: true, against: self-trained}
+    with Japanese: {<<: *tuned, sources: [Japanese-GSDLUW]}
+    Irish for Gaelic: {<<: *tuned, sources: [Irish-IDT], targets: [Scottish_Gaelic-ARCOSG]}
+    Indonesian for Javanese: {<<: *tuned, sources: [Indonesian-GSD], targets: [Javanese-CSUI]}
+    Finnish for Sami: {<<: *tuned, sources: [Finnish-PUD], targets: [North_Sami-Giella]}
+    Hausa for Zaar: {<<: *tuned, sources: [Hausa-SouthernAutogramm], targets: [Zaar-Autogramm]}

@@ -22,7 +22,6 @@ from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.corpus.tags import check_shared_tags
 from gpuperm.corpus.treebank import Document, TaggedText
 from gpuperm.corpus.wording import counted
-from gpuperm.parsing.confidence import judge_of
 from gpuperm.parsing.loading import BUILTIN, load_parser, parser_file
 from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.annotating import Annotator
@@ -97,19 +96,16 @@ def suggest(
     document = reader.document(input, expected=parser.labels.tags)
     reader.warn_of_idle_layout()
     check_shared_tags(parser.labels.tags, document.text, file=document.name)
+    finished = np.zeros(len(document.text), dtype=bool)
     if in_progress := "_" in column_of(document.blocks, HEAD):
         document = given_trees(document, skip_invalid=settings.skip_invalid)
+        finished = document.trees.whole
     else:
         log.info("%s has a tree for every sentence, so those are taken for a parser's.", document.name)
     text = document.text
-    keys, parser = keys_by_spelling(text), parser.knowing(text)
-    given = getattr(document, "trees", None) if in_progress else None
-    done = np.isin(keys, np.append(parser.annotated, keys[given.whole] if given else keys[:0]))
-    if done.all():
+    if (done := finished | np.isin(keys_by_spelling(text), parser.annotated)).all():
         raise InputError("every sentence is annotated already.", "Give more tagged text.", file=document.name)
-    judge = judge_of(parser, text, settings.device)
-    chances = judge.chances(parser.parse(text, given))[0].arcs if judge else None
-    chosen = np.sort(list(islice(most_useful(text, chances, done), count)))
+    chosen = np.array(sorted(islice(most_useful(text, done), count)), dtype=np.int64)
     if len(chosen) < count:
         log.warning("%s has only %s left to annotate.", document.name, counted(len(chosen), "different sentence"))
     annotator = Annotator(parser, settings, more=[text], keep=in_progress, confidence=confidence)

@@ -51,7 +51,7 @@ def learn_own_trees(teacher: Teacher, lessons: Sequence[Lesson], before: Parser 
     if is_reviewed(teacher.job.settings.own_trees.folds, trees, scored=bool(job.test), tuned=tuned):
         borrowed = None if tuned else judge_of(parser, trees.text, job.settings.device)
         folds = _folds(trees, job.settings.own_trees.folds, job.settings.seed)
-        review, chances = _review(trees, folds, learned, before, borrowed, job.test and job.test.trees)
+        review, chances = _review(trees, folds, learned, before, borrowed, job.test.trees if job.test else None)
         if isinstance(parser, Judge):
             parser = parser.recalibrated(chances[trees.attached], (review.parsed.heads == trees.heads)[trees.attached])
     parser.annotated = np.unique(keys_by_spelling(trees.text)[trees.whole])

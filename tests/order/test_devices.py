@@ -20,7 +20,7 @@ from gpuperm.order.sampling import coupled_sample
 from gpuperm.parsing.neural import tag_network
 from gpuperm.parsing.parser import Labels
 from gpuperm.parsing.universal.habits import WIDTH
-from gpuperm.parsing.universal.parser import new_network
+from gpuperm.parsing.universal.network import Network
 from gpuperm.typology.facts import Typology
 from tests.builders import CPU, trees_of
 
@@ -66,8 +66,12 @@ def test_tuning_and_sampling_stay_on_their_device():
 def test_the_networks_stay_on_their_device():
     tags = torch.zeros(2, 4, dtype=torch.long, device=META)
     company = [tags, torch.zeros(2, 4, WIDTH, device=META), torch.zeros(2, 4, 3, dtype=torch.bool, device=META)]
-    networks = tag_network(Labels("ABC", "xy", 2), NeuralSettings(hidden=4)), new_network(3, 2, 4)
-    for network, inputs in zip(networks, ([tags], company), strict=True):
+    labels = Labels("ABC", "xy", 2)
+    networks = (
+        tag_network(labels, NeuralSettings(hidden=4)),
+        Network(labels, "abc", {}, "meta", np.arange(3)).untrained(4),
+    )
+    for network, inputs in zip(networks, ([tags], [*company, tags[..., None]]), strict=True):
         network.to(META)
         with OneDevice():
             network.loss(inputs, tags, tags).backward()

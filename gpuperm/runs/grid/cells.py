@@ -1,8 +1,8 @@
 """A cell of a grid: one transfer, from its treebanks' files to its scores."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from gpuperm.base.scope import READING, only, updated
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.identity import keys_by_spelling
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.tags import with_noise
 from gpuperm.corpus.treebank import Document, TaggedText, Treebank, Trees
@@ -21,7 +20,6 @@ from gpuperm.methods.filters import Sentences
 from gpuperm.methods.method import Need, Reordering
 from gpuperm.order.divergence import text_divergence
 from gpuperm.parsing import PARSERS
-from gpuperm.parsing.confidence import judge_of
 from gpuperm.parsing.parser import Judge, Lesson
 from gpuperm.pipeline.held_out import halves, part_of
 from gpuperm.pipeline.job import Job, needs_trees, prepare
@@ -31,7 +29,7 @@ from gpuperm.pipeline.synthesis import reorder_sources
 from gpuperm.pipeline.teaching import lesson_of
 from gpuperm.pipeline.transfer import transfer, transfer_settings
 from gpuperm.runs.cache import Cache, key_of
-from gpuperm.runs.grid.config import Cell, Entry
+from gpuperm.runs.grid.config import Cell, Conditions, Entry
 from gpuperm.typology.wals import NotInWalsError
 
 _HELD_OUT_SHARE = 0.2
@@ -95,9 +93,8 @@ def inputs_of(cell: Cell) -> tuple[Job, bool]:
     """Of `GridFolder.scores`."""
     job = job_of(cell)
     # What is ignored must not make a finished cell look new.
-    return replace(job, settings=only(job.settings, used_by(job))), cell.conditions.parsability and len(
-        job.sources
-    ) == 1
+    job = replace(job, settings=only(job.settings, used_by(job)))
+    return job, cell.conditions.parsability and len(job.sources) == 1
 
 
 def job_of(cell: Cell) -> Job:
@@ -122,36 +119,31 @@ def job_of(cell: Cell) -> Job:
     test = replace(test, text=with_noise(test.text, conditions.tag_noise, np.random.default_rng([settings.seed, 3])))
     sources = [_sampled(read(source, source.files), conditions.source_words) for source in cell.sources]
     known = document if len(text) else None
-    order = np.random.default_rng([settings.seed, 4]).permutation(len(text))
-    chosen = order if conditions.trees == "all" else order[: conditions.trees]
-
-    def prepared(sentences: Sentences) -> Job:
-        own = part_of(learned, np.sort(sentences)) if len(sentences) else None
-        try:
-            return prepare(settings, sources, known, test=test, own=own)
-        except NotInWalsError:
-            if not settings.wals:
-                raise
-            # The pair stays in the grid, and is reordered by its text alone or not at all.
-            by_text = known and Need.TYPOLOGY not in METHODS[settings.method].needs
-            changed = updated(settings, {"wals": None} if by_text else {"method": "none"})
-            return prepare(changed, sources, known, test=test, own=own)
-
-    if conditions.more_words:
-        following = _suggested(prepared(chosen), text) if conditions.suggested else iter(order[len(chosen) :])
-        words = 0
-        while words < conditions.more_words and (sentence := next(following, None)) is not None:
-            chosen, words = np.append(chosen, sentence), words + text.lengths[sentence]
-    return prepared(chosen)
+    mine = _annotated(text, conditions, settings.seed)
+    given = partial(
+        prepare, treebanks=sources, document=known, test=test, own=part_of(learned, mine) if len(mine) else None
+    )
+    try:
+        return given(settings)
+    except NotInWalsError:
+        if not settings.wals:
+            raise
+        # The pair stays in the grid, and is reordered by its text alone or not at all.
+        by_text = known and Need.TYPOLOGY not in METHODS[settings.method].needs
+        return given(updated(settings, {"wals": None} if by_text else {"method": "none"}))
 
 
-def _suggested(job: Job, text: TaggedText) -> Iterator[int]:
-    *_, parser = transfer(
-        replace(job, test=None, settings=updated(job.settings, {"own_trees.folds": 1}))
-    ).parsers.values()
-    judge = judge_of(parser, text, job.settings.device)
-    chances = judge.chances(parser.parse(text))[0].arcs if judge else None
-    return most_useful(text, chances, np.isin(keys_by_spelling(text), parser.annotated))
+def _annotated(text: TaggedText, conditions: Conditions, seed: int) -> Sentences:
+    """The sentences whose trees are the user's own."""
+    order = np.random.default_rng([seed, 4]).permutation(len(text))
+    chosen, words = list(order if conditions.trees == "all" else order[: conditions.trees]), 0
+    done = np.isin(np.arange(len(text)), chosen)
+    for sentence in most_useful(text, done) if conditions.suggested and len(text) else order[len(chosen) :]:
+        if words >= conditions.more_words:
+            break
+        chosen.append(sentence)
+        words += text.lengths[sentence]
+    return np.array(sorted(chosen), dtype=np.int64)
 
 
 @lru_cache(maxsize=128)
