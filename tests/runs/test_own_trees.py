@@ -163,9 +163,8 @@ def test_a_grid_cell_with_trees_is_that_transfer(loop, tmp_path):
     )
     test = shutil.copy(folder / "test", tmp_path / "UD_toy/qaa-ud-test.conllu")
     variants = "{all: {trees: all}, suggested: {trees: 2, more_words: 999, suggested: true}}"
-    (tmp_path / "grid.yaml").write_text(
-        f"{{parser: universal, sources_per_target: 0, own_trees: {{epochs: 1}}, grid: {{treebanks: [.], variants: {variants}}}}}"
-    )
+    shared = "parser: universal\nsources_per_target: 0\nown_trees: {epochs: 1}\n"
+    (tmp_path / "grid.yaml").write_text(shared + f"grid: {{treebanks: [.], variants: {variants}}}")
     rows = gpuperm.grid(tmp_path / "grid.yaml", tmp_path / "grid", workers=1)
     metrics = gpuperm.transfer(target=mine, trees=mine, test=test, output=tmp_path / "run", own_trees={"epochs": 1})
     assert [row["uas"] for row in rows] == 2 * [round(metrics["final"]["uas"], 4)] and rows[0]["calibration_error"] > 0

@@ -190,6 +190,8 @@ def test_the_tutorial(cli, demo, tmp_path, monkeypatch):
     )
     (tmp_path / "raw.txt").write_text(" ".join(row[1] for row in sentences[0]))
     shutil.copy(demo["test"], tmp_path / "gold.conllu")
+    (tmp_path / "mine.conllu").write_text("".join(demo_sentences(2, target=True, seed=5)))
+    shutil.copy(INPUTS / "partial/partly-parsed.conllu", tmp_path / "begun.conllu")
     monkeypatch.chdir(tmp_path)
     commands = re.findall(
         r"^gpuperm (.*)", (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8"), re.MULTILINE
@@ -197,4 +199,4 @@ def test_the_tutorial(cli, demo, tmp_path, monkeypatch):
     assert len(commands) >= 5
     for command in commands:
         cli(*shlex.split(command))
-    assert validator_errors(tmp_path / "parsed.conllu") == ""
+    assert [validator_errors(tmp_path / f"{name}.conllu") for name in ("next", "parsed")] == ["", ""]
