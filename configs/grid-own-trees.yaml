@@ -2,22 +2,21 @@
 # `gpuperm suggest` chooses. Give it the same network, as --set universal.network=DIR.
 target_words: 10000
 sources_per_target: 0
-method: none
 parser: universal
 grid:
   treebanks: [ud2]
   targets: [Abkhaz-AbNC, Armenian-ArmTDP, Bambara-CRB, Buryat-BDT, Coptic-Scriptorium, Georgian-GLC, Javanese-CSUI,
             Kiche-IU, North_Sami-Giella, Scottish_Gaelic-ARCOSG, Yoruba-YTB, Zaar-Autogramm]
   variants:
-    no trees: {method: none, self_train: true}
-    10 trees: {method: none, trees: 10, against: "perceptron, 200 trees"}
-    50 trees: {method: none, trees: 50, against: 10 trees}
-    200 trees: {method: none, trees: 200, against: 50 trees}
-    all trees: {method: none, trees: all, against: 200 trees}
-    perceptron, 10 trees: {method: none, parser: perceptron, trees: 10}
-    perceptron, 50 trees: {method: none, parser: perceptron, trees: 50}
-    perceptron, 200 trees: {method: none, parser: perceptron, trees: 200}
-    perceptron, all trees: {method: none, parser: perceptron, trees: all}
-    10 trees and 600 random words: {method: none, trees: 10, more_words: 600}
+    no trees: {self_train: true}
+    10 trees: {trees: 10, against: "perceptron, 200 trees"}
+    50 trees: {trees: 50, against: 10 trees}
+    200 trees: {trees: 200, against: 50 trees}
+    all trees: {trees: all, against: 200 trees}
+    perceptron, 10 trees: {parser: perceptron, trees: 10}
+    perceptron, 50 trees: {parser: perceptron, trees: 50}
+    perceptron, 200 trees: {parser: perceptron, trees: 200}
+    perceptron, all trees: {parser: perceptron, trees: all}
+    10 trees and 600 random words: {trees: 10, more_words: 600}
     10 trees and 600 suggested words:
-      {method: none, trees: 10, more_words: 600, suggested: true, against: 10 trees and 600 random words}
+      {trees: 10, more_words: 600, suggested: true, against: 10 trees and 600 random words}

@@ -18,11 +18,10 @@ grid:
                 German-GSD, Greek-GUD, Hausa-SouthernAutogramm, Hindi-PUD, Indonesian-GSD, Irish-IDT, Japanese-GSDLUW,
                 Kazakh-KTB, Kurmanji-MG, Lithuanian-ALKSNIS, Naija-NSC, Persian-Seraji, Russian-GSD, Telugu-MTG, Thai-PUD,
                 Turkish-BOUN]
-    perceptron, own trees: {method: none, sources_per_target: 0, trees: all, against: universal}
-    universal: {method: none, parser: universal, sources_per_target: 0}
-    self-trained: {method: none, parser: universal, sources_per_target: 0, self_train: true, against: universal}
+    perceptron, own trees: {sources_per_target: 0, trees: all, against: universal}
+    universal: {parser: universal, sources_per_target: 0}
+    self-trained: {parser: universal, sources_per_target: 0, self_train: true, against: universal}
     with English: &tuned {method: blend, parser: universal, self_train: true, against: self-trained}
-    with Japanese: {<<: *tuned, sources: [Japanese-GSDLUW]}
     Irish for Gaelic: {<<: *tuned, sources: [Irish-IDT], targets: [Scottish_Gaelic-ARCOSG]}
     Indonesian for Javanese: {<<: *tuned, sources: [Indonesian-GSD], targets: [Javanese-CSUI]}
     Finnish for Sami: {<<: *tuned, sources: [Finnish-PUD], targets: [North_Sami-Giella]}

@@ -23,6 +23,7 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "eflomal: needs the aligner, which the `test` extra leaves out")
+    config.addinivalue_line("markers", "report: looks at what a transfer draws")
 
 
 def pytest_runtest_setup(item):
@@ -42,6 +43,14 @@ def _offline(monkeypatch, tmp_path):
     """No test can reach a real host or the user's cache."""
     monkeypatch.setenv("GPUPERM_MIRROR", (tmp_path / "no-mirror").as_uri())
     monkeypatch.setenv("GPUPERM_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.fixture(autouse=True)
+def _no_drawing(request, monkeypatch):
+    """Drawing takes most of a small transfer's time."""
+    if not request.node.get_closest_marker("report"):
+        for name in ("write_report", "log_bigrams", "parsed_samples"):
+            monkeypatch.setattr(f"gpuperm.runs.outputs.{name}", lambda *_: None)
 
 
 @pytest.fixture(scope="session")

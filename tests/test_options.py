@@ -13,7 +13,6 @@ from gpuperm.cli import arguments
 from gpuperm.cli.main import main
 from gpuperm.corpus.demo import demo_sentences
 from gpuperm.lexical import alignment
-from gpuperm.runs import outputs
 from tests.builders import FIXTURES, INPUTS, sentence
 
 # fmt: off
@@ -45,7 +44,7 @@ OTHER_VALUES = {
     "own_trees.epochs": 2, "own_trees.learning_rate": 0.1, "own_trees.folds": 1,
     "lexical.clusters": False, "lexical.lexicalise": False, "lexical.project": False, "lexical.shared_properties": 0,
     "lexical.cluster_count": 3, "lexical.window": 1, "lexical.switch_rate": 0.9, "lexical.vocabulary": 9,
-    "lexical.sentence_words": 8, "lexical.densities": [0.1], "lexical.projected_sentences": 1,
+    "lexical.sentence_words": 8, "lexical.densities": [0.05, 0.9], "lexical.projected_sentences": 1,
     "lexical.aligner_effort": 0.1, "lexical.epochs": 1,
 }
 # fmt: on
@@ -54,11 +53,14 @@ SAME_RESULT = {"device", "order.memory_mb", "encoding", "skip_invalid"}
 # Data this small never reaches these limits, nor a word that the tokeniser cuts by language.
 UNREACHED = {"neural.patience", "rules.passes", "bigram.restarts"}
 UNREACHED_IN = {"parallel": {"source_language", "target_language", "perceptron.max_words"}}
+# It only tells whether the parser was trained on the language.
+UNREACHED_IN["own trees"] = {"target_language"}
 TINY_NETWORK = {"neural.epochs": 2, "neural.hidden": 4}
 
 FITTING = {"order.fit_iterations": 3}
 BLEND = FITTING | {"blend.steps": 3, "library": FIXTURES / "formats/v1/library.safetensors"}
 LADDER = {"parallel": ["ours", "theirs"], "method": "none", "lexical.cluster_count": 6, "lexical.epochs": 2}
+LADDER |= {"self_train": False, "lexical.densities": [0.3]}
 RUNS = {
     "blend": ("permute", BLEND),
     "blend, no library": ("permute", BLEND | {"library": "none"}),
@@ -127,10 +129,8 @@ def files(tmp_path, monkeypatch):
         contents[f"{folder}/values.csv"] = "Language_ID,Parameter_ID,Value\n" + rows
     for name, content in contents.items():
         (tmp_path / name).write_text(content)
-    # Drawing takes most of a small run's time, and the real aligner cannot be seeded.
-    monkeypatch.setattr(outputs, "write_report", lambda *_: None)
-    monkeypatch.setattr(outputs, "log_bigrams", lambda *_: None)
 
+    # The real aligner cannot be seeded.
     def align(ours, theirs, effort, _):
         return [
             [(i, i) for i in range(int(min(len(a), len(b)) * 2 * effort))] for a, b in zip(ours, theirs, strict=True)
@@ -160,6 +160,7 @@ def result_of(verb, options, folder):
     returned = getattr(gpuperm, verb)(**given)
     returned = returned([[("a", "ADJ"), (".", "PUNCT")]]) if verb == "load" else returned
     names = ("out", "model", "run/synthetic.conllu", "run/parser/parser.safetensors", "run/lexical/monolingual.paths")
+    names += ("run/parsers/synthetic/parser.safetensors",) * ("parallel" in given)
     return returned, [path.read_bytes() for name in names if (path := folder / name).exists()]
 
 

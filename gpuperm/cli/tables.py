@@ -61,7 +61,8 @@ def transfer(metrics: Row) -> str:
         gain = [_signed(test["gain"]), _interval(test["interval"]), _p(test["permutation_p"])] if test else [""] * 3
         if name not in ("lexical", "final"):
             rows.append([name.replace("_", "-"), scores["uas"], _score(scores["las"]), *gain])
-    scored = table(["parser", "UAS", "LAS", "UAS gain", "95% interval", "p"], rows)
+    header = ["parser", "UAS", "LAS", *["UAS gain", "95% interval", "p"] * (len(rows) > 1)]
+    scored = table(header, [row[: len(header)] for row in rows])
     return "\n\n".join([scored, *_gaps([*metrics.values()][-1])]) if metrics else scored
 
 

@@ -28,7 +28,7 @@ def target_typology(settings: Settings) -> Typology | None:
     _, stated = read_statements(settings.typology, encoding=settings.encoding)
     if settings.target_language is None and not stated:
         return None
-    found = Typology(settings.target_language or "the target")
+    found = Typology("the target")
     if settings.target_language is not None and (settings.wals or not stated):
         try:
             found = _atlas(settings).describe(settings.target_language)

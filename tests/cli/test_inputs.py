@@ -10,7 +10,6 @@ import gpuperm
 from gpuperm.corpus.formats.conll import DEPS, FORM, HEAD, UPOS, column_of
 from gpuperm.corpus.reader import Reader
 from gpuperm.parsing.loading import load_parser
-from gpuperm.runs import outputs
 from tests.builders import INPUTS, sentence, validator_errors
 
 TAGGED, PARTIAL, PARALLEL = (INPUTS / name for name in ("tagged", "partial", "parallel"))
@@ -49,10 +48,7 @@ def out(tmp_path):
 
 
 @pytest.fixture
-def transfer(cli, source, tmp_path, monkeypatch):
-    monkeypatch.setattr(outputs, "write_report", lambda *_: None)
-    monkeypatch.setattr(outputs, "log_bigrams", lambda *_: None)
-
+def transfer(cli, source, tmp_path):
     def run(*more, source=source, method="pos-lm"):
         return cli("transfer", "--source", source, "--method", method, "--output", tmp_path / "run", *more)
 
@@ -109,6 +105,7 @@ def test_a_partly_tagged_target_teaches_no_blank_tag(transfer, tmp_path):
     assert columns(tmp_path / "run/target.parsed.conllu", UPOS) == columns(PARTIAL / "partly-tagged.conllu", UPOS)
 
 
+@pytest.mark.report
 def test_partial_gold_is_scored_where_it_has_heads(cli, model, source, out, tmp_path):
     said = cli("parse", "--model", model, "--input", PARTLY_PARSED, "--output", out).err
     assert "replaced the heads and relations that 6 words had" in said

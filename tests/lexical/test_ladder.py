@@ -77,7 +77,7 @@ def test_several_sources_are_chosen_by_wals_and_project_together(run, demo, tmp_
     (tmp_path / "languages.csv").write_text("ID,Name,ISO639P3code,Genus\na,Near,qaa,A\nb,Far,qab,B\nt,Goal,qat,T\n")
     (tmp_path / "values.csv").write_text("Language_ID,Parameter_ID,Value\na,82A,1\nb,82A,2\nt,82A,1\n")
     languages = "--wals", tmp_path, "--source-language", "qaa,qab,qaa", "--target-language", "qat"
-    texts = ["--parallel", tmp_path / "ours", tmp_path / "theirs"] * 3
+    texts = [*["--parallel", tmp_path / "ours", tmp_path / "theirs"] * 3, "--no-self-train"]
     run("--source", demo["source"], demo["source"], *languages, *texts)
     assert len(list(tmp_path.glob("run/lexical/*.pharaoh"))) == 2
     metrics = json.loads((tmp_path / "run/metrics.json").read_text())
@@ -94,3 +94,12 @@ def test_every_rung_of_a_vote_is_a_vote(run, demo, tmp_path):
     metrics, parser = json.loads((tmp_path / "run/metrics.json").read_text()), load_parser(tmp_path / "run")
     assert metrics["final"]["uas"] > metrics["baseline"]["uas"] + 10
     assert [bool(member.lexicon.cross_lingual) for member in parser.members] == [True, True]
+
+
+def test_own_trees_follow_the_last_rung(run, tmp_path):
+    (tmp_path / "links").write_text("0-0\n" * 405)
+    (tmp_path / "mine").write_text("".join(demo_sentences(20, target=True, seed=9)))
+    stages = [f"--set=lexical.{name}=false" for name in ("clusters", "project")]
+    texts = "--parallel", tmp_path / "ours", tmp_path / "theirs", "--alignments", tmp_path / "links"
+    metrics = json.loads(run(*texts, *stages, "--no-self-train", "--trees", tmp_path / "mine", "--json").out)
+    assert metrics["lexical"] == metrics["lexicalised"] and metrics["final"]["uas"] > metrics["lexical"]["uas"] + 10

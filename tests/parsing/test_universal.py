@@ -140,6 +140,7 @@ def test_bare_tags_and_features_are_read():
     assert parser.parse(text).heads[2] == 0
 
 
+@pytest.mark.report
 def test_a_run_keeps_the_language_so_one_sentence_parses_as_in_its_text(cli, demo, tmp_path):
     shutil.copy(demo["test"], test := tmp_path / "en_toy-ud-test.conllu")
     result = cli("transfer", "--target", demo["target"], "--test", test, "--output", tmp_path, "--copies", 2)

@@ -142,6 +142,7 @@ def test_half_annotated_sentences_teach_and_words_are_read(tmp_path):
     assert not len(load_parser(tmp_path / "run").annotated)
 
 
+@pytest.mark.report
 @pytest.mark.parametrize("parser", ["universal", "perceptron"])
 def test_own_trees_outweigh_a_source_and_test_sentences_are_kept_out(loop, demo, cli, tmp_path, parser):
     folder, _ = loop
@@ -153,6 +154,7 @@ def test_own_trees_outweigh_a_source_and_test_sentences_are_kept_out(loop, demo,
     assert metrics["final"]["las"] > metrics["synthetic"]["las"] + 10
     assert int(re.search(r"(\d+) trees that are also scored", result.err)[1]) >= 40
     assert len(load_parser(tmp_path).annotated) <= 60 and "amod:att" in load_parser(tmp_path).labels.relations
+    assert 'class="curve"' in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_grid_cell_with_trees_is_that_transfer(loop, tmp_path):

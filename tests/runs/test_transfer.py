@@ -39,6 +39,7 @@ def in_browser(page, tmp_path):
     return subprocess.run(command, capture_output=True, text=True, timeout=90, check=True).stdout
 
 
+@pytest.mark.report
 def test_the_demo_leaves_a_whole_run_folder(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     result, run = cli("transfer"), tmp_path / "runs/demo"
@@ -162,6 +163,7 @@ def test_scoring_a_language_that_the_library_holds_is_warned_of(cli, demo, tmp_p
     assert "warning" not in cli(*arguments, test, "--exclude", "Indic").err
 
 
+@pytest.mark.report
 def test_the_report_works_offline_and_keeps_text_as_text(tmp_path):
     source = tmp_path / "<i>$x$.conllu"
     source.write_text(

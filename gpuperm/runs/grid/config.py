@@ -123,7 +123,8 @@ def read_grid(config: PathLike, data: PathLike | None, options: Mapping[str, Any
             grid.methods if grid.methods and "method" not in fixed else [settings.method],
             grid.seeds if grid.seeds and "seed" not in fixed else [settings.seed],
         ):
-            label = name if "method" in (variant or {}) else f"{method} {name}".strip()
+            named = "method" in (variant or {}) or (name and conditions.sources_per_target == 0)
+            label = name if named else f"{method} {name}".strip()
             cells += _cells(label, *sides, updated(settings, {"method": method, "seed": seed}), conditions)
     if not cells:
         raise InputError("this grid has no pair of different languages.", "Name more treebanks.", file=config)
