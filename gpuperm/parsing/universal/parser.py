@@ -30,8 +30,8 @@ TUNING = {"universal.tuning_rate", "universal.tuning_words"}
 TEACHING = {"own_trees.epochs", "own_trees.learning_rate"}
 TRAINING = {f"universal.{key}" for key in UniversalSettings.model_fields} - TUNING - {"universal.network"}
 _ENOUGH_WORDS = 2000
-_UNSEEN_LANGUAGES = (0.67, 0.04)
-"""The scale of the network's odds, as fitted on languages that it was not trained on."""
+# Scales for the network's log odds, fitted on languages that it had not seen. Its own parses make it too sure.
+_UNSEEN_LANGUAGES, _SELF_TRAINED = (0.67, 0.04), (0.45, -0.33)
 
 
 @dataclass(eq=False)
@@ -75,7 +75,7 @@ class UniversalParser(TrainableParser, Judge):
             network = lightly_tuned(network, parts, settings, workspace)
         if lesson.own:
             network = closely_tuned(network, lesson.own, habits := habits.plus(lesson.own.text), settings, workspace)
-        return cls(network, start.treebanks, habits)
+        return cls(network, start.treebanks, habits, scale=_SELF_TRAINED if lesson.native else _UNSEEN_LANGUAGES)
 
     def knowing(self, text: TaggedText) -> "UniversalParser":
         return replace(self, habits=self.habits.plus(text), counted=self.tendencies, unread=text)
