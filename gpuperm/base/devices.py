@@ -2,7 +2,7 @@
 
 import itertools
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
@@ -13,6 +13,7 @@ from gpuperm.base.errors import InputError, explaining_memory, is_out_of_memory
 from gpuperm.base.gpus import Obstacle, obstacle_to_cuda, obstacle_to_gpu
 from gpuperm.base.progress import say_once
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
@@ -96,6 +97,21 @@ def in_parallel(work: Callable[[int, int], object], count: int, *, grain: int, m
     work(*first)
     for future in pending:
         future.result()
+
+
+def side_by_side(work: Callable[[Item], object], items: Sequence[Item]) -> None:
+    """Give each of torch's threads whole items. An LSTM's steps are too small for the threads to share."""
+    if (threads := torch.get_num_threads()) < 2 or len(items) < 2:
+        for item in items:
+            work(item)
+        return
+    pool = ThreadPoolExecutor(threads, "gpuperm-batch", torch.set_num_threads, (1,))
+    try:
+        list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+        # The workers' setting is also the default of all later threads.
+        torch.set_num_threads(threads)
 
 
 @cache

@@ -1,14 +1,13 @@
 """A small biaffine network (Dozat & Manning 2017). What it reads of each word is a part that can be swapped."""
 
 from collections.abc import Callable, Sequence
-from functools import partial as bound
 
 import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor, nn
 
-from gpuperm.base.devices import in_chunks
+from gpuperm.base.devices import in_chunks, side_by_side
 from gpuperm.base.storage import Arrays, with_prefix
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.parsing.decoding import Arcs, Heads, best_trees, favouring
@@ -16,6 +15,7 @@ from gpuperm.parsing.decoding import Arcs, Heads, best_trees, favouring
 States = Float[Tensor, "batch size hidden"]
 Rows = Int[np.ndarray, "batch words"]
 _FARTHEST = 16
+_TOO_LONG = "the length of the longest sentence"
 
 
 def batches(text: TaggedText, words: int) -> list[Rows]:
@@ -27,15 +27,18 @@ def batches(text: TaggedText, words: int) -> list[Rows]:
     return found
 
 
-@torch.no_grad()
-def in_batches(text: TaggedText, words: int, work: Callable[[Rows], None]) -> None:
-    """A batch that does not fit in memory is halved, so `work` must be safe to repeat."""
+def in_batches(text: TaggedText, words: int, work: Callable[[Rows], None], device: torch.device | str) -> None:
+    """A batch that does not fit in memory is halved, so `work` must be safe to repeat, and to run in threads."""
 
-    def on_part(batch: Rows, part: slice) -> None:
-        work(batch[part])
+    @torch.no_grad()
+    def on_batch(batch: Rows) -> None:
+        in_chunks(lambda part: work(batch[part]), len(batch), size=len(batch), lower=_TOO_LONG)
 
-    for batch in batches(text, words):
-        in_chunks(bound(on_part, batch), len(batch), size=len(batch), lower="the length of the longest sentence")
+    if torch.device(device).type == "cpu":
+        side_by_side(on_batch, batches(text, words))
+    else:
+        for batch in batches(text, words):
+            on_batch(batch)
 
 
 def arrays_of(prefix: str, tensors: dict[str, Tensor]) -> Arrays:
@@ -106,5 +109,5 @@ class Biaffine(nn.Module):
             inputs = [torch.from_numpy(column).to(device) for column in inputs_of(rows)]
             found[:, rows] = torch.stack(self.parse(inputs, given)).cpu().numpy()
 
-        in_batches(text, words, fill)
+        in_batches(text, words, fill, device)
         return found

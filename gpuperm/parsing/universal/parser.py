@@ -145,7 +145,7 @@ class UniversalParser(TrainableParser, Judge):
                     heads[words] = tree_holding(arcs[at].cpu().numpy(), wanted, np.zeros(len(words), bool))
             ids[rows] = self._relation_chances(states, self._tensor(heads[rows])).argmax(-1).cpu().numpy()
 
-        in_batches(text, PARSING_BATCH_WORDS, fill)
+        in_batches(text, PARSING_BATCH_WORDS, fill, self.network.device)
         return self.labels.trees(text, heads, ids)
 
     def _suiting(self, states: Sequence[States], hints: Tensor) -> Float[Tensor, "batch words size"]:
@@ -171,7 +171,7 @@ class UniversalParser(TrainableParser, Judge):
                 of_heads[at, rows] = _picked(arcs[:, 1:], chosen).exp().cpu().numpy()
                 of_relations[at, rows] = _picked(self._relation_chances(states, chosen), named).cpu().numpy()
 
-        in_batches(text, PARSING_BATCH_WORDS, fill)
+        in_batches(text, PARSING_BATCH_WORDS, fill, self.network.device)
         unnamed = (heads == 0) | [trees.related("_") for trees in parses]
         of_heads = rescaled(of_heads, *self.scale)
         return list(map(Verdict, of_heads, of_heads * np.where(unnamed, 1, of_relations * (ids >= 0))))
