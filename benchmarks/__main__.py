@@ -7,7 +7,7 @@ from pathlib import Path
 
 import torch
 
-from benchmarks import checks, gpu, inference, kernels, parsers, study, whole_process
+from benchmarks import checks, gpu, inference, kernels, parsers, study, tokenising, whole_process
 from gpuperm.base.config import load_settings
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
@@ -30,6 +30,8 @@ ON_REQUEST = {
     "udpipe": parsers.against_udpipe,
     "udpipe-own-trees": study.udpipe_on_own_trees,
     "universal-parts": study.universal_parts,
+    "tokeniser": tokenising.ours,
+    "udpipe-tokeniser": tokenising.udpipes,
     "validity": checks.validity,
 }
 BENCHMARKS = DEFAULT | ON_REQUEST

@@ -1,15 +1,16 @@
-"""UDPipe 1's parser, with its default settings."""
+"""UDPipe 1's parser and tokeniser."""
 
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.treebank import Trees
 
 
-def parsed(training: str, test: str) -> tuple[float, float, Trees]:
-    """From CoNLL-U, whose tags it is given. Returns the CPU-seconds of training and of parsing, and the parse."""
+def _trained(training: str, tokeniser: str, parser: str) -> tuple[float, Any]:
+    """The CPU-seconds that it took, and the model."""
     from ufal import udpipe
 
     reader, sentences, error = udpipe.InputFormat.newConlluInputFormat(), udpipe.Sentences(), udpipe.ProcessingError()
@@ -17,14 +18,29 @@ def parsed(training: str, test: str) -> tuple[float, float, Trees]:
     while reader.nextSentence(sentence := udpipe.Sentence()):
         sentences.append(sentence)
     start = time.process_time()
-    trained = udpipe.Trainer.train("morphodita_parsito", sentences, udpipe.Sentences(), "none", "none", "", error)
+    trained = udpipe.Trainer.train("morphodita_parsito", sentences, udpipe.Sentences(), tokeniser, "none", parser, error)
     spent = time.process_time() - start
     if error.occurred():
         raise RuntimeError(error.message)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model").write_bytes(trained)
-        model = udpipe.Model.load(f"{folder}/model")
-    pipeline = udpipe.Pipeline(model, "conllu", udpipe.Pipeline.NONE, udpipe.Pipeline.DEFAULT, "conllu")
-    start = time.process_time()
+        return spent, udpipe.Model.load(f"{folder}/model")
+
+
+def parsed(training: str, test: str) -> tuple[float, float, Trees]:
+    """From CoNLL-U, whose tags it is given. Returns the CPU-seconds of training and of parsing, and the parse."""
+    from ufal.udpipe import Pipeline
+
+    spent, model = _trained(training, "none", "")
+    pipeline, start = Pipeline(model, "conllu", Pipeline.NONE, Pipeline.DEFAULT, "conllu"), time.process_time()
     output = pipeline.process(test)
     return spent, time.process_time() - start, Reader().treebank_in_memory(output, "UDPipe's parse").trees
+
+
+def tokenised(training: str, lines: list[str], epochs: int) -> list[str]:
+    """Each line as a sentence of CoNLL-U."""
+    from ufal.udpipe import Pipeline
+
+    _, model = _trained(training, f"epochs={epochs}", "none")
+    pipeline = Pipeline(model, "tokenizer=presegmented", Pipeline.NONE, Pipeline.NONE, "conllu")
+    return pipeline.process("\n".join(lines) + "\n").strip("\n").split("\n\n")

@@ -1,0 +1,137 @@
+"""A frozen pretrained encoder, which gives each word a vector. It needs the extra `encoder`."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import torch
+from jaxtyping import Float
+
+from gpuperm.base.devices import choose_device, in_chunks, side_by_side
+from gpuperm.base.errors import InputError, first_line, is_out_of_memory, require
+from gpuperm.base.progress import progress
+from gpuperm.base.storage import digest
+from gpuperm.corpus.treebank import TaggedText, intern, offsets_of
+
+Vectors = Float[np.ndarray, "words width"]
+_BATCH_PIECES, _WORD_PIECES, _LONGEST_WINDOW = 1024, 12, 256
+
+
+class Encoder:
+    """A word is the mean of its pieces over the middle third of the layers. The layers above are never built."""
+
+    def __init__(self, name: str, device: str) -> None:
+        library, self.name, self.device = require("transformers", extra="encoder"), name, choose_device(device)
+        with _explaining_failure(name, library):
+            config = library.AutoConfig.from_pretrained(name, trust_remote_code=False)
+            self.first_layer = config.num_hidden_layers // 3 + 1
+            config.num_hidden_layers = max(2 * config.num_hidden_layers // 3, self.first_layer)
+            self.pieces = library.AutoTokenizer.from_pretrained(name, trust_remote_code=False)
+            model, loading = library.AutoModel.from_pretrained(
+                name, config=config, use_safetensors=True, trust_remote_code=False, output_loading_info=True
+            )
+        marks = self.pieces.cls_token_id, self.pieces.sep_token_id, self.pieces.pad_token_id
+        if None in marks or config.is_encoder_decoder or any("pooler" not in key for key in loading["missing_keys"]):
+            raise InputError("is not a whole encoder of BERT's kind.", "Name one such as xlm-roberta-base.", file=name)
+        self.fingerprint = digest(model.get_input_embeddings().weight[:64].detach().half().numpy())
+        """The same for any copy of the same weights."""
+        self.model, self.width = model.float().to(self.device).eval(), int(config.hidden_size)
+        self.window = min(_LONGEST_WINDOW, getattr(config, "max_position_embeddings", _LONGEST_WINDOW) - 4)
+
+    def vectors(self, text: TaggedText) -> Vectors:
+        kinds, forms = intern(text.forms.tolist())
+        spelt = self._pieces_of(forms)
+        counts = np.array(list(map(len, spelt)))[kinds]
+        pieces = np.array([piece for kind in kinds.tolist() for piece in spelt[kind]])
+        word_of = np.repeat(np.arange(text.words), counts)
+        found, shares = np.zeros((text.words, self.width), np.float32), np.zeros(text.words, np.float32)
+        windows = sorted(self._windows(offsets_of(counts)[text.offsets].tolist()), key=len)
+        batches = list(_batched(windows))
+        states: dict[int, list[np.ndarray]] = {}
+
+        def encode(at: int) -> None:
+            rows = [pieces[window] for window in batches[at]]
+            parts = in_chunks(lambda part: self._states(rows[part]), len(rows), size=len(rows), lower="the encoder's size")
+            states[at] = [own for part in parts for own in part]
+
+        step = torch.get_num_threads() * 2 if self.device.type == "cpu" else 1
+        for first in progress(range(0, len(batches), step), "encoding"):
+            side_by_side(encode, chosen := range(first, min(first + step, len(batches))))
+            for at in chosen:
+                for window, own in zip(batches[at], states.pop(at), strict=True):
+                    # Where windows overlap, the one in which a piece is more central counts more.
+                    weight = 1 + np.minimum(place := np.arange(len(window), dtype=np.float32), place[::-1])
+                    words, starts = np.unique(word_of[window], return_index=True)
+                    found[words] += np.add.reduceat(own * weight[:, None], starts)
+                    shares[words] += np.add.reduceat(weight, starts)
+        return (found / shares[:, None]).astype(np.float16)
+
+    def _pieces_of(self, forms: Sequence[str]) -> list[list[int]]:
+        """The space marks a word's start for byte-level vocabularies, and the others ignore it."""
+        found = self.pieces([f" {form}" for form in forms], add_special_tokens=False, split_special_tokens=True)
+        half = _WORD_PIECES // 2
+        shortened = (own[:half] + own[half:][-half:] for own in found["input_ids"])
+        return [own or [self.pieces.unk_token_id or 0] for own in shortened]
+
+    def _windows(self, bounds: Sequence[int]) -> Iterator[range]:
+        """Of pieces. A sentence that is too long is read in overlapping ones."""
+        for start, end in zip(bounds, bounds[1:], strict=False):
+            for first in range(start, end - self.window, max(1, self.window // 2)):
+                yield range(first, first + self.window)
+            yield range(max(start, end - self.window), end)
+
+    @torch.no_grad()
+    def _states(self, rows: Sequence[np.ndarray]) -> list[np.ndarray]:
+        ids = np.full((len(rows), max(map(len, rows)) + 2), self.pieces.pad_token_id)
+        for own, row in zip(ids, rows, strict=True):
+            own[: len(row) + 2] = self.pieces.cls_token_id, *row, self.pieces.sep_token_id
+        mask = np.arange(ids.shape[1]) < np.array([len(row) + 2 for row in rows])[:, None]
+        inputs = {"input_ids": ids, "attention_mask": mask.astype(np.int64)}
+        inputs = {name: torch.from_numpy(own).to(self.device) for name, own in inputs.items()}
+        layers = self.model(**inputs, output_hidden_states=True).hidden_states[self.first_layer :]
+        states = torch.stack(layers).mean(0).cpu().numpy()
+        return [own[1 : len(row) + 1] for own, row in zip(states, rows, strict=True)]
+
+
+@lru_cache(maxsize=1)
+def opened_encoder(name: str, device: str) -> Encoder:
+    return Encoder(name, device)
+
+
+def _batched(windows: Sequence[range]) -> Iterator[list[range]]:
+    """`windows` ascend in length."""
+    batch: list[range] = []
+    for window in windows:
+        if batch and (len(batch) + 1) * len(window) > _BATCH_PIECES:
+            yield batch
+            batch = []
+        batch.append(window)
+    yield batch
+
+
+@contextmanager
+def _explaining_failure(name: str, library: ModuleType) -> Iterator[None]:
+    """The library would also list each layer that is left out."""
+    logging = library.utils.logging
+    level, bars = logging.get_verbosity(), logging.is_progress_bar_enabled()
+    logging.set_verbosity_error()
+    if Path(name).is_dir():
+        logging.disable_progress_bar()
+    try:
+        yield
+    except Exception as error:
+        # Its errors have no common class: they come from the hub, HTTP, JSON, safetensors and tokenizers.
+        if is_out_of_memory(error):
+            raise
+        remedy = (
+            "Give a Hugging Face name, with a network to fetch it once, or a folder that holds config.json, "
+            "model.safetensors and the tokenizer's files. Pickled weights and a model's own code are never loaded."
+        )
+        raise InputError(f"cannot load this encoder: {first_line(error)[:300]}", remedy, file=name) from None
+    finally:
+        logging.set_verbosity(level)
+        if bars:
+            logging.enable_progress_bar()

@@ -1,0 +1,110 @@
+"""Lines as arrays of letters, with Unicode's word boundaries (UAX 29) between them.
+
+A letter is a grapheme cluster, so nothing can come between it and its marks.
+"""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import regex
+from jaxtyping import Bool, Int
+
+from gpuperm.base.hashing import string_ids
+from gpuperm.corpus.treebank import intern, offsets_of
+
+Flags = Bool[np.ndarray, " letters"]
+Column = Int[np.ndarray, " letters"]
+_LETTER = regex.compile(r"\X")
+UNSPACED = r"[\p{Line_Break=SA}\p{Ideographic}\p{Hiragana}\p{Word_Break=Katakana}]"
+"""Scripts that are written without spaces."""
+# The first that fits is a letter's kind.
+_KINDS = {
+    "k": r"\p{Word_Break=Katakana}",
+    "h": r"[\p{Hiragana}]",
+    "i": r"\p{Ideographic}",
+    "9": r"\p{Word_Break=Numeric}",
+    "s": r"(?=\p{L})\p{Line_Break=SA}",
+    "A": r"[\p{Lu}\p{Lt}]",
+    "a": r"[\p{L}\p{M}\p{Cf}\p{Co}\p{Word_Break=ALetter}\p{Word_Break=ExtendNumLet}]",
+    "'": r"['’‘`´]",
+    "m": r"(?!:)\p{Word_Break=MidLetter}",
+    ".": r"\p{Word_Break=MidNumLet}",
+    ",": r"\p{Word_Break=MidNum}",
+    "-": r"\p{Pd}",
+    "(": r"[\p{Ps}\p{Pi}]",
+    ")": r"[\p{Pe}\p{Pf}]",
+    "!": r"\p{Terminal_Punctuation}",
+    "p": r"\p{P}",
+    "$": r"(?s:.)",
+}
+_KIND = regex.compile("|".join(f"({pattern})" for pattern in _KINDS.values()))
+# Over a line's kinds. Beyond Unicode's rules, a run of full stops is one token.
+_TOKEN = regex.compile(r"(?:[Aa9]|(?<=[Aa])['m.](?=[Aa])|(?<=9)['.,](?=9))+|k+|s+|\.+|\S")
+
+
+@lru_cache(maxsize=2**16)
+def kind_of(letter: str) -> str:
+    found = _KIND.match(letter)
+    assert found and found.lastindex
+    return list(_KINDS)[found.lastindex - 1]
+
+
+def letters_in(chunk: str) -> list[str]:
+    """Of text without spaces."""
+    return list(chunk) if chunk.isascii() else _LETTER.findall(chunk)
+
+
+def folded(text: str) -> str:
+    return unicodedata.normalize("NFC", text).lower().replace("’", "'")
+
+
+@dataclass(frozen=True, eq=False)
+class Letters:
+    written: list[str]
+    spaced: Flags
+    """Whether a space or the line's end follows."""
+    offsets: Int[np.ndarray, " lines+1"]
+
+    @classmethod
+    def of(cls, lines: Sequence[str]) -> "Letters":
+        """No line may be blank."""
+        chunks = [line.split() for line in lines]
+        cut = {chunk: letters_in(chunk) for chunk in {chunk for line in chunks for chunk in line}}
+        parts = [cut[chunk] for line in chunks for chunk in line]
+        ends = offsets_of(list(map(len, parts)))
+        spaced = np.zeros(ends[-1], bool)
+        spaced[ends[1:] - 1] = True
+        return cls([letter for part in parts for letter in part], spaced, ends[offsets_of(list(map(len, chunks)))])
+
+    def __len__(self) -> int:
+        return len(self.written)
+
+    @cached_property
+    def distinct(self) -> tuple[Column, tuple[str, ...]]:
+        return intern(self.written)
+
+    @cached_property
+    def ids(self) -> Column:
+        return string_ids(map(folded, self.distinct[1]))[self.distinct[0]]
+
+    @cached_property
+    def kinds(self) -> Column:
+        return np.array([ord(kind_of(letter)) for letter in self.distinct[1]])[self.distinct[0]]
+
+    @cached_property
+    def joined(self) -> Flags:
+        """Where a joiner or a non-joiner stands inside a word."""
+        joins = np.array([letter[-1] in "\u200c\u200d\u2060\u00ad" for letter in self.distinct[1]])[self.distinct[0]]
+        return joins & ~self.spaced & np.isin(np.roll(self.kinds, -1), list(b"Aa"))
+
+    @cached_property
+    def unicode_ends(self) -> Flags:
+        places = np.arange(len(self)) + offsets_of(self.spaced)[:-1]
+        kinds = np.full(len(self) + int(self.spaced.sum()), ord(" "), np.uint8)
+        kinds[places] = self.kinds
+        ends = np.zeros(len(kinds), bool)
+        ends[[found.end() - 1 for found in _TOKEN.finditer(kinds.tobytes().decode())]] = True
+        return ends[places] & ~self.joined

@@ -1,0 +1,170 @@
+"""Unicode's word boundaries, and what a sample teaches about where its language departs from them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice, pairwise
+
+import numpy as np
+
+from gpuperm.base.hashing import string_ids
+from gpuperm.base.storage import Arrays, Metadata, with_prefix
+from gpuperm.corpus.treebank import Document, indices_in
+from gpuperm.kernels.cpu.chain import Scores
+from gpuperm.tagging.chain import Chain
+from gpuperm.tagging.tokenising import samples
+from gpuperm.tagging.tokenising.features import Known, Spans, runs, templates_of
+from gpuperm.tagging.tokenising.letters import Letters, folded
+from gpuperm.tagging.tokenising.samples import INSIDE, LISTED, PLAIN_LABELS, SAME, TOKEN_END, WORD_END, Token
+
+_MOST_WORDS, _MOST_REWRITES, _BATCH_LINES = 30_000, 40, 500
+_TRUST_IN_UNICODE, _NEVER = 1.5, -100.0
+EPOCHS, RATE, DROPOUT = 8, 0.3, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Tokeniser:
+    """With no arguments, it follows Unicode alone."""
+
+    splits: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Tokens that are always several words."""
+    ambiguous: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Each label of the sample with the letters that may have it, or none if all may."""
+    spaces_in_words: bool = False
+    known: Known = field(default_factory=lambda: np.zeros(1, np.int64))
+    chain: Chain | None = None
+
+    @classmethod
+    def train(cls, sample: Document, *, seed: int = 0) -> "Tokeniser":
+        chosen = sample.text.sample(_MOST_WORDS, np.random.default_rng(seed)).tolist()
+        sentences = list(filter(None, (samples.tokens_of(sample.blocks[at]) for at in chosen)))
+        if all(token.spaced for tokens in sentences for token in tokens):
+            sentences = list(map(samples.as_usually_spaced, sentences))
+        # Every other line holds two sentences, as a paragraph would.
+        lines = [
+            [token for tokens in group for token in tokens]
+            for at in range(0, len(sentences), 3)
+            for group in (sentences[at : at + 1], sentences[at + 1 : at + 3])
+        ]
+        lines = [tokens for tokens in lines if tokens and _is_cut_between_letters(tokens)]
+        if not lines:
+            return cls()
+        letters, tokens = Letters.of(list(map(samples.line_of, lines))), [token for own in lines for token in own]
+        labels, gold = _labelled(tokens, letters)
+        known, only_in = _words_in(letters, np.array([label[-1:] in (WORD_END, TOKEN_END) for label in labels])[gold])
+        blank = cls(*_splits(tokens), labels, any(" " in token.form for token in tokens), known)
+        chain = Chain.train(
+            templates_of(letters, known, only_in), letters.offsets, blank._prior(letters), gold,
+            epochs=EPOCHS, rate=RATE, dropout=DROPOUT, seed=seed,
+        )  # fmt: skip
+        return cls(blank.splits, blank.ambiguous, labels, blank.spaces_in_words, known, chain)
+
+    def __call__(self, lines: Iterable[str]) -> Iterator[list[Token]]:
+        """Each line's tokens. A space within one stands for any white space."""
+        stream = iter(lines)
+        while batch := list(islice(stream, _BATCH_LINES)):
+            found = self._cut([line for line in batch if line.strip()])
+            yield from (next(found) if line.strip() else [] for line in batch)
+
+    def words(self, lines: Iterable[str]) -> Iterator[tuple[str, ...]]:
+        return (tuple(word for token in tokens for word in token.words) for tokens in self(lines))
+
+    def _prior(self, letters: Letters) -> Scores:
+        names = list(self.labels or PLAIN_LABELS)
+        ends = np.array([label.endswith(TOKEN_END) for label in names])
+        prior = np.zeros((len(letters), len(names)), np.float32)
+        prior[np.arange(len(letters)), letters.unicode_ends.astype(int)] = _TRUST_IN_UNICODE
+        for at, allowed in enumerate(self.labels.values()):
+            prior[:, at] += _NEVER * ~np.isin(letters.ids, string_ids(allowed)) if allowed else 0
+        prior[letters.spaced] += _NEVER * (~ends & ~(self.spaces_in_words & (np.array(names, object) == INSIDE)))
+        prior[letters.joined] += _NEVER * ends
+        prior[letters.offsets[1:] - 1] += 2 * _NEVER * ~ends
+        return prior
+
+    def _cut(self, lines: list[str]) -> Iterator[list[Token]]:
+        letters, names = Letters.of(lines), list(self.labels or PLAIN_LABELS)
+        scores = self._prior(letters)
+        if self.chain:
+            scores = self.chain.chances(templates_of(letters, self.known), letters.offsets, scores)
+        found, spaced = scores.argmax(1), letters.spaced
+        ends = np.flatnonzero(np.array([label.endswith(TOKEN_END) for label in names])[found]) + 1
+        special = np.diff(np.cumsum(found > 1)[ends - 1], prepend=0) > 0
+        written = np.array(letters.written, object) + np.where(spaced, " ", "").astype(object)
+        written, tokens = written.tolist(), []
+        for (start, end), labelled in zip(pairwise([0, *ends.tolist()]), special.tolist(), strict=True):
+            form = "".join(written[start:end]).rstrip(" ")
+            labels = [names[label] for label in found[start:end]] if labelled else None
+            tokens.append(Token(form, self._words(form, letters.written[start:end], labels), bool(spaced[end - 1])))
+        bounds = np.searchsorted(ends, letters.offsets, side="right").tolist()
+        return (tokens[start:end] for start, end in pairwise(bounds))
+
+    def _words(self, form: str, letters: Sequence[str], labels: Sequence[str] | None) -> tuple[str, ...]:
+        key = folded(form) if self.splits or labels else ""
+        if listed := self.splits.get(key) or (labels and self.ambiguous.get(key)):
+            return _cased_like(form, listed)
+        if not labels or " " in form:
+            return (form,)
+        spelt = "".join(label.replace(SAME, letter) for label, letter in zip(labels, letters, strict=True))
+        words = tuple(filter(None, spelt.rstrip(TOKEN_END).split(WORD_END)))
+        return words if len(words) > 1 else (form,)
+
+    def state(self) -> tuple[Arrays, Metadata]:
+        described = {name: getattr(self, name) for name in ("splits", "ambiguous", "spaces_in_words")}
+        arrays = {"known": self.known} | (self.chain.arrays("chain/") if self.chain else {})
+        return arrays, described | {"labels": list(self.labels.items())}
+
+    @classmethod
+    def restore(cls, arrays: Arrays, described: Metadata) -> "Tokeniser":
+        labels = dict(described["labels"])
+        chain = Chain.restore(with_prefix("chain/", arrays), len(labels)) if labels else None
+        return cls(**described | {"labels": labels}, known=arrays["known"], chain=chain)
+
+
+def _is_cut_between_letters(tokens: Sequence[Token]) -> bool:
+    """Not so if a token begins with a combining mark."""
+    return len(Letters.of([samples.line_of(tokens)])) == len(Letters.of([" ".join(token.form for token in tokens)]))
+
+
+def _labelled(tokens: Sequence[Token], letters: Letters) -> tuple[dict[str, list[str]], np.ndarray]:
+    """A rewrite becomes a label if several different tokens need it. The other tokens are LISTED."""
+    by_token = {token: samples.labels_of(token) for token in dict.fromkeys(tokens)}
+    kinds = {(folded(token.form), label) for token, labels in by_token.items() for label in labels}
+    users = Counter(label for _, label in sorted(kinds) if label not in PLAIN_LABELS)
+    usable = {*PLAIN_LABELS, *(label for label, count in users.most_common(_MOST_REWRITES) if count > 1)}
+    for token, labels in by_token.items():
+        if not usable.issuperset(labels):
+            by_token[token] = [*[INSIDE] * (len(labels) - 1), LISTED]
+    gold = [label for token in tokens for label in by_token[token]]
+    names = [*PLAIN_LABELS[:2], *sorted(set(gold) - set(PLAIN_LABELS[:2]))]
+    rewritten = {(label, folded(letter)) for label, letter in zip(gold, letters.written, strict=True)}
+    allowed = {name: sorted(letter for label, letter in rewritten if label == name) for name in names}
+    return {name: [] if SAME in name else allowed[name] for name in names}, indices_in(gold, names)
+
+
+def _words_in(letters: Letters, ends: np.ndarray) -> tuple[Known, np.ndarray]:
+    """The words as they are written, and the one line that has each, or -1."""
+    at = np.flatnonzero(ends)
+    known, word = np.unique(Spans(letters)(runs(ends | letters.spaced)[0][at], at + 1), return_inverse=True)
+    line, only_in = np.searchsorted(letters.offsets, at, side="right") - 1, np.empty(len(known), np.int64)
+    only_in[word] = line
+    only_in[word[only_in[word] != line]] = -1
+    return known, only_in
+
+
+def _splits(tokens: Sequence[Token]) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+    """The commonest words of each multiword token: those that are always split, and the others."""
+    seen: defaultdict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
+    for token in tokens:
+        seen[folded(token.form)][tuple(map(folded, token.words))] += 1
+    found: tuple[dict[str, list[str]], ...] = ({}, {})
+    for form, ways in seen.items():
+        if several := [words for words, _ in ways.most_common() if len(words) > 1]:
+            found[len(several) < len(ways)][form] = list(several[0])
+    return found[0], found[1]
+
+
+def _cased_like(form: str, words: Sequence[str]) -> tuple[str, ...]:
+    if folded(form) == "".join(words) and len(form) == sum(map(len, words)):
+        return tuple(form[start:end] for start, end in pairwise(np.cumsum([0, *map(len, words)]).tolist()))
+    return (words[0].capitalize() if form[0].isupper() else words[0], *words[1:])
