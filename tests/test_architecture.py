@@ -44,4 +44,6 @@ def test_the_install_adds_one_package(tmp_path):
         "import gpuperm.kernels.cpu, importlib.util as u, sys; print(*filter(None, map(u.find_spec, sys.argv[1:])))"
     )
     command = [sys.executable, "-I", "-c", program, "kernels", "configs", "tests", "benchmarks", "train"]
-    assert str(ROOT) not in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    found = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    # Another project's `kernels` may be installed in an environment within the checkout.
+    assert not any(str(ROOT / name) in found for name in command[4:])

@@ -14,7 +14,7 @@ from gpuperm.corpus.tag_names import UNIVERSAL, UNTAGGED, is_universal
 from gpuperm.corpus.tag_proposal import offer_tag_map
 from gpuperm.corpus.treebank import Document
 from gpuperm.corpus.writer import tagged_text
-from gpuperm.tagging.tagger import Tagger
+from gpuperm.tagging.perceptron import Tagger
 from gpuperm.tagging.tokeniser import read_raw_text
 
 

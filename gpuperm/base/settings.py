@@ -118,6 +118,9 @@ class UniversalSettings(Section):
     hidden: Annotated[int, Field(ge=1, le=2048)] = 128
     learning_rate: Positive = 0.003
     batch_words: Count = 800
+    expert_epochs: Natural = 5
+    encoder_words: Count = 5000
+    encoder_epochs: Count = 5
 
 
 class OwnTreeSettings(Section):
@@ -150,6 +153,7 @@ class Settings(Section):
     library: Text = "builtin"
     exclude: Names = ()
     parser: str = "perceptron"
+    encoder: Text | None = None
     beam: Annotated[int, Field(ge=1, le=128)] = 1
     self_train: bool = True
     mix: Literal["all", "select", "equal", "weighted", "vote"] = "all"

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, repeat
 
@@ -14,6 +14,8 @@ from gpuperm.base.storage import digest
 
 NO_HEAD = -1
 REMOVED = -1
+GUESSED = "guessed"
+"""The clue that marks the words whose tags nobody gave."""
 
 Positions = Int[np.ndarray, " words"]
 """What every reordering method returns: each word's new place in its sentence from 0, or REMOVED."""
@@ -57,6 +59,8 @@ class TaggedText:
     """The FEATS column, if any word has features."""
     lemmas: Shaped[np.ndarray, " words"] | None = None
     """The LEMMA column, if any word has a lemma."""
+    clues: Mapping[str, Shaped[np.ndarray, "words ..."]] = field(default_factory=dict)
+    """More about each word, for a parser that can read it. Joining keeps the clues that all parts have."""
 
     @classmethod
     def of(cls, tags: Sequence[str], lengths: Sequence[int], forms: Sequence[str] | None = None) -> TaggedText:
@@ -80,6 +84,11 @@ class TaggedText:
             max(part.ud_version or 0 for part in parts) or None,
             joined([part.feats for part in parts]),
             joined([part.lemmas for part in parts]),
+            {
+                name: np.concatenate([part.clues[name] for part in parts])
+                for name in parts[0].clues
+                if all(name in part.clues for part in parts)
+            },
         )
 
     def __len__(self) -> int:
@@ -117,7 +126,10 @@ class TaggedText:
         return self.tags_in(tags) >= 0
 
     def retagged(self, new_names: Sequence[str]) -> TaggedText:
-        tags, tagset = renamed(self.tags, new_names)
+        return self.with_tags(self.tags, new_names)
+
+    def with_tags(self, ids: Int[np.ndarray, " words"], names: Sequence[str]) -> TaggedText:
+        tags, tagset = renamed(ids, names)
         return replace(self, tags=tags, tagset=tagset)
 
     def words_of(self, sentences: Int[np.ndarray, " chosen"]) -> Int[np.ndarray, " chosen_words"]:
@@ -135,7 +147,8 @@ class TaggedText:
     def gather(self, words: Int[np.ndarray, " chosen"], lengths: Int[np.ndarray, " sentences"]) -> TaggedText:
         tags, tagset = renamed(self.tags[words], self.tagset)
         feats, lemmas = (None if column is None else column[words] for column in (self.feats, self.lemmas))
-        return TaggedText(tags, tagset, offsets_of(lengths), self.forms[words], self.ud_version, feats, lemmas)
+        clues = {name: clue[words] for name, clue in self.clues.items()}
+        return TaggedText(tags, tagset, offsets_of(lengths), self.forms[words], self.ud_version, feats, lemmas, clues)
 
     def sample(self, words: int | None, generator: np.random.Generator) -> Int[np.ndarray, " chosen"]:
         """Random sentences that hold about `words` words, in their order. All, if there are no more."""

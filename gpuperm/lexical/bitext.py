@@ -17,7 +17,7 @@ from gpuperm.lexical.clusters import Clusters, brown_clusters, spectral_clusters
 from gpuperm.lexical.corpora import Corpus, code_switched
 from gpuperm.lexical.parallel import Sentence, in_sentences
 from gpuperm.lexical.translations import RawText, Translation
-from gpuperm.tagging.tagger import Tagger
+from gpuperm.tagging.perceptron import Tagger
 from gpuperm.tagging.tokeniser import Tokeniser
 
 

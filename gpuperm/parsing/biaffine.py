@@ -69,8 +69,15 @@ class Biaffine(nn.Module):
 
     def forward(self, inputs: Sequence[Tensor]) -> tuple[Arcs, States, States]:
         """Arc scores[dependent, head], and each word's state as a labelled dependent and as a labelled head."""
-        embedded = self.embedding(*inputs)
-        states = self.dropout(torch.cat([self.encoder(embedded)[0], embedded], -1))
+        return self.scores(self.states(inputs))
+
+    def states(self, inputs: Sequence[Tensor]) -> States:
+        return self.encoded(self.embedding(*inputs))
+
+    def encoded(self, embedded: Float[Tensor, "batch size width"]) -> States:
+        return self.dropout(torch.cat([self.encoder(embedded)[0], embedded], -1))
+
+    def scores(self, states: States) -> tuple[Arcs, States, States]:
         dependent, head, as_dependent, as_head = nn.functional.leaky_relu(self.roles(states), 0.1).chunk(4, -1)
         place = torch.arange(states.shape[1], device=states.device)
         distance = self.distance[(place[:, None] - place).clamp(-_FARTHEST, _FARTHEST) + _FARTHEST]
@@ -84,7 +91,10 @@ class Biaffine(nn.Module):
 
     def loss(self, inputs: Sequence[Tensor], heads: Heads, relations: Int[Tensor, "batch words"]) -> Float[Tensor, ""]:
         """Summed over words. A head or a relation of -1 is left out."""
-        arcs, as_dependent, as_head = self(inputs)
+        return self.tree_loss(self.states(inputs), heads, relations)
+
+    def tree_loss(self, states: States, heads: Heads, relations: Int[Tensor, "batch words"]) -> Float[Tensor, ""]:
+        arcs, as_dependent, as_head = self.scores(states)
         labels = self.label_scores(as_dependent, as_head, heads.clamp(min=0))
         arc_loss, label_loss = (
             nn.functional.cross_entropy(scores.flatten(0, 1), gold.flatten(), ignore_index=-1, reduction="sum")

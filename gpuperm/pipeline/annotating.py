@@ -18,7 +18,7 @@ from gpuperm.corpus.wording import counted
 from gpuperm.corpus.writer import tagged_text
 from gpuperm.parsing.confidence import judge_of
 from gpuperm.parsing.parser import Judge, Parser
-from gpuperm.tagging.tagger import Tagger
+from gpuperm.tagging.perceptron import Tagger
 
 
 class Annotator:

@@ -1,114 +1,135 @@
-"""A POS tagger: a left-to-right averaged perceptron over affixes and neighbouring words."""
+"""The tagger: a random field learned from tagged text, and what its guesses on raw text show of each word."""
 
-import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
-from gpuperm.base import hashing
-from gpuperm.base.errors import InputError
-from gpuperm.base.reading import PathLike
-from gpuperm.base.storage import Format
-from gpuperm.corpus.formats.conll import FORM, ID, UPOS, column_of
-from gpuperm.corpus.tag_names import UNTAGGED
-from gpuperm.corpus.treebank import Document, TaggedText, intern, renamed
-from gpuperm.tagging.classifier import Templates, Weights, neighbour, predict, train_classifier
+from gpuperm.base.storage import Arrays, Metadata, with_prefix
+from gpuperm.corpus.identity import Keys, keys_by_spelling, unseen
+from gpuperm.corpus.treebank import TaggedText, renamed
+from gpuperm.kernels.cpu.chain import Scores
+from gpuperm.tagging.chain import Chain
+from gpuperm.tagging.features import BEGINNINGS, ENDINGS, Spellings
+from gpuperm.tagging.tally import Tally
 
-TAGGER_FORMAT = Format("tagger", 1)
-_EPOCHS = 8
+SIGNS, TRAITS = 14, 17
+"""How many numbers `Evidence` has for each word and tag, and for each word."""
+_FLOOR = 1e-4
+_EPOCHS, _RATE, _DROPOUT = 10, 0.22, 0.25
+_WORDS_TO_GO_OVER = 300_000
+ABSENT_TAG = np.array([0] * 5 + [np.log(_FLOOR) / 4 + 1] * (SIGNS - 5), np.float16)
+"""The signs of a tag that the tagged text lacks."""
+
+
+class Evidence(NamedTuple):
+    """The numbers mean the same in every language. The first sign is the chance of the tag."""
+
+    signs: Float[np.ndarray, "words tags signs"]
+    traits: Float[np.ndarray, "words traits"]
 
 
 @dataclass(frozen=True, eq=False)
 class Tagger:
     tagset: Sequence[str]
-    weights: Weights
     ud_version: int | None
-    contractions: dict[str, list[str]]
-    """Tokens that the training text mostly splits into several words, as French does `du`."""
+    whole: Chain
+    blind: Chain
+    """It sees only the neighbours."""
+    taught: Tally
+    """The tags of each word."""
+    parts: Tally
+    """The tags of the different words with each ending and beginning."""
+    rates: Float[np.ndarray, "2 tags"]
+    """Counts of the tags, among all words and among those that occur once."""
+    guessed: Tally
+    """Over raw text: both fields' guesses and the capitals, by word, ending and stem."""
+    sentences: Keys = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @classmethod
-    def train(cls, document: Document, *, seed: int = 0) -> "Tagger":
-        text = document.text
-        if not text.has_forms:
-            raise InputError(
-                "has tags but no words.",
-                "A tagger learns from words with their tags, as in word/TAG.",
-                file=document.name,
-            )
-        # The tags that stand in for missing ones are guesses, and only the lines show which they are.
-        given = np.array(column_of(document.blocks, UPOS)) != UNTAGGED
-        gold = np.full(text.words, -1)
+    def train(cls, text: TaggedText, given: Int[np.ndarray, " given"] | None = None, *, seed: int = 0) -> "Tagger":
+        """From the tags of the `given` words, or of all."""
+        given, gold = np.arange(text.words) if given is None else given, np.full(text.words, -1)
         gold[given], tagset = renamed(text.tags[given], text.tagset)
-        weights = train_classifier(_templates(text), text, gold, rows=2**19, epochs=_EPOCHS, seed=seed)
-        return cls(tagset, weights, text.ud_version, _contractions(document))
+        spelt, prior = Spellings(text), np.zeros((text.words, len(tagset)), np.float32)
+        epochs = int(np.clip(_WORDS_TO_GO_OVER // text.words, 3, _EPOCHS))
+        whole, blind = (
+            Chain.train(templates, text.offsets, prior, gold, epochs=times, rate=_RATE, dropout=_DROPOUT, seed=seed)
+            for templates, times in (([*spelt.context, *spelt.own], epochs), (spelt.context, 2))
+        )
+        marks, words = np.eye(len(tagset), dtype=np.float32)[gold[given]], spelt.word[given]
+        taught, blank = Tally.empty(len(tagset)).plus(words[None], marks), Tally.empty(len(tagset))
+        firsts = np.unique(words * len(tagset) + gold[given], return_index=True)[1]
+        parts = blank.plus(_parts(spelt)[:, given[firsts]], marks[firsts])
+        rates = np.stack([marks.sum(0), marks[taught.of(words[None])[0].ravel() == 1].sum(0)])
+        return cls(tagset, text.ud_version, whole, blind, taught, parts, rates, Tally.empty(2 * len(tagset) + 2))
 
-    def tag(self, text: TaggedText) -> TaggedText:
-        tags, tagset = renamed(predict(_templates(text), text, self.weights), self.tagset)
-        return TaggedText(tags, tagset, text.offsets, text.forms, self.ud_version, text.feats, text.lemmas)
+    def knowing(self, text: TaggedText) -> "Tagger":
+        """With what raw text shows. A sentence counts once, and its tags are not read."""
+        if not len(new := unseen(ids := keys_by_spelling(text), self.sentences)):
+            return self
+        spelt = Spellings(text.select(new))
+        whole, blind = self._guesses(spelt)
+        capital, first = spelt.traits[:, 0], spelt.traits[:, 4]
+        values = np.column_stack([whole, np.log(blind + _FLOOR), capital * (1 - first), 1 - capital])
+        guessed = self.guessed.plus(_kin(spelt), values)
+        return replace(self, guessed=guessed, sentences=np.concatenate([self.sentences, ids[new]]))
 
-    def save(self, path: PathLike) -> None:
-        metadata = {"tags": self.tagset, "ud_version": self.ud_version, "contractions": self.contractions}
-        TAGGER_FORMAT.save(path, hashing.pack("tags", self.weights), metadata)
+    def _guesses(self, spelt: Spellings) -> tuple[Scores, Scores]:
+        offsets, prior = spelt.text.offsets, np.zeros((spelt.text.words, len(self.tagset)), np.float32)
+        whole = self.whole.chances([*spelt.context, *spelt.own], offsets, prior)
+        return whole, self.blind.chances(spelt.context, offsets, prior)
+
+    def evidence(self, text: TaggedText) -> Evidence:
+        spelt, tags = Spellings(text), len(self.tagset)
+        whole, blind = self._guesses(spelt)
+        common, rare = (self.rates + 0.2) / (self.rates + 0.2).sum(1, keepdims=True)
+        (taught_times,), (taught,) = self.taught.of(spelt.word[None])
+        times, sums = self.guessed.of(_kin(spelt))
+        of_word, of_ending, of_stem = (sums[..., :tags] + 0.1 * whole) / (times + 0.1)
+        company = (sums[0, :, tags:-2] - times[0] * np.log(common)) / (times[0] + 1)
+
+        sharing, marks = self.parts.of(_parts(spelt))
+        by_part, longest = [], []
+        for levels in (range(len(ENDINGS)), range(len(ENDINGS), len(ENDINGS) + len(BEGINNINGS))):
+            by_part.append(rare)
+            for level in levels:
+                by_part[-1] = (marks[level] + 2 * by_part[-1]) / (sharing[level] + 2)
+            longest.append((sharing[levels] > 0).sum(0) / 3)
+
+        pooled = np.sqrt(whole * np.where(taught_times > 0, whole, of_word))
+        logged = (whole, blind, of_word, of_ending, of_stem, *by_part, common, rare)
+        signs = [pooled / pooled.sum(1, keepdims=True), of_word, taught / (taught_times + 0.5), taught > 0, company / 2]
+        signs += [np.log(own + _FLOOR) / 4 + 1 for own in logged]
+        counts = [np.log1p(own) / 3 for own in (taught_times, *times)]
+        size = np.full(text.words, np.log(self.rates[0].sum()) / 4 - 2)
+        cases = sums[0, :, -2:] / (times[0] + 0.5)
+        traits = [spelt.traits, *counts, taught_times == 0, *longest, cases, size, whole.max(1)]
+        return Evidence(
+            np.stack(np.broadcast_arrays(*signs), -1, dtype=np.float16), np.column_stack(traits).astype(np.float16)
+        )
+
+    def state(self) -> tuple[Arrays, Metadata]:
+        arrays = self.whole.arrays("whole/") | self.blind.arrays("blind/")
+        for name in ("taught", "parts", "guessed"):
+            arrays |= {f"{name}/{part}": array for part, array in vars(getattr(self, name)).items()}
+        described = {"tags": self.tagset, "ud_version": self.ud_version}
+        return arrays | {"rates": self.rates, "sentences": self.sentences}, described
 
     @classmethod
-    def load(cls, path: PathLike) -> "Tagger":
-        with TAGGER_FORMAT.open(path) as (arrays, metadata):
-            return cls(
-                metadata["tags"], hashing.unpack("tags", arrays), metadata["ud_version"], metadata["contractions"]
-            )
+    def restore(cls, arrays: Arrays, described: Metadata) -> "Tagger":
+        tags = described["tags"]
+        whole, blind = (Chain.restore(with_prefix(f"{name}/", arrays), len(tags)) for name in ("whole", "blind"))
+        taught, parts, guessed = (Tally(**with_prefix(f"{name}/", arrays)) for name in ("taught", "parts", "guessed"))
+        rates, sentences = arrays["rates"], arrays["sentences"]
+        return cls(tags, described["ud_version"], whole, blind, taught, parts, rates, guessed, sentences)
 
 
-def _shape(form: str) -> str:
-    classes = "".join(
-        "A" if char.isupper() else "9" if char.isdigit() else "a" if char.isalpha() else "." for char in form
-    )
-    return re.sub(r"(.)\1+", r"\1", classes)[:4]
+def _parts(spelt: Spellings) -> Int[np.ndarray, "levels words"]:
+    return np.stack([*spelt.endings, *spelt.beginnings])
 
 
-def _templates(text: TaggedText) -> Templates:
-    ids, forms = intern(text.forms.tolist())
-
-    def seen_as(view: Callable[[str], str]) -> Int[np.ndarray, " words"]:
-        return hashing.string_ids(map(view, forms))[ids]
-
-    word, shape = seen_as(str.lower), seen_as(_shape)
-    suffixes = [hashing.string_ids(form.lower()[-length:] for form in forms)[ids] for length in (1, 2, 3, 4)]
-    prefixes = [hashing.string_ids(form.lower()[:length] for form in forms)[ids] for length in (1, 2, 3)]
-    before, after = neighbour(word, text, -1), neighbour(word, text, 1)
-    context = [neighbour(column, text, step) for column in (suffixes[1], suffixes[2], shape) for step in (-1, 1)]
-    alone = [
-        word,
-        shape,
-        before,
-        after,
-        neighbour(word, text, -2),
-        neighbour(word, text, 2),
-        *suffixes,
-        *prefixes,
-        *context,
-    ]
-    return [
-        *((column,) for column in alone),
-        (shape, text.positions == 0),
-        (word, before),
-        (word, after),
-        (shape, suffixes[1]),
-    ]
-
-
-def _contractions(document: Document) -> dict[str, list[str]]:
-    splits: defaultdict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
-    for block in document.blocks:
-        rows = [line.split("\t") for line in block.split("\n") if line[0] != "#"]
-        for index, row in enumerate(rows):
-            first, dash, last = row[ID].partition("-")
-            if dash:
-                parts = rows[index + 1 : index + 2 + int(last) - int(first)]
-                splits[row[FORM].lower()][tuple(part[FORM].lower() for part in parts)] += 1
-    whole = Counter(form.lower() for form in document.text.forms.tolist())
-    return {
-        token: list(counts.most_common(1)[0][0]) for token, counts in splits.items() if counts.total() > whole[token]
-    }
+def _kin(spelt: Spellings) -> Int[np.ndarray, "3 words"]:
+    return np.stack([spelt.word, spelt.endings[2], spelt.beginnings[4]])

@@ -1,6 +1,6 @@
 """The built-in parser: opening it, showing it a language's text, parsing, and saying how sure it is."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from functools import partial as bound
@@ -22,13 +22,16 @@ from gpuperm.parsing.completion import BINDING, tree_holding
 from gpuperm.parsing.decoding import Arcs, best_trees, favouring
 from gpuperm.parsing.loading import BUILTIN, load_parser
 from gpuperm.parsing.parser import Judge, Labels, Lesson, TrainableParser, Verdict
+from gpuperm.parsing.universal.experts import ENCODER, EncoderExpert, Expert, restored
 from gpuperm.parsing.universal.habits import Habits
 from gpuperm.parsing.universal.network import PARSING_BATCH_WORDS, Network
 from gpuperm.parsing.universal.tendencies import Tendencies
 
 TUNING = {"universal.tuning_rate", "universal.tuning_words"}
 TEACHING = {"own_trees.epochs", "own_trees.learning_rate"}
-TRAINING = {f"universal.{key}" for key in UniversalSettings.model_fields} - TUNING - {"universal.network"}
+HEAD_TRAINING = {"encoder", "universal.network", "universal.encoder_words", "universal.encoder_epochs"}
+TRAINING = {f"universal.{key}" for key in UniversalSettings.model_fields} - TUNING - HEAD_TRAINING
+HEAD_TRAINING |= {"universal.learning_rate", "universal.batch_words"}
 _ENOUGH_WORDS = 2000
 # Scales for the network's log odds, fitted on languages that it had not seen. Its own parses make it too sure.
 _UNSEEN_LANGUAGES, _SELF_TRAINED = (0.67, 0.04), (0.45, -0.33)
@@ -47,6 +50,7 @@ class UniversalParser(TrainableParser, Judge):
     """In its habits already. Its first reading waits until a parse needs it."""
     scale: tuple[float, float] = _UNSEEN_LANGUAGES
     annotated: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    experts: Mapping[str, Expert] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.labels = self.network.labels
@@ -58,7 +62,7 @@ class UniversalParser(TrainableParser, Judge):
         if not isinstance(parser, cls) or parser.network.vocabulary is not None:
             held = "a parser of one language" if isinstance(parser, cls) else f"a {parser.kind} parser"
             raise InputError(f"holds {held}.", "Name a folder that gpuperm train --parser universal wrote.", file=place)
-        return cls(parser.network, parser.treebanks)
+        return cls(parser.network, parser.treebanks, experts=parser.experts)
 
     @classmethod
     def train(cls, lesson: Lesson, settings: Settings, workspace: Workspace = NOWHERE) -> "UniversalParser":
@@ -181,22 +185,23 @@ class UniversalParser(TrainableParser, Judge):
         return replace(self, scale=(slope * self.scale[0], slope * self.scale[1] + offset))
 
     def state(self) -> tuple[Arrays, Metadata]:
-        network = self.network
-        parts = {"habits": vars(self.habits), "tendencies": vars(self.tendencies), "network": network.weights}
-        arrays = {f"{part}/{name}": array for part, own in parts.items() for name, array in own.items()}
-        arrays |= {} if network.vocabulary is None else {"vocabulary": network.vocabulary}
-        told = {"scale": self.scale} if self.habits.words else {}
-        return arrays, {"features": network.features, "treebanks": self.treebanks, **told}
+        arrays, described = self.network.state()
+        experts = {clue: expert.state() for clue, expert in self.experts.items()}
+        parts = {"habits": vars(self.habits), "tendencies": vars(self.tendencies)}
+        parts |= {f"experts/{clue}": own for clue, (own, _) in experts.items()}
+        arrays |= {f"{part}/{name}": array for part, own in parts.items() for name, array in own.items()}
+        described |= {"treebanks": self.treebanks, "experts": {clue: own for clue, (_, own) in experts.items()}}
+        return arrays, described | ({"scale": self.scale} if self.habits.words else {})
 
     @classmethod
     def restore(cls, labels: Labels, arrays: Arrays, metadata: Metadata, device: torch.device) -> "UniversalParser":
-        weights = with_prefix("network/", arrays)
-        network = Network(labels, metadata["features"], weights, str(device), arrays.get("vocabulary"))
+        network = Network.restore(arrays, metadata, str(device))
         # Built now, so that weights of the wrong shape are reported as damage to the file.
         network.module  # noqa: B018
         counts = Habits(**with_prefix("habits/", arrays)), Tendencies(**with_prefix("tendencies/", arrays))
+        experts = restored(with_prefix("experts/", arrays), metadata.get("experts", {}), str(device))
         slope, offset = metadata.get("scale", _UNSEEN_LANGUAGES)
-        return cls(network, metadata["treebanks"], *counts, scale=(slope, offset))
+        return cls(network, metadata["treebanks"], *counts, scale=(slope, offset), experts=experts)
 
 
 def _picked(values: Float[Tensor, "batch words choices"], chosen: Int[Tensor, "batch words"]) -> Tensor:

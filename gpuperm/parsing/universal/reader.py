@@ -57,12 +57,12 @@ class CompanyReader(nn.Module):
 
     def forward(
         self,
-        tags: Int[Tensor, "batch words"],
+        tags: Int[Tensor, "batch words"] | Float[Tensor, "batch words tags"],
         company: Float[Tensor, "batch words width"],
         marks: Bool[Tensor, "batch words features"],
         parts: Int[Tensor, "batch words parts"] | None = None,
     ) -> Float[Tensor, "batch size width"]:
-        company, marks, (batch, words) = company.float(), marks.float(), tags.shape
+        company, marks, (batch, words) = company.float(), marks.float(), tags.shape[:2]
         if self.training:
 
             def kept(rate: float, *shape: int) -> Tensor:
@@ -73,10 +73,14 @@ class CompanyReader(nn.Module):
             of_words = kept(0.1 * share, batch, 1, 1) | (torch.arange(WIDTH, device=tags.device) < TAG_WIDTH)
             company = company * (kept(0.15 * share, batch, 1, 1) & kept(0.15 * share, batch, words, 1) & of_words)
             marks = marks * (kept(0.3 * share, batch, 1, 1) & kept(0.15 * share, batch, 1, marks.shape[2]))
-            tags = torch.where(kept(0.05 * share, batch, words), tags, 1)
+            tags = tags if tags.is_floating_point() else torch.where(kept(0.05 * share, batch, words), tags, 1)
             parts = None if parts is None else parts * (kept(0.2, *parts.shape) & kept(0.2, batch, words, 1))
         root = (0, 0, 1, 0)
-        own = self.tags(nn.functional.pad(tags, (1, 0))) + nn.functional.pad(marks @ self.features, root)
+        if tags.is_floating_point():
+            own = torch.cat([self.tags.weight[:1].expand(batch, 1, -1), tags @ self.tags.weight[2:]], 1)
+        else:
+            own = self.tags(nn.functional.pad(tags, (1, 0)))
+        own = own + nn.functional.pad(marks @ self.features, root)
         around = self.company(nn.functional.pad(company, root)) + self.mixing(own)
         read = torch.cat([own, nn.functional.leaky_relu(around, 0.1)], -1)
         if parts is None:

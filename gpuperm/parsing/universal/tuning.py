@@ -84,5 +84,5 @@ def _trained(
         batches=lambda _: learning, steps=len(learning), epochs=epochs, learning_rate=rate, batch_words=batch_words,
         seed=settings.seed, key="", paces={"embedding.parts.weight": _WORD_RATE / rate},
     )  # fmt: skip
-    module = trained(network.built, schedule, choose_device(settings.device), Workspace(None, workspace.logs))
+    module = trained(network.begun, schedule, choose_device(settings.device), Workspace(None, workspace.logs))
     return replace(network, weights=weights_of(module))

@@ -1,0 +1,135 @@
+"""The experts beside the built-in network. Each has a clue of its own, and a say in the tags and the tree."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import torch
+from jaxtyping import Float
+
+from gpuperm.base.errors import InputError
+from gpuperm.base.storage import Arrays, Metadata, with_prefix
+from gpuperm.corpus.treebank import GUESSED, TaggedText, indices_in
+from gpuperm.parsing.biaffine import Rows, in_batches
+from gpuperm.parsing.encoder import Encoder, Vectors, opened_encoder
+from gpuperm.parsing.universal.clued import TaggingBiaffine
+from gpuperm.parsing.universal.counts import TAGS
+from gpuperm.parsing.universal.habits import Habits
+from gpuperm.parsing.universal.network import PARSING_BATCH_WORDS, Network
+from gpuperm.tagging.tagger import ABSENT_TAG, Tagger
+
+TAGGER, ENCODER = "tagger", "encoder"
+SAYS = {"tagger": 2.0, "encoder": 1.5, "bare": 3.0}
+_PRIOR_WORDS, _JUDGED_WORDS = 50, 3000
+# How sure of its tags a head is, in a language that the encoder has never seen and in one that it knows well.
+UNKNOWN, KNOWN = 0.6, 0.75
+
+
+def with_evidence(text: TaggedText, tagger: Tagger) -> TaggedText:
+    """The text with the tagger's best guesses for tags, and all its evidence as a clue."""
+    signs, traits = tagger.evidence(text)
+    clue, places = np.tile(ABSENT_TAG, (text.words, len(TAGS), 1)), indices_in(tagger.tagset, TAGS)
+    clue[:, places[places >= 0]] = signs[:, places >= 0]
+    clues = {TAGGER: np.hstack([clue.reshape(text.words, -1), traits])}
+    return replace(text.with_tags(signs[..., 0].argmax(1), tagger.tagset), clues={**text.clues, **clues})
+
+
+def bare(text: TaggedText) -> TaggedText:
+    return replace(text, clues={GUESSED: np.ones(text.words, bool)})
+
+
+@dataclass(frozen=True, eq=False)
+class Expert:
+    """This one reads a tagger's evidence."""
+
+    network: Network
+
+    def say(self, text: TaggedText) -> float:
+        """The built-in network's is 1."""
+        return SAYS["tagger"] * (TAGGER in text.clues)
+
+    def reading(self, text: TaggedText) -> TaggedText:
+        """The text with the expert's clue."""
+        return text
+
+    def tag_scores(self, text: TaggedText, habits: Habits) -> Float[np.ndarray, "words tags"]:
+        """Log chances."""
+        module, device, inputs = self.network.module, self.network.device, self.network.inputs(self.reading(text), habits)
+        assert isinstance(module, TaggingBiaffine)
+        found = np.empty((text.words, len(TAGS)), np.float32)
+
+        def fill(rows: Rows) -> None:
+            _, scores = module.with_tags([torch.from_numpy(column).to(device) for column in inputs(rows)])
+            found[rows] = scores.log_softmax(-1).cpu().numpy()
+
+        in_batches(text, PARSING_BATCH_WORDS, fill, device)
+        return found
+
+    def state(self) -> tuple[Arrays, Metadata]:
+        return self.network.state()
+
+
+@dataclass(frozen=True, eq=False)
+class EncoderExpert(Expert):
+    """A head for one encoder. It has no say until it has met the language."""
+
+    name: str
+    fingerprint: str
+    moments: Float[np.ndarray, "2 width"]
+    """The means of the language's vectors and of their squares, or at first the usual ones."""
+    familiarity: float | None = None
+    """How well the encoder knows the language, from 0 to 1."""
+
+    @property
+    def encoder(self) -> Encoder:
+        encoder = opened_encoder(self.name, self.network.device)
+        if encoder.fingerprint != self.fingerprint:
+            remedy = "Give --encoder the one that it was trained with."
+            raise InputError("is not the encoder that this parser was trained with.", remedy, file=self.name)
+        return encoder
+
+    def found_at(self, name: str) -> "EncoderExpert":
+        return replace(self, name=str(Path(name).resolve()) if Path(name).is_dir() else name)
+
+    def meeting(self, text: TaggedText) -> "EncoderExpert":
+        """The less the encoder knows a language, the less sure the head is of its tags."""
+        text = bare(text.select(text.sample(_JUDGED_WORDS, np.random.default_rng(0))))
+        share = text.words / (text.words + _PRIOR_WORDS)
+        met = replace(self, moments=share * moments_of(self.encoder.vectors(text)) + (1 - share) * self.moments)
+        sureness = np.exp(met.tag_scores(text, Habits()).max(1))
+        # Punctuation and numbers are easy in any language.
+        lettered = np.array([any(map(str.isalpha, form)) for form in text.forms.tolist()])
+        sureness = sureness[lettered if lettered.any() else slice(None)].mean()
+        return replace(met, familiarity=float(np.clip((sureness - UNKNOWN) / (KNOWN - UNKNOWN), 0, 1)))
+
+    def say(self, text: TaggedText) -> float:
+        if self.familiarity is None or not text.has_forms:
+            return 0
+        alone = GUESSED in text.clues and TAGGER not in text.clues
+        return SAYS["bare"] if alone else SAYS["encoder"] * self.familiarity
+
+    def reading(self, text: TaggedText) -> TaggedText:
+        return replace(text, clues={**text.clues, ENCODER: standardised(self.encoder.vectors(text), self.moments)})
+
+    def state(self) -> tuple[Arrays, Metadata]:
+        arrays, described = self.network.state()
+        own = {name: getattr(self, name) for name in ("name", "fingerprint", "familiarity")}
+        return arrays | {"moments": self.moments}, described | {"encoder": own}
+
+
+def moments_of(vectors: Vectors) -> Float[np.ndarray, "2 width"]:
+    return np.stack([vectors.mean(0, np.float32), np.square(vectors, dtype=np.float32).mean(0)])
+
+
+def standardised(vectors: Vectors, moments: Float[np.ndarray, "2 width"]) -> Vectors:
+    """That takes out what only names the language."""
+    return ((vectors - moments[0]) / np.sqrt((moments[1] - moments[0] ** 2).clip(1e-6))).astype(np.float16)
+
+
+def restored(arrays: Arrays, described: Metadata, device: str) -> dict[str, Expert]:
+    found: dict[str, Expert] = {}
+    for clue, own in described.items():
+        parts = with_prefix(f"{clue}/", arrays)
+        network = Network.restore(parts, own, device, clue)
+        found[clue] = EncoderExpert(network, moments=parts["moments"], **own[clue]) if clue == ENCODER else Expert(network)
+    return found

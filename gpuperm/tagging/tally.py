@@ -1,0 +1,43 @@
+"""Sums by hashed key."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy import sparse
+
+_MOST_KEYS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    keys: Int[np.ndarray, " keys"]
+    """Ascending. The first has no sums, and stands for all that were never seen."""
+    sums: Float[np.ndarray, "keys 1+width"]
+    """The first column counts."""
+
+    @classmethod
+    def empty(cls, width: int) -> "Tally":
+        return cls(np.full(1, -1), np.zeros((1, 1 + width), np.float32))
+
+    def plus(self, keys: Int[np.ndarray, "levels items"], values: Float[np.ndarray, "items width"]) -> "Tally":
+        """Each item is added under its key of each level. The rarest keys go when there are too many."""
+        merged, index = np.unique(np.concatenate([self.keys, _apart(keys).ravel()]), return_inverse=True)
+        places = index[len(self.keys) :], np.tile(np.arange(len(values)), len(keys))
+        adding = sparse.coo_array((np.ones(keys.size, np.float32), places), (len(merged), len(values)))
+        sums = adding @ np.insert(values.astype(np.float32), 0, 1, axis=1)
+        sums[index[: len(self.keys)]] += self.sums
+        kept = np.append(0, 1 + np.sort(np.argsort(-sums[1:, 0], kind="stable")[:_MOST_KEYS]))
+        return Tally(merged[kept], sums[kept])
+
+    def of(
+        self, keys: Int[np.ndarray, "levels items"]
+    ) -> tuple[Float[np.ndarray, "levels items 1"], Float[np.ndarray, "levels items width"]]:
+        """The counts and the sums."""
+        at = np.minimum(np.searchsorted(self.keys, wanted := _apart(keys)), len(self.keys) - 1)
+        found = self.sums[np.where(self.keys[at] == wanted, at, 0)]
+        return found[..., :1], found[..., 1:]
+
+
+def _apart(keys: Int[np.ndarray, "levels items"]) -> Int[np.ndarray, "levels items"]:
+    return keys * len(keys) + np.arange(len(keys))[:, None]
