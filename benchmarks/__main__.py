@@ -7,7 +7,7 @@ from pathlib import Path
 
 import torch
 
-from benchmarks import checks, gpu, inference, kernels, parsers, study, tokenising, whole_process
+from benchmarks import checks, gpu, inference, kernels, parsers, raw_text, study, tokenising, whole_process
 from gpuperm.base.config import load_settings
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
@@ -32,6 +32,8 @@ ON_REQUEST = {
     "universal-parts": study.universal_parts,
     "tokeniser": tokenising.ours,
     "udpipe-tokeniser": tokenising.udpipes,
+    "raw-text": raw_text.few_tags,
+    "encoder": raw_text.with_encoder,
     "validity": checks.validity,
 }
 BENCHMARKS = DEFAULT | ON_REQUEST

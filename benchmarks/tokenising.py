@@ -26,7 +26,7 @@ Cutter = Callable[[Document, list[str]], list[list[Token]]]
 def _treebanks(data: Path) -> Iterator[tuple[str, Document, Document]]:
     for name, files in find_treebanks(data / "ud2").items():
         with only_errors():
-            whole = Reader().document([path for path in files if "train" not in path.name])
+            whole = Reader().document(files)
         order = np.random.default_rng(0).permutation(len(whole.text))
         yield name.removeprefix("UD_"), part_of(whole, order[:_SAMPLE]), part_of(whole, order[_SAMPLE:][:_SCORED])
 
@@ -59,7 +59,9 @@ def _compare(data: Path, cutters: dict[str, Cutter]) -> None:
     for name, sample, test in _treebanks(data):
         gold = list(map(tokens_of, test.blocks))
         texts = (re.search(r"^# text = (.*)", block, re.MULTILINE) for block in test.blocks)
-        lines = [text[1] if text else " ".join(token.form for token in own) for text, own in zip(texts, gold, strict=True)]
+        lines = [
+            text[1] if text else " ".join(token.form for token in own) for text, own in zip(texts, gold, strict=True)
+        ]
         row = [score for cut in cutters.values() for score in f1(gold, cut(sample, lines))]
         spaced = np.mean([token.spaced for tokens in gold for token in tokens]) > 0.5
         rows[bool(spaced)].append(row)

@@ -18,7 +18,9 @@ def _trained(training: str, tokeniser: str, parser: str) -> tuple[float, Any]:
     while reader.nextSentence(sentence := udpipe.Sentence()):
         sentences.append(sentence)
     start = time.process_time()
-    trained = udpipe.Trainer.train("morphodita_parsito", sentences, udpipe.Sentences(), tokeniser, "none", parser, error)
+    trained = udpipe.Trainer.train(
+        "morphodita_parsito", sentences, udpipe.Sentences(), tokeniser, "none", parser, error
+    )
     spent = time.process_time() - start
     if error.occurred():
         raise RuntimeError(error.message)

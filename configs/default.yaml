@@ -7,6 +7,7 @@ device: auto             # auto, cpu, cuda, or one GPU as in cuda:1
 library: builtin         # builtin, builtin-all (with non-commercial and GPL data), none, or a file from `gpuperm library build`
 exclude: []              # languages, genera or treebanks to leave out of the library
 parser: perceptron       # perceptron, neural or universal
+encoder: null            # a Hugging Face name or a folder, for the universal parser
 beam: 1                  # of the perceptron
 self_train: true         # in `transfer`; a grid self-trains only if its file says so
 mix: all                 # several sources: all, select, equal, weighted or vote
@@ -101,6 +102,9 @@ universal:
   hidden: 128
   learning_rate: 0.003
   batch_words: 800
+  expert_epochs: 5       # of the network that reads a tagger; 0 does without it
+  encoder_words: 5000    # of each treebank, for `train --encoder`
+  encoder_epochs: 5
 
 own_trees:               # `transfer --trees`
   epochs: 3              # of the universal parser, on 3,000 arcs or more; fewer get more epochs

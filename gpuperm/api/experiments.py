@@ -1,6 +1,7 @@
 """Whole experiments, and their reports."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from gpuperm.base.reading import PathLike
 from gpuperm.base.scope import READING, unused, updated, warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output
+from gpuperm.corpus.raw_text import read_segments
 from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.corpus.tag_names import is_universal
 from gpuperm.corpus.treebank import Document
@@ -20,6 +22,7 @@ from gpuperm.evaluation.scores import Scores
 from gpuperm.lexical.translations import read_translations
 from gpuperm.order.model import load_models, save_models
 from gpuperm.pipeline.job import Job, prepare
+from gpuperm.pipeline.raw import tagged_sample
 from gpuperm.pipeline.transfer import transfer as run_transfer
 from gpuperm.pipeline.transfer import transfer_settings
 from gpuperm.runs.grid.config import read_grid
@@ -27,6 +30,7 @@ from gpuperm.runs.grid.running import run_grid
 from gpuperm.runs.outputs import write_run
 from gpuperm.runs.report.page import write_report
 from gpuperm.runs.run_folder import RunFolder
+from gpuperm.tagging.preprocessor import Preprocessor
 from gpuperm.typology.provenance import of_languages
 
 
@@ -41,7 +45,7 @@ def transfer(
     save_model: PathLike | None = None,
     parallel: Sequence[PathLike] | Sequence[Sequence[PathLike]] = (),
     alignments: Sequence[PathLike] = (),
-    monolingual: Sequence[PathLike] = (),
+    monolingual: Location = (),
     config: PathLike | None = None,
     **options: Any,
 ) -> Scores:
@@ -49,13 +53,15 @@ def transfer(
 
     With no `source`, the built-in parser is adapted to `target`. `trees` are the user's own, whole or partial, and
     are learned from last; without `test`, the scores are then those of a cross-validation on them.
+    `monolingual` is raw text, from which the run's tagger and parser learn too.
     `parallel` is a (source text, target text) pair, or one such pair for each source.
     """
     settings, source, trees = load_settings(config, options), source or (), trees or ()
-    if not source and (not (target or trees) or model or save_model or parallel):
+    if not source and (not (target or trees or monolingual) or model or save_model or parallel):
         remedy = "Give --source a treebank. The built-in parser needs none, but only --target or --trees."
         raise InputError("there is no source.", remedy)
-    if (trees or not source) and not parallel and "parser" not in options and settings.parser == Settings().parser:
+    monolingual, tuned = files_of(monolingual, tag_files=True), trees or settings.encoder or not source
+    if tuned and not parallel and "parser" not in options and settings.parser == Settings().parser:
         settings = updated(settings, {"parser": "universal"})
     pairs: list[Any] = [parallel] if parallel and isinstance(parallel[0], str | Path) else list(parallel)
     if any(len(pair) != 2 for pair in pairs):
@@ -72,14 +78,20 @@ def transfer(
     if [str(path) for path in inputs].count("-") > 1:
         raise InputError("standard input is named twice.", "Give a file for one of them.")
     own = reader.treebank(trees, partial=True) if trees else None
-    sources, document, gold = read_inputs(source, target, test, settings, stored=bool(models), reader=reader)
+    cutter = partial(_cut, own=own, reader=reader) if own or settings.encoder else None
+    sources, document, gold = read_inputs(
+        source, target, test, settings, stored=bool(models), reader=reader, cut=cutter
+    )
     for empty in (part for part in sources if not part.blocks):
         raise InputError("holds no sentences.", "Name a CoNLL-U file with trees.", file=empty.name)
     if own and not document:
         document = Document(own.name, own.text, own.blocks)
     translations = read_translations(sources, document, pairs, alignments, monolingual, settings, reader)
+    raw = [read_segments(path, reader) for path in monolingual if not pairs]
     reader.warn_of_idle_layout()
-    job = prepare(settings, sources, document, test=gold, own=own, models=models, translations=translations)
+    job = prepare(
+        settings, sources, document, test=gold, own=own, models=models, translations=translations, monolingual=raw
+    )
     used = transfer_settings(job) | READING
     if (test is not None or own) and (job.target.library or job.start):
         used.add("target_language")
@@ -92,6 +104,14 @@ def transfer(
     if document and not (job.start or translations) and is_universal(document.text.tagset):
         log.info("the built-in parser is often more accurate, and needs no source: try --parser universal.")
     return metrics
+
+
+def _cut(target: Location, own: Document | None, reader: Reader) -> Document:
+    """A target without tags."""
+    sample = tagged_sample(None, own)
+    preprocessor = Preprocessor.train(sample) if sample else Preprocessor()
+    files = files_of(target, tag_files=True)
+    return Document.join([piece for path in files for piece in preprocessor.cut(read_segments(path, reader))])
 
 
 def _warn_of_known_language(job: Job, files: Sequence[Path]) -> None:

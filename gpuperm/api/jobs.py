@@ -1,6 +1,8 @@
 """Reading the files of a run that reorders."""
 
-from gpuperm.base.errors import InputError
+from collections.abc import Callable
+
+from gpuperm.base.errors import InputError, UntaggedError
 from gpuperm.base.reading import PathLike
 from gpuperm.base.scope import READING, unused, warn_unused
 from gpuperm.base.settings import Settings
@@ -21,8 +23,9 @@ def read_inputs(
     *,
     stored: bool,
     reader: Reader | None = None,
+    cut: Callable[[Location], Document] | None = None,
 ) -> tuple[list[Treebank], Document | None, Treebank | None]:
-    """A caller that has more files to read gives its own `reader`."""
+    """A caller that has more files to read gives its own `reader`. `cut` reads a target that has no tags."""
     if not (each_of(source) or reader):
         raise InputError("there is no source.", "Give --source a treebank.")
     if [str(path) for path in files_of([source, target or [], test or []], tag_files=True)].count("-") > 1:
@@ -34,7 +37,12 @@ def read_inputs(
     if target is not None and needs_trees(settings) and not stored:
         document = own.treebank(target)
     elif target is not None:
-        document = own.document(target, expected={tag for part in sources for tag in part.text.tagset})
+        try:
+            document = own.document(target, expected={tag for part in sources for tag in part.text.tagset})
+        except UntaggedError:
+            if cut is None or str(target) == "-":
+                raise
+            document = cut(target)
     if sources and not stored:
         note_library_scheme(settings, own)
     if reader is None:

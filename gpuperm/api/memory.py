@@ -7,12 +7,14 @@ import conllu
 from conllu.parser import DEFAULT_FIELDS
 
 from gpuperm.api.jobs import note_library_scheme, warn_of_reordering
-from gpuperm.api.parsing import opened_parser
+from gpuperm.api.models import Model
 from gpuperm.base.config import load_settings
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
 from gpuperm.base.settings import Settings
+from gpuperm.corpus.raw_text import Segments
 from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.treebank import Document
 from gpuperm.corpus.writer import synthetic_text
 from gpuperm.pipeline.annotating import Annotator
 from gpuperm.pipeline.job import needs_trees, prepare
@@ -22,19 +24,35 @@ Sentences = Iterable[conllu.TokenList | Sequence[tuple[str, str]]]
 
 
 class LoadedParser:
-    """Call it with `conllu` sentences, or with lists of (word, tag) pairs."""
+    """Call it with `conllu` sentences, or with lists of (word, tag) pairs.
+
+    If it has a tagger or an encoder, it also takes lists of words, or raw text as a string or a list of lines.
+    """
 
     def __init__(self, model: PathLike | None, settings: Settings) -> None:
-        self._reader, self._settings = Reader(settings), settings
-        self._parser = opened_parser(model, settings, self._reader)
-        self._reader.warn_of_idle_layout()
+        self._model, self._settings = Model.opened(model, settings, Reader(settings)), settings
+        self._model.reader.warn_of_idle_layout()
 
-    def __call__(self, sentences: Sentences) -> conllu.SentenceList:
-        document = self._reader.document_in_memory(*_named(sentences, "the text"))
-        annotator = Annotator(self._parser, self._settings)
+    def __call__(self, sentences: Sentences | Iterable[Sequence[str]] | str) -> conllu.SentenceList:
+        document, model = self._document(sentences), self._model
+        annotator = Annotator(model.parser, self._settings, tagger=model.preprocessor.tagger)
         parsed = conllu.parse("".join(annotator.lines(document) if document.blocks else ""))
         annotator.finish()
         return parsed
+
+    def _document(self, sentences: Any) -> Document:
+        model = self._model
+        if model.can_tag and isinstance(sentences, Iterable):
+            sentences = sentences.split("\n") if isinstance(sentences, str) else list(sentences)
+            if sentences and all(isinstance(line, str) for line in sentences):
+                segments = Segments("the text", list(map(str.strip, sentences)), None)
+                return Document.join(list(model.preprocessor.cut(segments)))
+            sentences = [[(word, "_") for word in own] if _is_bare(own) else own for own in sentences]
+        return model.reader.document_in_memory(*_named(sentences, "the text"), need_tags=not model.can_tag)
+
+
+def _is_bare(sentence: Any) -> bool:
+    return isinstance(sentence, list | tuple) and all(isinstance(word, str) for word in sentence)
 
 
 def load(model: PathLike | None = None, *, config: PathLike | None = None, **options: Any) -> LoadedParser:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from gpuperm.api.models import Model
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
-from gpuperm.base.scope import READING, unused, warn_unused
+from gpuperm.base.scope import warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output, write_text
 from gpuperm.corpus.annotation import given_trees, with_unique_ids
@@ -22,14 +23,13 @@ from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.corpus.tags import check_shared_tags
 from gpuperm.corpus.treebank import Document, TaggedText
 from gpuperm.corpus.wording import counted
-from gpuperm.parsing.loading import BUILTIN, load_parser, parser_file
+from gpuperm.parsing.loading import BUILTIN, parser_file
 from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.annotating import Annotator
 from gpuperm.pipeline.held_out import part_of
 from gpuperm.pipeline.suggestion import most_useful
+from gpuperm.tagging.preprocessor import PIECE_WORDS
 from gpuperm.typology.provenance import of_languages
-
-_PIECE_WORDS = 100_000
 
 
 def parse(
@@ -45,24 +45,30 @@ def parse(
 ) -> None:
     """Write `input` as CoNLL-U with the trees that the parser in `model`, or else the built-in one, finds.
 
-    `text` is more tagged text of the same language, from which the built-in parser learns its habits.
+    A model with a tagger or an encoder also takes raw text. `text` is more text of the same language to learn from.
     With `keep`, every tag, head and relation of `input` stays, and only its gaps are filled.
     With `confidence`, each word's MISC gets the chance that its head is right.
     """
     settings = load_settings(config, options)
     files = _checked_files(model, input, text, output, config, settings)
     reader = Reader(settings, warns_of_gaps=not keep)
-    parser = opened_parser(model, settings, reader)
-    more = [reader.document(place, expected=parser.labels.tags) for place in each_of(text)]
+    opened = Model.opened(model, settings, reader)
+    parser, more = opened.parser, list(map(opened.document, each_of(text)))
     for own in more:
         check_shared_tags(parser.labels.tags, own.text, file=own.name, quiet=True)
-    warn_unused([f"--text {own.name}" for own in more if not parser.reads_text], f"a {parser.kind} parser")
-    annotator = Annotator(parser, settings, more=[own.text for own in more], keep=keep, confidence=confidence)
+    learns = parser.reads_text or opened.can_tag
+    warn_unused([f"--text {own.name}" for own in more if not learns], f"a {parser.kind} parser")
+    annotator = Annotator(
+        parser,
+        settings,
+        tagger=opened.preprocessor.tagger,
+        more=[own.text for own in more],
+        keep=keep,
+        confidence=confidence,
+    )
 
     def lines() -> Iterator[str]:
-        for number, piece in enumerate(
-            _regrouped(reader.documents(input, words=_PIECE_WORDS, expected=parser.labels.tags))
-        ):
+        for number, piece in enumerate(_regrouped(opened.pieces(input))):
             # Text that has trees already is parsed in order to be scored.
             if not (number or keep) and "_" not in column_of(piece.blocks[:10], HEAD):
                 warn_of_training(parser, None, files)
@@ -92,8 +98,8 @@ def suggest(
         raise InputError(f"count cannot be {count!r}.", "Give 1 or more.")
     _checked_files(model, input, (), output, config, settings)
     reader = Reader(settings, warns_of_gaps=False)
-    parser = opened_parser(model, settings, reader)
-    document = reader.document(input, expected=parser.labels.tags)
+    opened = Model.opened(model, settings, reader)
+    parser, tagger, document = opened.parser, opened.preprocessor.tagger, opened.document(input)
     reader.warn_of_idle_layout()
     check_shared_tags(parser.labels.tags, document.text, file=document.name)
     finished = np.zeros(len(document.text), dtype=bool)
@@ -108,7 +114,7 @@ def suggest(
     chosen = np.array(sorted(islice(most_useful(text, done), count)), dtype=np.int64)
     if len(chosen) < count:
         log.warning("%s has only %s left to annotate.", document.name, counted(len(chosen), "different sentence"))
-    annotator = Annotator(parser, settings, more=[text], keep=in_progress, confidence=confidence)
+    annotator = Annotator(parser, settings, tagger=tagger, more=[text], keep=in_progress, confidence=confidence)
     write_text(output, annotator.lines(part_of(with_unique_ids(document), chosen)))
     annotator.finish()
     size = f"{counted(len(chosen), 'sentence')} of {counted(int(text.lengths[chosen].sum()), 'word')}"
@@ -124,7 +130,7 @@ def _checked_files(
     settings: Settings,
 ) -> list[Path]:
     if not (files := files_of(input, tag_files=True)):
-        raise InputError("there is nothing to parse.", "Give tagged text as --input.")
+        raise InputError("there is nothing to parse.", "Give some text as --input.")
     others = [*files_of(text, tag_files=True), parser_file(model or BUILTIN), *settings_files(config, settings)]
     if [str(path) for path in [*files, *others]].count("-") > 1:
         raise InputError("standard input is named twice.", "Give a file for one of them.")
@@ -143,7 +149,7 @@ def _regrouped(pieces: Iterable[Document]) -> Iterator[Document]:
     for piece in pieces:
         waiting.append(piece)
         version = max(version, piece.text.ud_version or 0)
-        if 2 * sum(own.text.words for own in waiting) >= _PIECE_WORDS:
+        if 2 * sum(own.text.words for own in waiting) >= PIECE_WORDS:
             yield joined()
             waiting.clear()
     if waiting:
@@ -154,11 +160,3 @@ def warn_of_training(parser: Parser, code: str | None, files: Sequence[Path]) ->
     if parser.treebanks and (held := of_languages(parser.treebanks, code, files)):
         names = listing(entry["treebank"] for entry in held)
         log.warning("the universal parser was trained on this language (%s), so scores on it are too high.", names)
-
-
-def opened_parser(model: PathLike | None, settings: Settings, reader: Reader) -> Parser:
-    """`reader` will then warn of trees in another scheme than the parser's."""
-    parser = load_parser(model or BUILTIN, settings.device)
-    warn_unused(unused(settings, READING | parser.uses & {"device"}), f"parsing with a stored {parser.kind} parser")
-    reader.schemes.check(parser.labels.relations, f"the parser in {model}" if model else "the built-in parser")
-    return parser

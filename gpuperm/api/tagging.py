@@ -1,5 +1,7 @@
 """Training and running a tagger."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from gpuperm.base.config import load_settings, settings_files
@@ -7,15 +9,19 @@ from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
 from gpuperm.base.scope import READING, unused, warn_unused
+from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output, write_text
+from gpuperm.corpus.raw_text import read_segments
 from gpuperm.corpus.reader import Location, Reader, files_of
 from gpuperm.corpus.replaced import warn_of_replaced_tags
 from gpuperm.corpus.tag_names import UNIVERSAL, UNTAGGED, is_universal
 from gpuperm.corpus.tag_proposal import offer_tag_map
-from gpuperm.corpus.treebank import Document
+from gpuperm.corpus.treebank import Document, TaggedText
 from gpuperm.corpus.writer import tagged_text
-from gpuperm.tagging.perceptron import Tagger
-from gpuperm.tagging.tokeniser import read_raw_text
+from gpuperm.pipeline.guessing import with_guessed_tags, without_tags
+from gpuperm.pipeline.raw import having_read
+from gpuperm.tagging.preprocessor import PIECE_WORDS, Preprocessor
+from gpuperm.tagging.tagger import Tagger
 
 
 def tag(
@@ -25,12 +31,14 @@ def tag(
     train: Location | None = None,
     model: PathLike | None = None,
     save_model: PathLike | None = None,
+    monolingual: Location = (),
     keep: bool = False,
     config: PathLike | None = None,
     **options: Any,
 ) -> None:
     """Tag raw text or a file of words, with a tagger learned from `train` or stored in `model`.
 
+    The tagger also learns from the raw text of `input` and `monolingual`.
     With `keep`, the tags that `input` has stay, and only its gaps are filled.
     """
     settings = load_settings(config, options)
@@ -38,32 +46,49 @@ def tag(
         raise InputError("the tagger needs one of --train and --model.", "Give tagged text, or a saved tagger.")
     if (input is None) != (output is None) or (input is None and save_model is None):
         raise InputError("nothing to do.", "Give --input and --output, or --save-model.")
-    inputs = [
-        *files_of([path for path in (input, train, model) if path], tag_files=True),
-        *settings_files(config, settings),
-    ]
+    texts = files_of(monolingual, tag_files=True)
+    inputs = [*files_of([input or [], train or []], tag_files=True), *texts, model, *settings_files(config, settings)]
     for path in filter(None, (output, save_model)):
         check_output(path, inputs=inputs)
-    used = READING | {"seed"} if train else READING
-    idle = unused(settings, used | {"target_language"} if input else used) + ["--keep"] * (keep and input is None)
-    warn_unused(idle, "this use of tag")
     reader = Reader(settings)
-    tagger = Tagger.load(model) if model else Tagger.train(reader.document(train or ""), seed=settings.seed)
+    learned = (
+        Preprocessor.load(model) if model else Preprocessor.train(reader.document(train or ""), seed=settings.seed)
+    )
+    assert learned.tagger
+    tagset, reads_raw = learned.tagger.tagset, isinstance(learned.tagger, Tagger)
+    used = READING | ({"seed"} if train else set())
+    used |= {"device", "universal.network"} if input and reads_raw and set(tagset) <= set(UNIVERSAL) else set()
+    idle = ["--keep"] * (keep and input is None) + ["--monolingual"] * bool(texts and not reads_raw)
+    warn_unused(unused(settings, used) + idle, "this use of tag")
+    learned, _ = having_read(learned, [read_segments(path, reader) for path in texts], None, words=1)
     if input is not None and output is not None:
-        document = read_raw_text(input, reader, settings.target_language, tagger.contractions, tags=tagger.tagset)
-        tagged = tagger.tag(document.text)
+        document = Document.join(list(learned.cut(read_segments(input, reader, expected=tagset))))
+        learned, tagged = _tagged(document, learned, settings, keep=keep)
         write_text(output, tagged_text(document, tagged, keep=keep))
         if keep:
-            _warn_of_two_tag_sets(document, tagger)
+            _warn_of_two_tag_sets(document, tagset)
         else:
             warn_of_replaced_tags(document, tagged)
     reader.warn_of_idle_layout()
     if save_model:
-        tagger.save(save_model)
+        learned.save(save_model)
 
 
-def _warn_of_two_tag_sets(document: Document, tagger: Tagger) -> None:
-    shared = {*tagger.tagset, UNTAGGED, *(UNIVERSAL if is_universal(tagger.tagset) else ())}
+def _tagged(
+    document: Document, learned: Preprocessor, settings: Settings, *, keep: bool
+) -> tuple[Preprocessor, TaggedText]:
+    pieces, tagger = (
+        [own.text if keep else without_tags(own.text) for own in document.split(PIECE_WORDS)],
+        learned.tagger,
+    )
+    for text in pieces:
+        tagger = tagger.knowing(text) if isinstance(tagger, Tagger) else tagger
+    tagged = [replace(with_guessed_tags(text, tagger, None, settings), clues={}) for text in pieces]
+    return replace(learned, tagger=tagger), TaggedText.join(tagged)
+
+
+def _warn_of_two_tag_sets(document: Document, tagset: Sequence[str]) -> None:
+    shared = {*tagset, UNTAGGED, *(UNIVERSAL if is_universal(tagset) else ())}
     if foreign := [tag for tag in document.text.tagset if tag not in shared]:
-        remedy = offer_tag_map(document.text, foreign, tagger.tagset, file=document.name)
+        remedy = offer_tag_map(document.text, foreign, tagset, file=document.name)
         log.warning("%s keeps tags that the tagger lacks: %s. %s", document.name, listing(foreign), remedy)

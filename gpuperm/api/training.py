@@ -9,7 +9,7 @@ from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
-from gpuperm.base.scope import READING, unused, warn_unused
+from gpuperm.base.scope import READING, unused, updated, warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.base.workspace import Workspace
 from gpuperm.base.writing import check_output
@@ -19,17 +19,23 @@ from gpuperm.corpus.tag_names import UNIVERSAL
 from gpuperm.corpus.tags import check_shared_tags
 from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import Lesson, Parser
-from gpuperm.parsing.universal.parser import TRAINING
+from gpuperm.parsing.universal.parser import HEAD_TRAINING, TRAINING
 from gpuperm.typology.provenance import find_treebanks, not_excluded, provenance_of
 
 
 def train(treebank: Location, output: PathLike, *, config: PathLike | None = None, **options: Any) -> Path:
-    """Train a delexicalised parser on one or more treebanks, into the folder `output`."""
+    """Train a delexicalised parser on one or more treebanks, into the folder `output`.
+
+    With `encoder`, fit the head through which the universal parser reads that encoder.
+    """
     settings = load_settings(config, options)
+    if settings.encoder and "parser" not in options and settings.parser == Settings().parser:
+        settings = updated(settings, {"parser": "universal"})
     kind, folder = PARSERS[settings.parser], Path(output)
     choose_device(settings.device)
     check_output(output, folder=True)
-    used = {"parser", *READING, *(TRAINING | {"exclude", "seed", "device"} if kind.multilingual else kind.uses)}
+    stage = HEAD_TRAINING if settings.encoder else TRAINING
+    used = {"parser", *READING, *(stage | {"exclude", "seed", "device"} if kind.multilingual else kind.uses)}
     warn_unused(unused(settings, used), f"training --parser {settings.parser}")
     reader, workspace = Reader(settings), Workspace(folder, folder / "tensorboard")
     if kind.multilingual:
@@ -47,7 +53,7 @@ def train(treebank: Location, output: PathLike, *, config: PathLike | None = Non
 
 def _pretrained(treebank: Location, reader: Reader, settings: Settings, workspace: Workspace) -> Parser:
     # Imported here, so that parsing does not wait for Lightning.
-    from gpuperm.pipeline.pretraining import pretrain
+    from gpuperm.pipeline.pretraining import pretrain, with_encoder_head
 
     found: list[tuple[str, list[Path]]] = []
     for place in each_of(treebank):
@@ -63,7 +69,9 @@ def _pretrained(treebank: Location, reader: Reader, settings: Settings, workspac
     for name, files in found:
         treebanks.append(trees := reader.treebank(files).trees)
         check_shared_tags(UNIVERSAL, trees.text, file=name, quiet=True)
+        if settings.encoder and not trees.text.has_forms:
+            raise InputError("has tags but no words.", "An encoder needs words. Leave this treebank out.", file=name)
         credits.append(provenance_of(name, files, trees.text.words))
     reader.warn_of_idle_layout()
     log.info("training on %d treebanks of %d languages.", len(credits), len({own["language"] for own in credits}))
-    return pretrain(treebanks, credits, settings, workspace)
+    return (with_encoder_head if settings.encoder else pretrain)(treebanks, credits, settings, workspace)

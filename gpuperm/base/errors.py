@@ -20,6 +20,10 @@ class InputError(Exception):
         super().__init__(place + cause + (f"\n{remedy}" if remedy else ""))
 
 
+class UntaggedError(InputError):
+    """Text has no tags where it needs them."""
+
+
 class NoMemoryError(MemoryError):
     """Says what to lower. It is no InputError, which a cache would take for a damaged file."""
 

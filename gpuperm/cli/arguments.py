@@ -49,8 +49,9 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "typology": {"metavar": "FILE", "help": "YAML that states or overrides typological features"},
     "parser": {
         "metavar": "P",
-        "help": f"{listing(PARSERS)} (default: perceptron, or universal with --trees or no source)",
+        "help": f"{listing(PARSERS)} (default: perceptron, or universal with --trees, --encoder or no source)",
     },
+    "encoder": {"metavar": "NAME", "help": "a Hugging Face name or a folder, as in xlm-roberta-base"},
     "beam": {"type": int, "metavar": "N", "help": "the perceptron's beam size (default 1)"},
     "self-train": {
         "action": argparse.BooleanOptionalAction,
@@ -67,7 +68,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "nargs": "+",
         "action": "extend",
         "metavar": "TEXT",
-        "help": "raw text in any of the languages, for word clusters",
+        "help": "raw text of the target to learn from; with --parallel, of any of the languages",
     },
     "json": {"action": "store_true", "help": "print JSON"},
     "config": {"metavar": "FILE", "help": "a YAML file or a preset's name; flags override it"},
@@ -141,7 +142,7 @@ def build() -> CommandLine:
     transfer.option(
         "output", metavar="DIR", help="the run's folder; run again to resume (default for the demo: runs/demo)"
     )
-    transfer.options(f"{_REORDERING} parser beam self-train parallel alignments monolingual json")
+    transfer.options(f"{_REORDERING} parser encoder beam self-train parallel alignments monolingual json")
 
     permute = root.command("permute", "write a treebank in the target's word order")
     permute.option("source", required=True)
@@ -158,22 +159,23 @@ def build() -> CommandLine:
     train.option("treebank", required=True)
     train.option("output", required=True, metavar="DIR", help="the parser's folder")
     train.options("parser beam seed device")
+    train.option("encoder", help="fit the built-in parser's head for this encoder")
     train.option("exclude", help="with --parser universal: languages, genera, treebanks or non-commercial to leave out")
 
-    parse = root.command("parse", "parse tagged text")
+    parse = root.command("parse", "parse tagged text or, with a model that can tag or an encoder, raw text")
     parse.option("model", metavar="DIR", help="a folder that train or transfer wrote (default: the built-in parser)")
-    parse.option("input", required=True, **_OPTIONS["target"])
+    parse.option("input", required=True, metavar="T", help="text in any layout, tagged or raw")
     parse.option("output", required=True, metavar="P.conllu", help="a file, or - for standard output")
-    parse.option("text", nargs="+", action="extend", metavar="T", help="more tagged text to learn the language from")
+    parse.option("text", nargs="+", action="extend", metavar="T", help="more text to learn the language from")
     parse.option("keep", help="leave every tag, head and relation that the input has, and fill in each _")
-    parse.options("confidence device")
+    parse.options("confidence encoder device")
 
     suggest = root.command("suggest", "choose and pre-parse the sentences most worth annotating next")
     suggest.option("input", required=True, **_OPTIONS["target"])
     suggest.option("count", required=True, type=int, metavar="N", help="how many sentences")
     suggest.option("output", required=True, metavar="NEXT.conllu", help="a file, or - for standard output")
     suggest.option("model", metavar="DIR", help="a run with --trees, which are left out (default: the built-in parser)")
-    suggest.options("confidence device")
+    suggest.options("confidence encoder device")
 
     evaluate = root.command("evaluate", "score a parse against gold trees")
     evaluate.option("gold", required=True, metavar="G", help="the right trees")
@@ -202,10 +204,11 @@ def build() -> CommandLine:
 
     tag = root.command("tag", "tag raw text, with a tagger learned from tagged text")
     tag.option("train", nargs="+", metavar="TAGGED", help="tagged text to learn from, in any layout")
-    tag.option("model", help="a stored tagger, in place of --train")
-    tag.option("input", metavar="TEXT", help="a sentence a line, or partly tagged text in any layout")
+    tag.option("model", help="a stored tagger or a transfer's folder, in place of --train")
+    tag.option("input", metavar="TEXT", help="raw text, or partly tagged text in any layout")
     tag.option("output", metavar="OUT.conllu", help="a file, or - for standard output")
-    tag.options("keep save-model target-language seed")
+    tag.option("monolingual", help="more raw text to learn from")
+    tag.options("keep save-model target-language seed device")
 
     library = root.command("library", "build or list a library of order models")
     building = library.command("build", "fit an order model to each treebank below a folder")

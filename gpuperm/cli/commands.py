@@ -30,7 +30,9 @@ def execute(options: Options) -> int:
     match command, options.pop("action", None):
         case "transfer", _:
             options = (
-                options if options.keys() & {"source", "target", "trees", "test", "parallel"} else _with_demo(options)
+                options
+                if options.keys() & {"source", "target", "trees", "test", "parallel", "monolingual"}
+                else _with_demo(options)
             )
             if "output" not in options:
                 raise InputError("the following arguments are required: --output.", "Name a folder for the run.")

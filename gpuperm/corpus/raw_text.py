@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gpuperm.base.errors import InputError
@@ -29,6 +29,8 @@ class Segments:
     words: Document | None = None
     joined: frozenset[int] = frozenset()
     """The lines that are empty because the line before holds their text too."""
+    layout: str | None = None
+    """As the user named it."""
 
 
 def read_segments(path: PathLike, reader: Reader, *, expected: Collection[str] = ()) -> Segments:
@@ -43,13 +45,13 @@ def read_segments(path: PathLike, reader: Reader, *, expected: Collection[str] =
     documents = [part.words for part in parts if part.words]
     if 0 < len(documents) < len(parts):
         raise InputError("only some of its files are cut into words.", "Keep one kind in a folder.", file=path)
-    blocks = [block for document in documents for block in document.blocks]
     return Segments(
         str(path),
         [line for part in parts for line in part.lines],
         [name for part in parts for name in part.ids or []] if all(part.ids for part in parts) else None,
-        Document(str(path), TaggedText.join([document.text for document in documents]), blocks) if documents else None,
+        replace(Document.join(documents), name=str(path)) if documents else None,
         frozenset(start + index for part, start in zip(parts, starts, strict=False) for index in part.joined),
+        reader.choice.text,
     )
 
 
@@ -67,11 +69,11 @@ def segments_of(text: str, request: Request, reader: Reader) -> Segments:
     name = reader.choice.text or next(name for name in TEXT_LAYOUTS if TEXT_LAYOUTS[name].recognises(text))
     reader.layout_applied |= bool(reader.choice.text)
     passages = TEXT_LAYOUTS[name].passages(text, request)
-    if name != "lines":
+    if not (plain := name in ("lines", "paragraphs")):
         passages = _with_ids(passages, request)
-    size = counted(sum(passage.text not in ("", RANGE) for passage in passages), "line" if name == "lines" else "verse")
+    size = counted(sum(passage.text not in ("", RANGE) for passage in passages), "line" if plain else "verse")
     log.info("%s: read as %s: %s.", request.file, TEXT_LAYOUTS[name].SUMMARY, size)
-    return from_passages(passages, request.file)
+    return replace(from_passages(passages, request.file), layout=reader.choice.text)
 
 
 def from_passages(passages: Sequence[Passage], name: str) -> Segments:

@@ -1,13 +1,13 @@
 """Reading sources and targets from files and folders."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import TypeAlias
 
 from gpuperm.base import limits
-from gpuperm.base.errors import InputError, listing
+from gpuperm.base.errors import InputError, UntaggedError, listing
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, check_size, display_name, read_text
 from gpuperm.base.settings import Settings
@@ -29,6 +29,7 @@ _SUFFIXES = (".conllu", ".conll", ".conllx", ".conllup")
 # A folder stands for its files of the first of these kinds that it has.
 _TEXT_SUFFIXES = ((".txt",), (".csv", ".tsv", ".vrt", ".vert", ".flextext", ".tbt", ".sfm", ".usfm"))
 Location: TypeAlias = PathLike | Sequence["Location"]
+Lenient: TypeAlias = Callable[[str, Request], Iterator[Document] | None]
 
 
 def each_of(location: Location) -> list[Location]:
@@ -113,15 +114,21 @@ class Reader:
         return Document(_name(location), joined, blocks)
 
     def documents(
-        self, location: Location, *, words: int = 100_000, expected: Collection[str] = ()
+        self,
+        location: Location,
+        *,
+        words: int = 100_000,
+        expected: Collection[str] = (),
+        lenient: Lenient | None = None,
     ) -> Iterator[Document]:
         """As `document`, in pieces of about `words` words that never span two files.
 
         CoNLL-U is read as the pieces are taken, so a fault shows only when it is reached. Other layouts are read whole.
+        With `lenient`, missing tags stay `_`, and it is asked first for each file that is read whole.
         """
         tags: set[str] = set()
         for path in files_of(location, tag_files=True):
-            for part in self._pieces(path, self.request(display_name(path), expected), words):
+            for part in self._pieces(path, self.request(display_name(path), expected), words, lenient):
                 tags.update(part.text.tagset)
                 _check_count(tags, limits.TAGS, "tags", _name(location))
                 if part.blocks:
@@ -137,10 +144,10 @@ class Reader:
         _list_faults(found)
         return Document(request.file, self._text(found, request, need_tags=False), found.blocks)
 
-    def document_in_memory(self, conllu: str, name: str) -> Document:
+    def document_in_memory(self, conllu: str, name: str, *, need_tags: bool = True) -> Document:
         found = conll.scan(conllu, request := self.request(name))
         _list_faults(found)
-        return Document(name, self._text(found, request, need_tags=True), found.blocks)
+        return Document(name, self._text(found, request, need_tags=need_tags), found.blocks)
 
     def treebank_in_memory(self, conllu: str, name: str, *, partial: bool = False) -> Treebank:
         found = conll.scan(conllu, request := self.request(name))
@@ -166,12 +173,12 @@ class Reader:
         found = scan_tagged(text, request, self.choice)
         if found is None:
             remedy = f"{HOW_TO_TAG}\nIf it has tags, say where, as in --layout columns,tag=2 or --layout mark=_."
-            raise request.error("this is untagged text.", remedy)
+            raise UntaggedError("this is untagged text.", remedy, file=request.file)
         _describe(found)
         _list_faults(found)
         return Document(request.file, self._text(found, request, need_tags=True), found.blocks)
 
-    def _pieces(self, path: Path, request: Request, words: int) -> Iterator[Document]:
+    def _pieces(self, path: Path, request: Request, words: int, lenient: Lenient | None) -> Iterator[Document]:
         # A sentence of CoNLL-U has about five lines for every four words.
         pieces = read_pieces(path, lines=words + words // 4, encoding=self.encoding)
         start = list(islice(pieces, 2))
@@ -180,15 +187,18 @@ class Reader:
             for piece in pieces:
                 check_size(size := size + len(piece), path)
                 start.append(piece)
-            yield from self._document("".join(start), request).split(words)
+            text = "".join(start)
+            yield from (lenient and text.strip() and lenient(text, request)) or self._document(text, request).split(
+                words
+            )
             return
         self.layout_applied |= self.choice.name == "conllu"
-        file, sentences = FileText(request, self.tag_map, self.schemes, need_tags=True), 0
+        file, sentences, size = FileText(request, self.tag_map, self.schemes, need_tags=not lenient), 0, 0
         for found in conll.scan_pieces(chain(start, pieces), request):
             _list_faults(found)
-            sentences += len(found.lengths)
+            sentences, size = sentences + len(found.lengths), size + len(found.forms)
             yield Document(request.file, file.of(found), found.blocks)
-        _say_size(found, sentences, file.gaps.words)
+        _say_size(found, sentences, size)
         if self.warns_of_gaps:
             file.gaps.warn()
 

@@ -46,7 +46,7 @@ def spellings(tags: Collection[str], tag_map: dict[str, str], *, file: str) -> d
 def check_shared_tags(source_tags: Iterable[str], target: TaggedText, *, file: str, quiet: bool = False) -> None:
     """Stop if the target is tagged in another tag set. Unless `quiet`, also note missing universal tags."""
     known = set(source_tags)
-    missing = [tag for tag in target.tagset if tag not in known]
+    missing = [tag for tag in target.tagset if tag not in known and tag != UNTAGGED]
     foreign = [tag for tag in missing if tag not in UNIVERSAL or not is_universal(known)]
     if foreign and target.tagged(*foreign).mean() > _TOLERATED_SHARE:
         raise InputError(

@@ -265,6 +265,12 @@ class Document:
     text: TaggedText
     blocks: Sequence[str]
 
+    @staticmethod
+    def join(parts: Sequence[Document]) -> Document:
+        """Under the first one's name."""
+        blocks = [block for part in parts for block in part.blocks]
+        return Document(parts[0].name, TaggedText.join([part.text for part in parts]), blocks)
+
     def split(self, words: int) -> Iterator[Document]:
         """Successive pieces of equal size, which is about `words` words."""
         text, count = self.text, max(1, round(self.text.words / words))

@@ -17,15 +17,15 @@ from gpuperm.lexical.clusters import Clusters, brown_clusters, spectral_clusters
 from gpuperm.lexical.corpora import Corpus, code_switched
 from gpuperm.lexical.parallel import Sentence, in_sentences
 from gpuperm.lexical.translations import RawText, Translation
-from gpuperm.tagging.perceptron import Tagger
-from gpuperm.tagging.tokeniser import Tokeniser
+from gpuperm.tagging.preprocessor import PIECE_WORDS, tagger_of
+from gpuperm.tagging.tagger import Tagger
+from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 
 
 @dataclass(frozen=True, eq=False)
 class Side:
     """One language: its tagged text, its raw text, and the spellings of the sentences to keep out."""
 
-    code: str | None
     document: Document
     texts: Sequence[RawText]
     scored: Collection[str]
@@ -33,26 +33,28 @@ class Side:
 
     @cached_property
     def tagger(self) -> Tagger:
-        return Tagger.train(self.document, seed=self.seed)
+        return tagger_of(self.document, seed=self.seed)
 
     @cached_property
     def tokeniser(self) -> Tokeniser:
-        return Tokeniser(self.code, self.tagger.contractions)
+        return Tokeniser.train(self.document, seed=self.seed)
 
     def sentences(self, side: Segments, *, tokenised: bool) -> list[Sentence]:
         if side.words is not None:
             return list(map(tuple, sentences_of(side.words.text)))
-        return [tuple(line.split() if tokenised else self.tokeniser(line)) for line in side.lines]
+        return [tuple(line.split()) for line in side.lines] if tokenised else list(self.tokeniser.words(side.lines))
 
     def tagged(self, sentences: Sequence[Sentence], sides: Iterable[Segments]) -> TaggedText:
         """CoNLL-U keeps its own tags; everything else gets the tagger's."""
         given = [side.words.text for side in sides if side.words is not None and "_" not in side.words.text.tagset]
-        pool = TaggedText.join([self.tagger.tag(untagged(sentences)), *given])
+        whole = untagged(sentences)
+        pieces = list(map(whole.select, np.array_split(np.arange(len(whole)), 1 + whole.words // PIECE_WORDS)))
+        pool = TaggedText.join([*(self.tagger.knowing(piece).tag(piece) for piece in pieces), *given])
         latest = {tuple(words): index for index, words in enumerate(sentences_of(pool))}
         return pool.select(np.array([latest[words] for words in sentences]))
 
     def lower_case(self, translated: Iterable[Sentence]) -> Iterator[list[str]]:
-        raw = (self.tokeniser(line) for text in self.texts for line in text)
+        raw = self.tokeniser.words(line for text in self.texts for line in text)
         unscored = (words for words in raw if spelling(words) not in self.scored)
         for part in (sentences_of(self.document.text), translated, unscored):
             yield from ([word.lower() for word in words] for words in part)

@@ -15,7 +15,6 @@ from gpuperm.corpus.treebank import Document, Treebank
 from gpuperm.lexical.alignment import Links, read_links
 from gpuperm.lexical.parallel import check_languages, coverage, read_parallel, sampled_words
 from gpuperm.typology.facts import Typology
-from gpuperm.typology.lookup import source_languages
 
 # Table 1 of Rasooli & Collins (2017).
 _SELECTING = ("subject", "object", "adposition", "genitive", "adjective", "demonstrative")
@@ -34,7 +33,6 @@ class RawText:
 
 @dataclass(frozen=True)
 class Translation:
-    language: str | None
     parallel: Parallel
     links: list[Links] | None
     """The user's own alignments. The text is then taken as already tokenised."""
@@ -52,8 +50,8 @@ def read_translations(
     reader: Reader,
 ) -> list[Translation]:
     if not pairs:
-        if alignments or monolingual:
-            raise InputError("--alignments and --monolingual need --parallel.", "Give a text and its translation.")
+        if alignments:
+            raise InputError("--alignments need --parallel.", "Give a text and its translation.")
         return []
     if len(pairs) != len(sources):
         cause = f"there are {len(sources)} sources, but {len(pairs)} parallel texts."
@@ -68,11 +66,11 @@ def read_translations(
     if not alignments:
         require("eflomal", extra="lexical")
     found, target_texts = [], list[RawText]()
-    for number, code in enumerate(source_languages(len(sources), settings)):
+    for number in range(len(sources)):
         parallel = read_parallel(pairs[number][0], pairs[number][1], reader)
         check_languages(parallel, sources[number].text, target.text, sources[number].name)
         links = _own_links(parallel, alignments[number]) if alignments else None
-        found.append(Translation(code, parallel, links, [], target_texts))
+        found.append(Translation(parallel, links, [], target_texts))
     sides = [(found[0].parallel.target, target_texts), *((own.parallel.source, own.source_texts) for own in found)]
     for text in (RawText(Path(path), settings.encoding) for path in monolingual):
         words = sampled_words(text)

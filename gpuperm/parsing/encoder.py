@@ -1,9 +1,11 @@
 """A frozen pretrained encoder, which gives each word a vector. It needs the extra `encoder`."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
-from pathlib import Path
+from itertools import pairwise
+from logging import INFO
 from types import ModuleType
 
 import numpy as np
@@ -12,12 +14,14 @@ from jaxtyping import Float
 
 from gpuperm.base.devices import choose_device, in_chunks, side_by_side
 from gpuperm.base.errors import InputError, first_line, is_out_of_memory, require
-from gpuperm.base.progress import progress
+from gpuperm.base.progress import log, progress
 from gpuperm.base.storage import digest
+from gpuperm.corpus.raw_text import sentences_of
 from gpuperm.corpus.treebank import TaggedText, intern, offsets_of
 
 Vectors = Float[np.ndarray, "words width"]
 _BATCH_PIECES, _WORD_PIECES, _LONGEST_WINDOW = 1024, 12, 256
+_KEPT_WORDS = 150_000
 
 
 class Encoder:
@@ -40,8 +44,19 @@ class Encoder:
         """The same for any copy of the same weights."""
         self.model, self.width = model.float().to(self.device).eval(), int(config.hidden_size)
         self.window = min(_LONGEST_WINDOW, getattr(config, "max_position_embeddings", _LONGEST_WINDOW) - 4)
+        self._kept: dict[tuple[str, ...], Vectors] = {}
 
     def vectors(self, text: TaggedText) -> Vectors:
+        """A run asks for the same sentences several times, so the latest are kept."""
+        sentences = list(map(tuple, sentences_of(text)))
+        if new := {words: at for at, words in enumerate(sentences) if words not in self._kept}:
+            if sum(map(len, self._kept)) > _KEPT_WORDS:
+                self._kept = {words: self._kept[words] for words in sentences if words in self._kept}
+            fresh = text.select(np.array(list(new.values())))
+            self._kept.update(zip(new, np.split(self._encoded(fresh), fresh.offsets[1:-1]), strict=True))
+        return np.concatenate([self._kept[words] for words in sentences])
+
+    def _encoded(self, text: TaggedText) -> Vectors:
         kinds, forms = intern(text.forms.tolist())
         spelt = self._pieces_of(forms)
         counts = np.array(list(map(len, spelt)))[kinds]
@@ -54,7 +69,9 @@ class Encoder:
 
         def encode(at: int) -> None:
             rows = [pieces[window] for window in batches[at]]
-            parts = in_chunks(lambda part: self._states(rows[part]), len(rows), size=len(rows), lower="the encoder's size")
+            parts = in_chunks(
+                lambda part: self._states(rows[part]), len(rows), size=len(rows), lower="the encoder's size"
+            )
             states[at] = [own for part in parts for own in part]
 
         step = torch.get_num_threads() * 2 if self.device.type == "cpu" else 1
@@ -78,7 +95,7 @@ class Encoder:
 
     def _windows(self, bounds: Sequence[int]) -> Iterator[range]:
         """Of pieces. A sentence that is too long is read in overlapping ones."""
-        for start, end in zip(bounds, bounds[1:], strict=False):
+        for start, end in pairwise(bounds):
             for first in range(start, end - self.window, max(1, self.window // 2)):
                 yield range(first, first + self.window)
             yield range(max(start, end - self.window), end)
@@ -89,9 +106,9 @@ class Encoder:
         for own, row in zip(ids, rows, strict=True):
             own[: len(row) + 2] = self.pieces.cls_token_id, *row, self.pieces.sep_token_id
         mask = np.arange(ids.shape[1]) < np.array([len(row) + 2 for row in rows])[:, None]
-        inputs = {"input_ids": ids, "attention_mask": mask.astype(np.int64)}
-        inputs = {name: torch.from_numpy(own).to(self.device) for name, own in inputs.items()}
-        layers = self.model(**inputs, output_hidden_states=True).hidden_states[self.first_layer :]
+        pieces, attended = (torch.from_numpy(own).long().to(self.device) for own in (ids, mask))
+        output = self.model(input_ids=pieces, attention_mask=attended, output_hidden_states=True)
+        layers = output.hidden_states[self.first_layer :]
         states = torch.stack(layers).mean(0).cpu().numpy()
         return [own[1 : len(row) + 1] for own, row in zip(states, rows, strict=True)]
 
@@ -118,7 +135,7 @@ def _explaining_failure(name: str, library: ModuleType) -> Iterator[None]:
     logging = library.utils.logging
     level, bars = logging.get_verbosity(), logging.is_progress_bar_enabled()
     logging.set_verbosity_error()
-    if Path(name).is_dir():
+    if not (sys.stderr.isatty() and log.isEnabledFor(INFO)):
         logging.disable_progress_bar()
     try:
         yield

@@ -116,6 +116,14 @@ class Parser(ABC):
         """The parser with what it can learn of a language from tagged text alone. Most learn nothing."""
         return self
 
+    @property
+    def has_encoder(self) -> bool:
+        return False
+
+    def meeting(self, text: TaggedText, *, has_tags: bool) -> "Parser":
+        """The parser once its encoder, if it has one, has been tried on the language's words."""
+        return self
+
     def advice(self) -> list[str]:
         """What would make it parse better."""
         return []

@@ -10,6 +10,7 @@ from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
 from gpuperm.base.scope import updated
 from gpuperm.base.settings import Settings
+from gpuperm.corpus.raw_text import Segments
 from gpuperm.corpus.relations import ud_version
 from gpuperm.corpus.tags import check_shared_tags, is_universal
 from gpuperm.corpus.treebank import Document, TaggedText, Treebank
@@ -24,6 +25,8 @@ from gpuperm.order.model import OrderModel
 from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.held_out import kept_apart, part_of, unscored
+from gpuperm.pipeline.raw import is_untagged, prepared, tagged_sample
+from gpuperm.tagging.preprocessor import Preprocessor
 from gpuperm.typology.facts import read_statements
 from gpuperm.typology.lookup import source_languages, source_typology, target_typology
 
@@ -45,6 +48,17 @@ class Job:
     """The pretrained parser, if there is one, after reading the target's text."""
     consulted: set[str]
     """The settings that went into the above."""
+    sample: Document | None
+    """The words that a person has tagged."""
+    preprocessor: Preprocessor | None
+    """There is one already if the run has raw text."""
+    raw: TaggedText | None
+    """Some of the raw text, with guessed tags."""
+
+    @property
+    def texts(self) -> list[TaggedText]:
+        """All the target's text that a parser may read."""
+        return list(filter(None, (self.target.text, self.raw)))
 
 
 def needs_trees(settings: Settings) -> bool:
@@ -60,8 +74,9 @@ def prepare(
     own: Treebank | None = None,
     models: Sequence[OrderModel] = (),
     translations: Sequence[Translation] = (),
+    monolingual: Sequence[Segments] = (),
 ) -> Job:
-    """Given `models`, they are sampled from in place of a method."""
+    """Given `models`, they are sampled from in place of a method. The tags of an untagged `document` are guessed."""
     choose_device(settings.device)
     method = Stored(models) if models else METHODS[settings.method]() if treebanks else Unchanged()
     start = PARSERS[settings.parser].pretrained(settings)
@@ -70,10 +85,12 @@ def prepare(
         raise InputError(f"--parser {settings.parser} has no source to learn from.", remedy)
     if translations and not PARSERS[settings.parser].reads_words:
         raise InputError("only the perceptron parser has word features.", "Use --parser perceptron with --parallel.")
-    _check_tags(treebanks, document, test, own, start)
+    _check_tags(treebanks, None if is_untagged(document) else document, test, own, start)
     if document and test:
         document, test = kept_apart(document, test)
     own = own and _to_learn_from(own, test)
+    sample = tagged_sample(document, own)
+    start, preprocessor, document, own, raw = prepared(start, sample, document, own, monolingual, test, settings)
     text = document.text if document else None
     for name, needs_text in (
         (f"--mix {settings.mix}", settings.mix in GUIDED_MIXES),
@@ -96,8 +113,11 @@ def prepare(
         sources = {at: replace(sources[at], stored=model) for at, model in zip(sources, stored, strict=True)}
         settings = updated(settings, {"order.features": models[0].features})
     translations = [translations[at] for at in sources if translations]
-    start = start.knowing(text) if start and text else start
-    return Job(settings, method, list(sources.values()), target, document, test, own, translations, start, consulted)
+    job = Job(
+        settings, method, list(sources.values()), target, document, test, own, translations, start, consulted,
+        sample, preprocessor, raw,
+    )  # fmt: skip
+    return replace(job, start=start.knowing(TaggedText.join(job.texts))) if start and job.texts else job
 
 
 def _to_learn_from(own: Treebank, test: Treebank | None) -> Treebank:
@@ -148,7 +168,7 @@ def _sources(
     chosen: Sequence[int] = range(len(treebanks))
     if selecting:
         chosen = sharing_properties(known, target_typology(settings), settings.lexical.shared_properties)
-        consulted |= {"typology", "lexical.shared_properties"}
+        consulted |= {"typology", "target_language", "lexical.shared_properties"}
         log.info("sources chosen by WALS properties: %s.", listing(treebanks[at].name for at in chosen))
     return {at: Source(treebanks[at], known[at]) for at in chosen}
 

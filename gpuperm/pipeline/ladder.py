@@ -37,7 +37,7 @@ def ladder_settings(job: Job) -> set[str]:
     options, own_links = job.settings.lexical, job.translations[0].links is not None
     names = ["clusters", "lexicalise", "project", "sentence_words", "epochs"]
     names += ["densities", "projected_sentences"] * options.project + ["aligner_effort"] * (not own_links)
-    used = {f"lexical.{name}" for name in names} | _CLUSTERING | {"source_language", "target_language"}
+    used = {f"lexical.{name}" for name in names} | _CLUSTERING
     return used | (_SWITCHING if options.clusters else set())
 
 
@@ -111,9 +111,9 @@ def _bitexts(job: Job, run: Runner) -> list[Bitext]:
     assert job.document
     settings, bitexts = job.settings, []
     scored = set(map(spelling, sentences_of(job.test.text))) if job.test else set()
-    target = Side(settings.target_language, job.document, job.translations[0].target_texts, scored, settings.seed)
+    target = Side(job.document, job.translations[0].target_texts, scored, settings.seed)
     for number, (source, texts) in enumerate(zip(job.sources, job.translations, strict=True), 1):
-        side = Side(texts.language, source.treebank, texts.source_texts, scored, settings.seed)
+        side = Side(source.treebank, texts.source_texts, scored, settings.seed)
         ours, theirs, links = sentence_pairs(side, target, texts, settings.lexical.sentence_words)
         links = run(
             f"source-{number}", "alignment", alignment.align, ours, theirs, settings.lexical.aligner_effort, links

@@ -38,7 +38,7 @@ def learn_own_trees(teacher: Teacher, lessons: Sequence[Lesson], before: Parser 
     """`lessons` made the parser `before`. One that can be tuned goes on from there, and any other starts again."""
     job, own = teacher.job, teacher.job.own
     assert own
-    trees, tuned = _like(own.trees, job.target.text), bool(job.start) and not votes(job)
+    trees, tuned = _like(own.trees, job.raw or job.target.text), bool(job.start) and not votes(job)
     if tuned:
         teacher, lessons = replace(teacher, job=replace(job, start=before)), [Lesson(None)]
     elif PARSERS[job.settings.parser].reads_words and trees.text.has_forms:

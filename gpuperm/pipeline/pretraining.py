@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuperm.base.devices import choose_device
 from gpuperm.base.progress import progress
-from gpuperm.base.scope import only
+from gpuperm.base.scope import only, updated
 from gpuperm.base.settings import OrderSettings, Settings
 from gpuperm.base.storage import Metadata, digest
 from gpuperm.base.workspace import NOWHERE, Workspace
@@ -116,13 +116,16 @@ def with_encoder_head(
 ) -> UniversalParser:
     """Encoding is slow, so every epoch goes over the same sentences, in their own order."""
     assert settings.encoder
-    parser, encoder = UniversalParser.pretrained(settings), opened_encoder(settings.encoder, settings.device)
+    parser = UniversalParser.pretrained(updated(settings, {"encoder": None}))
+    encoder = opened_encoder(settings.encoder, settings.device)
     languages, versions, usual = Languages(list(map(as_ud2, treebanks)), credits, settings), [], []
     for trees in languages.treebanks:
         trees = trees.select(trees.text.sample(settings.universal.encoder_words, np.random.default_rng(0)))
         usual.append(moments_of(vectors := encoder.vectors(trees.text)))
         trees = replace(trees, text=replace(trees.text, clues={ENCODER: standardised(vectors, usual[-1])}))
-        versions.append((trees.select(np.flatnonzero(trees.text.lengths <= _LONGEST_SENTENCE)), Habits().plus(trees.text)))
+        versions.append(
+            (trees.select(np.flatnonzero(trees.text.lengths <= _LONGEST_SENTENCE)), Habits().plus(trees.text))
+        )
     start = replace(parser.network, clue=ENCODER, clue_width=encoder.width)
     network = _trained(start, lambda _: iter(versions), settings.universal.encoder_epochs, languages, workspace)
     head = EncoderExpert(network, settings.encoder, encoder.fingerprint, np.mean(usual, 0)).found_at(settings.encoder)
@@ -131,7 +134,11 @@ def with_encoder_head(
 
 
 def _trained(
-    start: Network, versions: Callable[[int], Iterator[Version]], epochs: int, languages: Languages, workspace: Workspace
+    start: Network,
+    versions: Callable[[int], Iterator[Version]],
+    epochs: int,
+    languages: Languages,
+    workspace: Workspace,
 ) -> Network:
     settings, options = languages.settings, languages.settings.universal
     first = [start.batched(list(versions(0)), options.batch_words)]
@@ -148,7 +155,9 @@ def _trained(
         key=digest([trees.digest for trees in languages.treebanks], chosen, *start.weights.values()),
         **options.model_dump(include={"learning_rate", "batch_words"}),
     )
-    workspace = Workspace(*(folder and folder / (start.clue or "") for folder in (workspace.checkpoints, workspace.logs)))
+    workspace = Workspace(
+        *(folder and folder / (start.clue or "") for folder in (workspace.checkpoints, workspace.logs))
+    )
     build = start.begun if start.weights else (lambda: start.untrained(options.hidden))
     return replace(start, weights=weights_of(trained(build, schedule, choose_device(settings.device), workspace)))
 

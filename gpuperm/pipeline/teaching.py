@@ -8,6 +8,7 @@ import numpy as np
 from gpuperm.base.scope import only
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.relations import harmonised
+from gpuperm.corpus.treebank import TaggedText
 from gpuperm.corpus.writer import Pass
 from gpuperm.methods.ranking import similarity_weights
 from gpuperm.parsing import PARSERS
@@ -45,7 +46,7 @@ class Teacher:
         settings = only(self.settings, {"parser", *kind.uses})
         for own, lesson in zip(numbered(name, len(lessons)), lessons, strict=True):
             pupil = self.run(own, "parser", kind.train, replace(lesson, start=self.job.start), settings)
-            pupils.append(pupil.knowing(text) if text and reading else pupil)
+            pupils.append(pupil.knowing(TaggedText.join(self.job.texts)) if self.job.texts and reading else pupil)
         if len(pupils) == 1 or text is None:
             return pupils[0]
         # Likeness is measured before reordering: afterwards every source has been made to look alike.
@@ -53,7 +54,7 @@ class Teacher:
 
     def self_train(self, name: str, lessons: Sequence[Lesson], parser: Parser) -> Parser:
         """Train again, with `parser`'s parses of the target's text added to each lesson."""
-        text = self.job.target.text
-        assert text
-        parses = parser.parse(text.select(text.sample(_SELF_TRAINING_WORDS, np.random.default_rng(0))))
-        return self.train(name, [lesson.plus(parses) for lesson in lessons])
+        for text in self.job.texts:
+            parses = parser.parse(text.select(text.sample(_SELF_TRAINING_WORDS, np.random.default_rng(0))))
+            lessons = [lesson.plus(replace(parses, text=replace(parses.text, clues={}))) for lesson in lessons]
+        return self.train(name, lessons)

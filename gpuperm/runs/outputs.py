@@ -1,6 +1,7 @@
 """Writing what a transfer run leaves."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +15,22 @@ from gpuperm.corpus.formats.conll import HEAD, column_of
 from gpuperm.corpus.replaced import ReplacedTrees
 from gpuperm.corpus.treebank import Document
 from gpuperm.corpus.wording import counted
-from gpuperm.corpus.writer import document_of, parsed_text, synthetic_text
+from gpuperm.corpus.writer import document_of, parsed_text, synthetic_text, tagged_text
 from gpuperm.evaluation.scores import Attachments, Scores
 from gpuperm.methods.explanation import order_found
 from gpuperm.order.model import save_models
 from gpuperm.parsing.parser import Parser
+from gpuperm.pipeline.guessing import with_guessed_tags, with_tags_written
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.ladder import Findings
 from gpuperm.pipeline.own_trees import given_of
-from gpuperm.pipeline.transfer import Outcome
+from gpuperm.pipeline.raw import is_untagged
+from gpuperm.pipeline.transfer import Outcome, preprocessor_of
 from gpuperm.runs import run_folder as names
 from gpuperm.runs.report.page import log_bigrams, write_report
 from gpuperm.runs.report.pair_data import describe_pair
 from gpuperm.runs.report.target_data import doubts, learning_curve, parsed_samples
+from gpuperm.tagging.preprocessor import TAGGER_FILE
 
 
 def write_run(folder: Path, settings: Settings, target: Document | None, job: Job, outcome: Outcome) -> Scores:
@@ -50,6 +54,13 @@ def write_run(folder: Path, settings: Settings, target: Document | None, job: Jo
     if treebanks:
         write_text(folder / names.SYNTHETIC, synthetic_text(treebanks, outcome.passes["synthetic"]))
     parser.save(folder / "parser", {"stage": stage, "sources": [Path(source.name).name for source in treebanks]})
+    if preprocessor := preprocessor_of(job):
+        preprocessor.save(folder / "parser" / TAGGER_FILE)
+    else:
+        (folder / "parser" / TAGGER_FILE).unlink(missing_ok=True)
+    if target and is_untagged(target):
+        tagger = preprocessor.tagger if preprocessor else None
+        target = with_tags_written(target, with_guessed_tags(target.text, tagger, parser, settings))
     shown = _write_target(folder / names.PARSED_TARGET, target, job, parser) if target else {}
     for line in parser.advice():
         log.info("%s", line)
@@ -101,6 +112,12 @@ def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tupl
     if outcome.findings:
         metrics["lexical"] = [*metrics.values()][-2 if job.own else -1]
     metrics["final"] = metrics[[*outcome.parses][-1]]
+    if guessed := outcome.from_words:
+        tags = 100 * float((guessed.text.tags_in(job.test.text.tagset) == job.test.text.tags).mean())
+        metrics["from_words"] = Attachments.of(job.test.trees, guessed).summary() | {"tags": tags}
+        lines = [block[:-2] for block in tagged_text(job.test, guessed.text)]
+        write_text(folder / "from_words.parsed.conllu", parsed_text(replace(job.test, blocks=lines), guessed))
+        log.info("from the test's bare words, %.1f%% of the tags are right.", tags)
     return metrics, [
         *((0, found) for found in earlier[-2:-1]),
         *curve,

@@ -36,8 +36,8 @@ class Chain:
         seed: int,
     ) -> "Chain":
         """`prior` is added to the scores. Items whose `gold` is -1 may have any label."""
-        slots, rows = np.unique(feature_rows(templates, _SLOTS), return_inverse=True)
-        rows, classes, generator = rows.astype(np.int32) + 1, prior.shape[1], np.random.default_rng(seed)
+        slots, index = np.unique(feature_rows(templates, _SLOTS), return_inverse=True)
+        rows, classes, generator = index.astype(np.int32) + 1, prior.shape[1], np.random.default_rng(seed)
         weights = np.zeros((2, len(slots) + 1, classes), np.float32)
         links = np.zeros((2, classes + 1, classes + 1), np.float32)
         for _ in range(epochs):

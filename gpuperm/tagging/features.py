@@ -56,7 +56,16 @@ class Spellings:
     def own(self) -> Templates:
         plain = self._seen_as(lambda form: _MARKS.sub("", unicodedata.normalize("NFD", form)))
         inner = [self._seen_as(lambda form, at=at: form[-at - 3 : -at]) for at in range(1, _INNER)]
-        alone = [self.word, self.word, plain, self.shape, np.minimum(self.length, 8), *self.endings, *self.beginnings, *inner]
+        alone = [
+            self.word,
+            self.word,
+            plain,
+            self.shape,
+            np.minimum(self.length, 8),
+            *self.endings,
+            *self.beginnings,
+            *inner,
+        ]
         joint = [(self.shape, self.text.positions == 0), (self.shape, self.endings[1])]
         joint += [(self.word, self._near(self.word, step)) for step in (-1, 1)]
         return [*((column,) for column in alone), *joint]

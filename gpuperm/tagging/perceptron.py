@@ -1,7 +1,6 @@
-"""A POS tagger: a left-to-right averaged perceptron over affixes and neighbouring words."""
+"""The tagger of format version 1: a left-to-right averaged perceptron over affixes and neighbouring words."""
 
 import re
-from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -9,56 +8,35 @@ import numpy as np
 from jaxtyping import Int
 
 from gpuperm.base import hashing
-from gpuperm.base.errors import InputError
-from gpuperm.base.reading import PathLike
-from gpuperm.base.storage import Format
-from gpuperm.corpus.formats.conll import FORM, ID, UPOS, column_of
-from gpuperm.corpus.tag_names import UNTAGGED
-from gpuperm.corpus.treebank import Document, TaggedText, intern, renamed
+from gpuperm.base.storage import Arrays, Metadata
+from gpuperm.corpus.treebank import TaggedText, intern
 from gpuperm.tagging.classifier import Templates, Weights, neighbour, predict, train_classifier
 
-TAGGER_FORMAT = Format("tagger", 1)
 _EPOCHS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Tagger:
+class PerceptronTagger:
+    kind = "perceptron"
     tagset: Sequence[str]
     weights: Weights
     ud_version: int | None
-    contractions: dict[str, list[str]]
-    """Tokens that the training text mostly splits into several words, as French does `du`."""
 
     @classmethod
-    def train(cls, document: Document, *, seed: int = 0) -> "Tagger":
-        text = document.text
-        if not text.has_forms:
-            raise InputError(
-                "has tags but no words.",
-                "A tagger learns from words with their tags, as in word/TAG.",
-                file=document.name,
-            )
-        # The tags that stand in for missing ones are guesses, and only the lines show which they are.
-        given = np.array(column_of(document.blocks, UPOS)) != UNTAGGED
-        gold = np.full(text.words, -1)
-        gold[given], tagset = renamed(text.tags[given], text.tagset)
-        weights = train_classifier(_templates(text), text, gold, rows=2**19, epochs=_EPOCHS, seed=seed)
-        return cls(tagset, weights, text.ud_version, _contractions(document))
+    def train(cls, text: TaggedText) -> "PerceptronTagger":
+        """For the benchmarks to compare with."""
+        weights = train_classifier(_templates(text), text, text.tags, rows=2**19, epochs=_EPOCHS, seed=0)
+        return cls(text.tagset, weights, text.ud_version)
 
     def tag(self, text: TaggedText) -> TaggedText:
-        tags, tagset = renamed(predict(_templates(text), text, self.weights), self.tagset)
-        return TaggedText(tags, tagset, text.offsets, text.forms, self.ud_version, text.feats, text.lemmas)
+        return text.with_tags(predict(_templates(text), text, self.weights), self.tagset)
 
-    def save(self, path: PathLike) -> None:
-        metadata = {"tags": self.tagset, "ud_version": self.ud_version, "contractions": self.contractions}
-        TAGGER_FORMAT.save(path, hashing.pack("tags", self.weights), metadata)
+    def state(self) -> tuple[Arrays, Metadata]:
+        return hashing.pack("tags", self.weights), {"tags": self.tagset, "ud_version": self.ud_version}
 
     @classmethod
-    def load(cls, path: PathLike) -> "Tagger":
-        with TAGGER_FORMAT.open(path) as (arrays, metadata):
-            return cls(
-                metadata["tags"], hashing.unpack("tags", arrays), metadata["ud_version"], metadata["contractions"]
-            )
+    def restore(cls, arrays: Arrays, described: Metadata) -> "PerceptronTagger":
+        return cls(described["tags"], hashing.unpack("tags", arrays), described["ud_version"])
 
 
 def _shape(form: str) -> str:
@@ -97,18 +75,3 @@ def _templates(text: TaggedText) -> Templates:
         (word, after),
         (shape, suffixes[1]),
     ]
-
-
-def _contractions(document: Document) -> dict[str, list[str]]:
-    splits: defaultdict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
-    for block in document.blocks:
-        rows = [line.split("\t") for line in block.split("\n") if line[0] != "#"]
-        for index, row in enumerate(rows):
-            first, dash, last = row[ID].partition("-")
-            if dash:
-                parts = rows[index + 1 : index + 2 + int(last) - int(first)]
-                splits[row[FORM].lower()][tuple(part[FORM].lower() for part in parts)] += 1
-    whole = Counter(form.lower() for form in document.text.forms.tolist())
-    return {
-        token: list(counts.most_common(1)[0][0]) for token, counts in splits.items() if counts.total() > whole[token]
-    }

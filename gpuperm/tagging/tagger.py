@@ -33,6 +33,7 @@ class Evidence(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tagger:
+    kind = "field"
     tagset: Sequence[str]
     ud_version: int | None
     whole: Chain
@@ -110,6 +111,9 @@ class Tagger:
         return Evidence(
             np.stack(np.broadcast_arrays(*signs), -1, dtype=np.float16), np.column_stack(traits).astype(np.float16)
         )
+
+    def tag(self, text: TaggedText) -> TaggedText:
+        return text.with_tags(self.evidence(text).signs[..., 0].argmax(1), self.tagset)
 
     def state(self) -> tuple[Arrays, Metadata]:
         arrays = self.whole.arrays("whole/") | self.blind.arrays("blind/")

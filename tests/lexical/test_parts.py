@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from gpuperm.kernels.cpu.clustering import exchange, ward_merges
+from gpuperm.tagging.tokeniser import Tokeniser
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -15,7 +16,6 @@ from gpuperm.corpus.reader import Reader
 from gpuperm.lexical import alignment, clusters, projection
 from gpuperm.lexical.corpora import code_switched
 from gpuperm.lexical.parallel import in_sentences, read_parallel
-from gpuperm.tagging.tokeniser import Tokeniser
 from tests.builders import trees_of
 
 

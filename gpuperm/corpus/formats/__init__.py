@@ -50,4 +50,5 @@ class TextLayout(Protocol):
 
 
 _TEXT_MODULES = {"usfm": "usfm", "verse-table": "verse_table", "verses": "verses", "lines": "plain_lines"}
+_TEXT_MODULES["paragraphs"] = "plain_lines"
 TEXT_LAYOUTS = Registry[TextLayout]("text", {name: f"{__name__}.{module}" for name, module in _TEXT_MODULES.items()})

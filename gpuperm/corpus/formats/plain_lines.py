@@ -3,7 +3,7 @@
 from gpuperm.corpus.scanning.passages import Passage
 from gpuperm.corpus.scanning.request import Request
 
-SUMMARY = "a sentence or verse a line"
+SUMMARY = "raw text"
 
 
 def recognises(text: str) -> bool:

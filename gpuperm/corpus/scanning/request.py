@@ -13,7 +13,7 @@ MARGIN = 0.06
 MARK_NAMES = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";", "bar": "|", "backslash": "\\"}
 _SAMPLE_CHARACTERS = 40_000
 _DETAILS = ("word", "tag", "sentence", "mark", "ends", "text")
-_VALUES = {"ends": ("line", "blank", "stop"), "text": ("lines", "verses", "verse-table", "usfm")}
+_VALUES = {"ends": ("line", "blank", "stop"), "text": ("lines", "paragraphs", "verses", "verse-table", "usfm")}
 
 
 @dataclass(frozen=True)

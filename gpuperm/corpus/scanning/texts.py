@@ -7,6 +7,7 @@ from logging import LogRecord
 
 import numpy as np
 
+from gpuperm.base.errors import UntaggedError
 from gpuperm.base.progress import log
 from gpuperm.corpus.formats import conll
 from gpuperm.corpus.gaps import Gaps
@@ -42,7 +43,7 @@ class FileText:
             self.tags.update(text.tagset)
             if self.need_tags and self.tags == {UNTAGGED}:
                 cause = "this is untagged text." if found.word_lines else "the fourth column (UPOS) holds no tags."
-                raise self.request.error(cause, HOW_TO_TAG)
+                raise UntaggedError(cause, HOW_TO_TAG, file=self.request.file)
             warn_of_misreading(found, text, self.request)
             self.schemes.check(set(found.relations), found.file)
             spelt = spellings(sorted(self.tags), self.tag_map, file=found.file)

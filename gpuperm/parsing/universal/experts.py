@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from gpuperm.base.errors import InputError
+from gpuperm.base.progress import log
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.corpus.treebank import GUESSED, TaggedText, indices_in
 from gpuperm.parsing.biaffine import Rows, in_batches
@@ -19,17 +20,23 @@ from gpuperm.parsing.universal.network import PARSING_BATCH_WORDS, Network
 from gpuperm.tagging.tagger import ABSENT_TAG, Tagger
 
 TAGGER, ENCODER = "tagger", "encoder"
+PRACTICE = "practice"
+"""The clue that holds the evidence of a tagger that had not seen these sentences."""
 SAYS = {"tagger": 2.0, "encoder": 1.5, "bare": 3.0}
 _PRIOR_WORDS, _JUDGED_WORDS = 50, 3000
 # How sure of its tags a head is, in a language that the encoder has never seen and in one that it knows well.
 UNKNOWN, KNOWN = 0.6, 0.75
 
 
-def with_evidence(text: TaggedText, tagger: Tagger) -> TaggedText:
-    """The text with the tagger's best guesses for tags, and all its evidence as a clue."""
+def with_evidence(text: TaggedText, tagger: Tagger, *, certain: Bool[np.ndarray, " words"] | None = None) -> TaggedText:
+    """The text with the tagger's best guesses for tags, and all its evidence as a clue. `certain` tags stand."""
     signs, traits = tagger.evidence(text)
-    clue, places = np.tile(ABSENT_TAG, (text.words, len(TAGS), 1)), indices_in(tagger.tagset, TAGS)
+    clue = np.tile(ABSENT_TAG, (text.words, len(TAGS), 1))
+    places = indices_in(tagger.tagset, TAGS)
     clue[:, places[places >= 0]] = signs[:, places >= 0]
+    if certain is not None:
+        certain = certain & text.tagged(*TAGS)
+        clue[certain, :, 0] = np.eye(len(TAGS))[text.tags_in(TAGS)[certain]]
     clues = {TAGGER: np.hstack([clue.reshape(text.words, -1), traits])}
     return replace(text.with_tags(signs[..., 0].argmax(1), tagger.tagset), clues={**text.clues, **clues})
 
@@ -52,9 +59,19 @@ class Expert:
         """The text with the expert's clue."""
         return text
 
+    def lesson(self, text: TaggedText) -> TaggedText | None:
+        """The text of a user's trees as the expert can learn from it, if it can."""
+        if PRACTICE not in text.clues:
+            return None
+        return replace(text, feats=None, clues={TAGGER: text.clues[PRACTICE]})
+
     def tag_scores(self, text: TaggedText, habits: Habits) -> Float[np.ndarray, "words tags"]:
         """Log chances."""
-        module, device, inputs = self.network.module, self.network.device, self.network.inputs(self.reading(text), habits)
+        module, device, inputs = (
+            self.network.module,
+            self.network.device,
+            self.network.inputs(self.reading(text), habits),
+        )
         assert isinstance(module, TaggingBiaffine)
         found = np.empty((text.words, len(TAGS)), np.float32)
 
@@ -102,6 +119,18 @@ class EncoderExpert(Expert):
         sureness = sureness[lettered if lettered.any() else slice(None)].mean()
         return replace(met, familiarity=float(np.clip((sureness - UNKNOWN) / (KNOWN - UNKNOWN), 0, 1)))
 
+    def tell(self, *, has_tags: bool) -> None:
+        assert self.familiarity is not None
+        if self.familiarity < 0.5 and not has_tags:
+            log.warning(
+                "%s hardly knows this language, so with no tags to go by, most of the tags and arcs may be wrong. "
+                "Tag 100 sentences, and give them to gpuperm transfer as --target.", self.name,
+            )  # fmt: skip
+        elif self.familiarity:
+            log.info("%s knows this language: %.0f%% of its full weight.", self.name, 100 * self.familiarity)
+        else:
+            log.warning("%s does not know this language, so the parser goes by the tags alone.", self.name)
+
     def say(self, text: TaggedText) -> float:
         if self.familiarity is None or not text.has_forms:
             return 0
@@ -110,6 +139,9 @@ class EncoderExpert(Expert):
 
     def reading(self, text: TaggedText) -> TaggedText:
         return replace(text, clues={**text.clues, ENCODER: standardised(self.encoder.vectors(text), self.moments)})
+
+    def lesson(self, text: TaggedText) -> TaggedText | None:
+        return self.reading(text) if self.say(text) else None
 
     def state(self) -> tuple[Arrays, Metadata]:
         arrays, described = self.network.state()
@@ -131,5 +163,7 @@ def restored(arrays: Arrays, described: Metadata, device: str) -> dict[str, Expe
     for clue, own in described.items():
         parts = with_prefix(f"{clue}/", arrays)
         network = Network.restore(parts, own, device, clue)
-        found[clue] = EncoderExpert(network, moments=parts["moments"], **own[clue]) if clue == ENCODER else Expert(network)
+        found[clue] = (
+            EncoderExpert(network, moments=parts["moments"], **own[clue]) if clue == ENCODER else Expert(network)
+        )
     return found

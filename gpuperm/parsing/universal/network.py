@@ -37,7 +37,10 @@ class Network:
     clue_width: int = 0
 
     def untrained(self, hidden: int) -> Biaffine:
-        sizes, shape = (len(self.features), 0 if self.vocabulary is None else len(self.vocabulary)), len(self.labels.relations)
+        sizes, shape = (
+            (len(self.features), 0 if self.vocabulary is None else len(self.vocabulary)),
+            len(self.labels.relations),
+        )
         if self.clue:
             reader = READERS[self.clue](*sizes, self.clue_width)
             return TaggingBiaffine(reader, shape, hidden=hidden, layers=2, dropout=0.2)

@@ -1,6 +1,6 @@
 """The built-in parser: opening it, showing it a language's text, parsing, and saying how sure it is."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from functools import partial as bound
@@ -11,18 +11,20 @@ from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from gpuperm.base.errors import InputError
+from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings, UniversalSettings
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus import relations
 from gpuperm.corpus.treebank import TaggedText, Trees, indices_in
 from gpuperm.evaluation.calibration import Chances, fitted_scale, rescaled
-from gpuperm.parsing.biaffine import Rows, States, in_batches
+from gpuperm.parsing.biaffine import Rows, in_batches
 from gpuperm.parsing.completion import BINDING, tree_holding
-from gpuperm.parsing.decoding import Arcs, best_trees, favouring
+from gpuperm.parsing.decoding import Arcs, Heads, best_trees, favouring
+from gpuperm.parsing.encoder import opened_encoder
 from gpuperm.parsing.loading import BUILTIN, load_parser
 from gpuperm.parsing.parser import Judge, Labels, Lesson, TrainableParser, Verdict
-from gpuperm.parsing.universal.experts import ENCODER, EncoderExpert, Expert, restored
+from gpuperm.parsing.universal.experts import ENCODER, TAGGER, EncoderExpert, Expert, restored
 from gpuperm.parsing.universal.habits import Habits
 from gpuperm.parsing.universal.network import PARSING_BATCH_WORDS, Network
 from gpuperm.parsing.universal.tendencies import Tendencies
@@ -32,6 +34,8 @@ TEACHING = {"own_trees.epochs", "own_trees.learning_rate"}
 HEAD_TRAINING = {"encoder", "universal.network", "universal.encoder_words", "universal.encoder_epochs"}
 TRAINING = {f"universal.{key}" for key in UniversalSettings.model_fields} - TUNING - HEAD_TRAINING
 HEAD_TRAINING |= {"universal.learning_rate", "universal.batch_words"}
+Naming = Callable[[Heads], Float[Tensor, "batch words relations"]]
+"""The chances of each relation's base under some heads, so that subtypes do not split its vote. They break its ties."""
 _ENOUGH_WORDS = 2000
 # Scales for the network's log odds, fitted on languages that it had not seen. Its own parses make it too sure.
 _UNSEEN_LANGUAGES, _SELF_TRAINED = (0.67, 0.04), (0.45, -0.33)
@@ -62,7 +66,8 @@ class UniversalParser(TrainableParser, Judge):
         if not isinstance(parser, cls) or parser.network.vocabulary is not None:
             held = "a parser of one language" if isinstance(parser, cls) else f"a {parser.kind} parser"
             raise InputError(f"holds {held}.", "Name a folder that gpuperm train --parser universal wrote.", file=place)
-        return cls(parser.network, parser.treebanks, experts=parser.experts)
+        parser = cls(parser.network, parser.treebanks, experts=parser.experts)
+        return parser.with_encoder(settings.encoder) if settings.encoder or place == "builtin" else parser
 
     @classmethod
     def train(cls, lesson: Lesson, settings: Settings, workspace: Workspace = NOWHERE) -> "UniversalParser":
@@ -77,9 +82,59 @@ class UniversalParser(TrainableParser, Judge):
         parts += [(lesson.foreign, Habits().plus(lesson.foreign.text))] if lesson.foreign else []
         if parts:
             network = lightly_tuned(network, parts, settings, workspace)
-        if lesson.own:
-            network = closely_tuned(network, lesson.own, habits := habits.plus(lesson.own.text), settings, workspace)
-        return cls(network, start.treebanks, habits, scale=_SELF_TRAINED if lesson.native else _UNSEEN_LANGUAGES)
+        experts = dict(start.experts)
+        if own := lesson.own:
+            network = closely_tuned(network, own, habits := habits.plus(own.text), settings, workspace)
+            for clue, expert in experts.items():
+                if text := expert.lesson(own.text):
+                    tuned = closely_tuned(expert.network, replace(own, text=text), habits, settings, NOWHERE)
+                    experts[clue] = replace(expert, network=tuned)
+        scale = _SELF_TRAINED if lesson.native else _UNSEEN_LANGUAGES
+        return cls(network, start.treebanks, habits, scale=scale, experts=experts)
+
+    @property
+    def _head(self) -> EncoderExpert | None:
+        return head if isinstance(head := self.experts.get(ENCODER), EncoderExpert) else None
+
+    @property
+    def has_encoder(self) -> bool:
+        return self._head is not None
+
+    def with_encoder(self, name: str | None) -> "UniversalParser":
+        """With its own head for that encoder, or else the built-in parser's. None takes the head away."""
+        others = {clue: expert for clue, expert in self.experts.items() if clue != ENCODER}
+        if name is None:
+            return replace(self, experts=others)
+        fingerprint = opened_encoder(name, self.network.device).fingerprint
+        owner = self if self._head else load_parser(BUILTIN, self.network.device)
+        head = owner._head if isinstance(owner, UniversalParser) else None
+        if not head or head.fingerprint != fingerprint:
+            remedy = "Fit one with gpuperm train --encoder, and give its folder as --model or universal.network."
+            raise InputError(
+                f"the parser has no head for this encoder{f', only for {head.name}' if head else ''}.",
+                remedy,
+                file=name,
+            )
+        if not self._head and head.network.labels != self.labels:
+            log.warning("the encoder helps only with the tags of this parser. Give --encoder to transfer for more.")
+        credits = {credit["treebank"]: credit for credit in [*self.treebanks, *owner.treebanks]}
+        return replace(self, experts=others | {ENCODER: head.found_at(name)}, treebanks=list(credits.values()))
+
+    def meeting(self, text: TaggedText, *, has_tags: bool) -> "UniversalParser":
+        if not (head := self._head):
+            return self
+        if not text.has_forms:
+            log.warning("the encoder does not apply to text that has no words.")
+            return self
+        head = head.meeting(text) if head.familiarity is None else head
+        head.tell(has_tags=has_tags)
+        return replace(self, experts={**self.experts, ENCODER: head})
+
+    def tag_scores(self, text: TaggedText) -> Float[np.ndarray, "words tags"] | None:
+        """What the experts think of each word's tag, if any has a clue."""
+        voters = [expert for expert in self.experts.values() if expert.say(text)]
+        habits = self.habits.plus(text) if TAGGER in text.clues else self.habits
+        return np.sum([own.say(text) * own.tag_scores(text, habits) for own in voters], 0) if voters else None
 
     def knowing(self, text: TaggedText) -> "UniversalParser":
         return replace(self, habits=self.habits.plus(text), counted=self.tendencies, unread=text)
@@ -106,25 +161,35 @@ class UniversalParser(TrainableParser, Judge):
     def _converts(self, text: TaggedText) -> bool:
         return (self.labels.ud_version, text.ud_version) == (2, 1)
 
-    def _scorer(self, text: TaggedText) -> Callable[[Rows], tuple[Arcs, States, States]]:
+    def _scorer(self, text: TaggedText) -> Callable[[Rows], tuple[Arcs, Naming]]:
+        """An expert that has not learned the user's conventions has no say in the tree."""
         known = self.knowing(text)
-        inputs, leanings = self.network.inputs(text, known.habits), known.tendencies.leanings(text)
+        experts = [own for own in self.experts.values() if own.say(text) and own.network.labels == self.labels]
+        networks, leanings = [self.network, *(own.network for own in experts)], known.tendencies.leanings(text)
+        readings, says = [text, *(own.reading(text) for own in experts)], [1, *(own.say(text) for own in experts)]
+        voters = [(own.module, own.inputs(read, known.habits)) for own, read in zip(networks, readings, strict=True)]
+        bases = np.array([relations.base(name) for name in self.labels.relations])
+        same_base = self._tensor(bases[:, None] == bases).float()
 
-        def scores(rows: Rows) -> tuple[Arcs, States, States]:
-            arcs, *states = self.network.module(list(map(self._tensor, inputs(rows))))
-            arcs[:, 1:] += self._tensor(leanings(rows, lambda: best_trees(arcs.log_softmax(-1)).cpu().numpy()))
-            return arcs.log_softmax(-1), *states
+        def voted(opinions: Iterable[Tensor]) -> Tensor:
+            return torch.stack([say / sum(says) * own for say, own in zip(says, opinions, strict=True)]).sum(0)
+
+        def scores(rows: Rows) -> tuple[Arcs, Naming]:
+            outputs = [module(list(map(self._tensor, inputs(rows)))) for module, inputs in voters]
+            arcs, first = voted(own[0] for own in outputs), outputs[0][0]
+            arcs[:, 1:] += self._tensor(leanings(rows, lambda: best_trees(first.log_softmax(-1)).cpu().numpy()))
+
+            def naming(heads: Tensor) -> Tensor:
+                pairs = zip(networks, outputs, strict=True)
+                chances = voted(own.module.label_scores(said[1], said[2], heads) for own, said in pairs).softmax(-1)
+                return chances @ same_base * (0.999 + 0.001 * chances)
+
+            return arcs.log_softmax(-1), naming
 
         return scores
 
     def _tensor(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(self.network.device)
-
-    def _relation_chances(self, states: Sequence[States], heads: Tensor) -> Float[Tensor, "batch words relations"]:
-        """Of each relation's base, so that subtypes do not split its vote. They only break its ties."""
-        chances = self.network.module.label_scores(states[0], states[1], heads).softmax(-1)
-        bases = np.array([relations.base(name) for name in self.labels.relations])
-        return chances @ self._tensor(bases[:, None] == bases).float() * (0.999 + 0.001 * chances)
 
     def _relation_ids(self, trees: Trees) -> np.ndarray:
         """One of the parser's relations with each word's base, or -1."""
@@ -139,23 +204,23 @@ class UniversalParser(TrainableParser, Judge):
         hints = np.where(given.attached, -1, self._relation_ids(given)) if given else None
 
         def fill(rows: Rows) -> None:
-            arcs, *states = scorer(rows)
+            arcs, naming = scorer(rows)
             if hints is not None and (hints[rows] >= 0).any():
-                arcs[:, 1:] += self._suiting(states, self._tensor(hints[rows]))
+                arcs[:, 1:] += self._suiting(naming, self._tensor(hints[rows]))
             heads[rows] = best_trees(favouring(arcs, self._tensor(given.heads[rows]) if given else None)).cpu().numpy()
             for at, words in enumerate(rows if given else ()):
                 # Only given arcs that cross call for a tree that is not projective.
                 if given and ((wanted := given.heads[words]) != heads[words])[wanted >= 0].any():
                     heads[words] = tree_holding(arcs[at].cpu().numpy(), wanted, np.zeros(len(words), bool))
-            ids[rows] = self._relation_chances(states, self._tensor(heads[rows])).argmax(-1).cpu().numpy()
+            ids[rows] = naming(self._tensor(heads[rows])).argmax(-1).cpu().numpy()
 
         in_batches(text, PARSING_BATCH_WORDS, fill, self.network.device)
         return self.labels.trees(text, heads, ids)
 
-    def _suiting(self, states: Sequence[States], hints: Tensor) -> Float[Tensor, "batch words size"]:
+    def _suiting(self, naming: Naming, hints: Tensor) -> Float[Tensor, "batch words size"]:
         """How well each head suits the relation of a word that has been given only that."""
         heads = (torch.full_like(hints, head) for head in range(hints.shape[1] + 1))
-        chances = [_picked(self._relation_chances(states, head), hints.clamp(min=0)) for head in heads]
+        chances = [_picked(naming(head), hints.clamp(min=0)) for head in heads]
         scores = torch.stack(chances, 2).clamp(min=1e-6).log()
         scores[..., 0] = -BINDING / 2
         return scores * (hints >= 0)[..., None]
@@ -169,11 +234,11 @@ class UniversalParser(TrainableParser, Judge):
         scorer, (of_heads, of_relations) = self._scorer(text), np.empty((2, *heads.shape))
 
         def fill(rows: Rows) -> None:
-            arcs, *states = scorer(rows)
+            arcs, naming = scorer(rows)
             for at, chosen in enumerate(self._tensor(heads[:, rows])):
                 named = self._tensor(ids[at, rows].clip(min=0))
                 of_heads[at, rows] = _picked(arcs[:, 1:], chosen).exp().cpu().numpy()
-                of_relations[at, rows] = _picked(self._relation_chances(states, chosen), named).cpu().numpy()
+                of_relations[at, rows] = _picked(naming(chosen), named).cpu().numpy()
 
         in_batches(text, PARSING_BATCH_WORDS, fill, self.network.device)
         unnamed = (heads == 0) | [trees.related("_") for trees in parses]

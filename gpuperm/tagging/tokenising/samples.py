@@ -6,6 +6,7 @@ A label is what the letter becomes. SAME stands for the letter itself, and the t
 
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
+from itertools import pairwise
 from typing import NamedTuple
 
 import regex
@@ -48,7 +49,7 @@ def as_usually_spaced(tokens: Sequence[Token]) -> list[Token]:
             or _OPENING.match(token.form)
             or _UNSPACED.search(token.form[-3:] + after.form[0], pos=_last_letter(token.form[-3:]))
         )
-        for token, after in zip(tokens, tokens[1:], strict=False)
+        for token, after in pairwise(tokens)
     ]
     return [token._replace(spaced=own) for token, own in zip(tokens, [*spaced, True], strict=True)]
 

@@ -118,7 +118,8 @@ class Tokeniser:
     def restore(cls, arrays: Arrays, described: Metadata) -> "Tokeniser":
         labels = dict(described["labels"])
         chain = Chain.restore(with_prefix("chain/", arrays), len(labels)) if labels else None
-        return cls(**described | {"labels": labels}, known=arrays["known"], chain=chain)
+        splits, ambiguous = dict(described["splits"]), dict(described["ambiguous"])
+        return cls(splits, ambiguous, labels, described["spaces_in_words"], arrays["known"], chain)
 
 
 def _is_cut_between_letters(tokens: Sequence[Token]) -> bool:

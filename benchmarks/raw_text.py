@@ -1,0 +1,108 @@
+"""Parsing from bare words, on the languages and sentences of grid-universal, with the network in $GPUPERM_NETWORK."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from benchmarks.study import jobs
+from gpuperm.base.progress import only_errors
+from gpuperm.base.scope import updated
+from gpuperm.corpus.raw_text import Segments
+from gpuperm.corpus.treebank import Document, TaggedText, Trees
+from gpuperm.evaluation.scores import Attachments
+from gpuperm.parsing.universal.experts import ENCODER, EncoderExpert
+from gpuperm.parsing.universal.parser import UniversalParser
+from gpuperm.pipeline.guessing import with_guessed_tags, without_tags
+from gpuperm.pipeline.held_out import part_of
+from gpuperm.pipeline.job import Job, prepare
+from gpuperm.pipeline.transfer import transfer
+from gpuperm.tagging.perceptron import PerceptronTagger
+from gpuperm.tagging.tagger import Tagger
+
+_TAGGED_SENTENCES = 100
+# By the list of languages in Conneau et al. (2020).
+_IN_XLM_R = {"hy", "ka", "jv", "gd"}
+
+
+class _Table:
+    def __init__(self) -> None:
+        self.rows: defaultdict[str, list[list[float]]] = defaultdict(list)
+
+    def add(self, name: str, job: Job, parsed: Trees | None) -> None:
+        assert job.test and parsed
+        totals, text = Attachments.of(job.test.trees, parsed).totals(), job.test.text
+        self.rows[name].append(
+            [100 * (parsed.text.tags_in(text.tagset) == text.tags).mean(), totals["uas"], totals["las"]]
+        )
+        print(
+            "  {}, {}: {:.2f} {:.2f} {:.2f}".format(job.settings.target_language, name, *self.rows[name][-1]),
+            flush=True,
+        )
+
+    def show(self) -> None:
+        for name, rows in self.rows.items():
+            print("{}: tags {:.2f}, UAS {:.2f}, LAS {:.2f}".format(name, *np.mean(rows, 0)))
+
+
+def _study(data: Path, device: torch.device, variant: str) -> Iterator[Job]:
+    return jobs(data, variant, device=str(device), universal={"network": os.environ.get("GPUPERM_NETWORK", "builtin")})
+
+
+def _as_raw(document: Document) -> list[Segments]:
+    return [Segments(document.name, [], None, replace(document, text=without_tags(document.text)))]
+
+
+def few_tags(data: Path, device: torch.device) -> None:
+    """Of each language's text, 100 random sentences keep their tags."""
+    table = _Table()
+    for job in _study(data, device, "no trees"):
+        assert job.document and job.test
+        order = np.random.default_rng(0).permutation(len(job.document.text))
+        few, rest = (part_of(job.document, np.sort(own)) for own in np.split(order, [_TAGGED_SENTENCES]))
+        raw, test = without_tags(rest.text), without_tags(job.test.text)
+        blank, field = UniversalParser.pretrained(job.settings), Tagger.train(few.text)
+        taggers = {
+            "the perceptron tagger": PerceptronTagger.train(few.text),
+            "the random field": field,
+            "which has read the raw text": field.knowing(raw).knowing(test),
+        }
+        for name, tagger in taggers.items():
+            reading = blank.knowing(TaggedText.join([few.text, tagger.tag(raw)]))
+            table.add(name, job, reading.parse(tagger.tag(test)))
+        with only_errors():
+            outcome = transfer(prepare(job.settings, [], few, test=job.test, monolingual=_as_raw(rest)))
+        assert outcome.from_words
+        first, text = outcome.parsers["universal"], outcome.from_words.text
+        table.add("with the parser's opinion of the tags", job, first.parse(replace(text, clues={})))
+        table.add("and the parser reading the tagger's evidence", job, first.parse(text))
+        table.add("self-trained, as transfer leaves it", job, outcome.from_words)
+        table.add("that parser, given gold tags", job, outcome.parses["self_trained"])
+    table.show()
+
+
+def with_encoder(data: Path, device: torch.device) -> None:
+    """As `parse --encoder --text` on the test file. The network needs a head for the encoder."""
+    table = _Table()
+    for job in _study(data, device, "no trees"):
+        assert job.target.text and job.test
+        settings, text, test = updated(job.settings, {"encoder": "xlm-roberta-base"}), job.target.text, job.test.text
+        group = "inside" if settings.target_language in _IN_XLM_R else "outside"
+        with only_errors():
+            parser = UniversalParser.pretrained(settings).meeting(TaggedText.join([test, text]), has_tags=True)
+        head = parser.experts[ENCODER]
+        assert isinstance(head, EncoderExpert)
+        print(f"  {settings.target_language}: the encoder's weight is {head.familiarity:.2f}")
+        table.add(f"{group}, tags alone", job, parser.with_encoder(None).knowing(text).parse(test))
+        table.add(f"{group}, tags and the encoder", job, parser.knowing(text).parse(test))
+        if group == "outside":
+            # It is of no use there, and slow, so a part of the test will do.
+            job = replace(job, test=part_of(job.test, test.sample(1000, np.random.default_rng(0))))
+        assert job.test
+        guessed = with_guessed_tags(without_tags(job.test.text), None, parser, settings)
+        table.add(f"{group}, bare words and no other text", job, parser.parse(guessed))
+    table.show()

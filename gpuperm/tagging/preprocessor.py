@@ -1,0 +1,72 @@
+"""All that stands between raw text and a parser, and the file that holds it."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from gpuperm.base import limits
+from gpuperm.base.errors import InputError
+from gpuperm.base.reading import PathLike
+from gpuperm.base.storage import Arrays, Format, Metadata, with_prefix
+from gpuperm.corpus.formats.conll import UPOS, column_of
+from gpuperm.corpus.raw_text import Segments
+from gpuperm.corpus.tag_names import UNTAGGED
+from gpuperm.corpus.treebank import Document
+from gpuperm.tagging.perceptron import PerceptronTagger
+from gpuperm.tagging.tagger import Tagger
+from gpuperm.tagging.tokenising.cutting import cut
+from gpuperm.tagging.tokenising.sentences import Splitter
+from gpuperm.tagging.tokenising.tokeniser import Tokeniser
+
+TAGGER_FORMAT = Format("tagger", 2)
+TAGGER_FILE = "tagger.safetensors"
+PIECE_WORDS = 100_000
+
+
+def tagger_of(sample: Document, *, seed: int = 0) -> Tagger:
+    if not sample.text.has_forms:
+        remedy = "A tagger learns from words with their tags, as in word/TAG."
+        raise InputError("has tags but no words.", remedy, file=sample.name)
+    # The tags that stand in for missing ones are guesses, and only the lines show which they are.
+    return Tagger.train(sample.text, np.flatnonzero(np.array(column_of(sample.blocks, UPOS)) != UNTAGGED), seed=seed)
+
+
+@dataclass(frozen=True, eq=False)
+class Preprocessor:
+    """With no arguments, it cuts by Unicode's rules and cannot tag."""
+
+    tagger: Tagger | PerceptronTagger | None = None
+    tokeniser: Tokeniser = field(default_factory=Tokeniser)
+    splitter: Splitter = field(default_factory=Splitter)
+
+    @classmethod
+    def train(cls, sample: Document, *, seed: int = 0) -> "Preprocessor":
+        return cls(tagger_of(sample, seed=seed), Tokeniser.train(sample, seed=seed), Splitter.train(sample.text))
+
+    def cut(self, segments: Segments, *, words: int = PIECE_WORDS) -> Iterator[Document]:
+        return cut(segments, self.tokeniser, self.splitter, words=words)
+
+    def save(self, path: PathLike) -> None:
+        assert self.tagger
+        arrays, described = Arrays(), Metadata(splitter=asdict(self.splitter))
+        for name, part in ((self.tagger.kind, self.tagger), ("tokeniser", self.tokeniser)):
+            own, described[name] = part.state()
+            arrays |= {f"{name}/{key}": array for key, array in own.items()}
+        TAGGER_FORMAT.save(path, arrays, described)
+
+    @classmethod
+    def load(cls, place: PathLike) -> "Preprocessor":
+        """From a file, or from a model's folder."""
+        inside = (Path(place, TAGGER_FILE), Path(place, "parser", TAGGER_FILE))
+        with TAGGER_FORMAT.open(next((path for path in inside if path.is_file()), place)) as (arrays, described):
+            if described["format_version"] == 1:
+                tagger = PerceptronTagger.restore(arrays, described)
+                return cls(tagger, Tokeniser(described["contractions"]), Splitter(limits.SENTENCE_WORDS))
+            kind = Tagger if Tagger.kind in described else PerceptronTagger
+            return cls(
+                kind.restore(with_prefix(f"{kind.kind}/", arrays), described[kind.kind]),
+                Tokeniser.restore(with_prefix("tokeniser/", arrays), described["tokeniser"]),
+                Splitter(**described["splitter"]),
+            )

@@ -1,0 +1,42 @@
+"""A line's tokens as CoNLL-U from which the line can be had back."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from gpuperm.tagging.tokenising.samples import Token
+
+_SPACE, _LINE_BREAK = re.compile(r"\s*"), re.compile(r"[\n\r\v\f\x1c-\x1e\x85\u2028\u2029]")
+_ESCAPES = {" ": r"\s", "\t": r"\t", "\n": r"\n", "\r": r"\r"}
+Placed = tuple[Token, str]
+"""With the white space after it."""
+
+
+def placed(line: str, tokens: Sequence[Token]) -> Iterator[Placed]:
+    """A word may hold a plain space. At any other, it is cut."""
+    at = len(line) - len(line.lstrip())
+    for whole in tokens:
+        intact = line.startswith(whole.form, at)
+        for token in [whole] if intact else [Token(part, (part,), True) for part in whole.form.split()]:
+            gap = _SPACE.match(line, at + len(token.form))
+            assert gap
+            at = gap.end()
+            yield token, " " if at == len(line) else gap[0]
+
+
+def block_of(tokens: Sequence[Placed], comments: Sequence[str]) -> str:
+    text = "".join(token.form + _LINE_BREAK.sub(" ", gap) for token, gap in tokens).rstrip()
+    lines, count = [*comments, f"# text = {text}"], 0
+    for token, gap in tokens:
+        rows = [(str(count + at), word, "_") for at, word in enumerate(token.words, 1)]
+        name = f"{count + 1}-{count + len(rows)}" if len(rows) > 1 else rows.pop()[0]
+        lines += [
+            f"{own}\t{form}\t_\t_\t_\t_\t_\t_\t_\t{misc}" for own, form, misc in [(name, token.form, _misc(gap)), *rows]
+        ]
+        count += len(token.words)
+    return "\n".join(lines)
+
+
+def _misc(gap: str) -> str:
+    if gap in ("", " "):
+        return "_" if gap else "SpaceAfter=No"
+    return "SpacesAfter=" + "".join(_ESCAPES.get(space, f"\\u{ord(space):04X}") for space in gap)

@@ -1,0 +1,71 @@
+"""From the lines of a raw text to untagged CoNLL-U."""
+
+from collections.abc import Iterator
+from itertools import chain, islice, pairwise
+
+from gpuperm.base import limits
+from gpuperm.base.errors import InputError
+from gpuperm.base.progress import log
+from gpuperm.corpus.raw_text import Segments, untagged
+from gpuperm.corpus.scanning.sanity import warn_of_lengths
+from gpuperm.corpus.treebank import Document
+from gpuperm.tagging.tokenising.blocks import block_of, placed
+from gpuperm.tagging.tokenising.sentences import Splitter, are_wrapped, unwrapped
+from gpuperm.tagging.tokenising.tokeniser import Tokeniser
+
+_JUDGED_LINES = 300
+
+
+def cut(segments: Segments, tokeniser: Tokeniser, splitter: Splitter, *, words: int) -> Iterator[Document]:
+    """In pieces of about `words` words. Text that came cut into words stays as it is."""
+    if segments.words is not None:
+        yield from segments.words.split(words)
+        return
+    if not any(map(str.strip, segments.lines)):
+        raise InputError("holds no sentences.", "Write one sentence or paragraph a line.", file=segments.name)
+    if segments.ids and (empty := sum(not line.strip() for line in segments.lines) - len(segments.joined)):
+        log.warning("%s: %d verses are empty and are left out.", segments.name, empty)
+    sentences, first = _sentences(segments, tokeniser, splitter), True
+    while piece := list(_up_to(words, sentences)):
+        lines, blocks, forms = zip(*piece, strict=True)
+        document = Document(segments.name, untagged(forms), blocks)
+        if first:
+            warn_of_lengths(document.text.lengths, segments.name, list(lines))
+        first = False
+        yield document
+
+
+def _up_to(words: int, sentences: Iterator[tuple[int, str, list[str]]]) -> Iterator[tuple[int, str, list[str]]]:
+    for sentence in sentences:
+        yield sentence
+        if (words := words - len(sentence[2])) <= 0:
+            return
+
+
+def _sentences(segments: Segments, tokeniser: Tokeniser, splitter: Splitter) -> Iterator[tuple[int, str, list[str]]]:
+    """Each one's line, block and words. A verse stays whole, so that it can still be matched with its translation."""
+    free, lines = not segments.ids and segments.layout != "lines", segments.lines
+    numbers = [number for number, line in enumerate(lines, 1) if line.strip()]
+    if wrapped := free and are_wrapped(lines[:_JUDGED_LINES]):
+        numbers = [number for number in numbers if number == 1 or not lines[number - 2]]
+    lines = unwrapped(lines) if wrapped else [lines[number - 1] for number in numbers]
+    start = list(islice(stream := tokeniser(lines), _JUDGED_LINES))
+    paragraphs = free and (wrapped or segments.layout == "paragraphs" or splitter.are_paragraphs(start))
+    count = split = 0
+    for number, line, found in zip(numbers, lines, chain(start, stream), strict=True):
+        tokens = list(placed(line, found))
+        splitting = paragraphs or (free and splitter.is_paragraph(found))
+        cuts = splitter.cuts([token for token, _ in tokens]) if splitting else []
+        split += bool(cuts)
+        for first, end in pairwise([0, *cuts, len(tokens)]):
+            count, forms = count + 1, [word for token, _ in tokens[first:end] for word in token.words]
+            if len(forms) > limits.SENTENCE_WORDS:
+                cause = f"a sentence has more than {limits.SENTENCE_WORDS:,} words."
+                raise InputError(cause, "Write one sentence a line.", file=segments.name, line=number)
+            name = "_".join(segments.ids[number - 1].split()) if segments.ids else count
+            comments = ["# newpar"] * (paragraphs and not first) + [f"# sent_id = {name}"]
+            yield number, block_of(tokens[first:end], comments), forms
+    if (split or wrapped) and segments.layout != "paragraphs":
+        cause = "its lines break in mid-sentence" if wrapped else "it has lines far longer than sentences"
+        remedy = "--layout text=lines makes each line a sentence"
+        log.info("%s: %s, so it was split into %s sentences. %s.", segments.name, cause, f"{count:,}", remedy)
