@@ -93,7 +93,7 @@ universal:
   network: builtin       # or a folder from `gpuperm train --parser universal`
   tuning_rate: 0.0003    # in `transfer`, on a source's trees and on its own parses
   tuning_words: 20000    # at most, of each of those
-  epochs: 10             # from here on for `gpuperm train`
+  epochs: 20             # from here on for `gpuperm train`
   versions: 100          # of the treebanks, drawn anew in each epoch
   version_words: 2500    # trained on, of each version
   reordered: 0.65        # the share of versions that take another language's order

@@ -109,7 +109,7 @@ class UniversalSettings(Section):
     network: Text = "builtin"
     tuning_rate: Positive = 0.0003
     tuning_words: Count = 20_000
-    epochs: Count = 10
+    epochs: Count = 20
     versions: Count = 100
     version_words: Count = 2500
     reordered: Share = 0.65
