@@ -36,13 +36,9 @@ class _Table:
     def add(self, name: str, job: Job, parsed: Trees | None) -> None:
         assert job.test and parsed
         totals, text = Attachments.of(job.test.trees, parsed).totals(), job.test.text
-        self.rows[name].append(
-            [100 * (parsed.text.tags_in(text.tagset) == text.tags).mean(), totals["uas"], totals["las"]]
-        )
-        print(
-            "  {}, {}: {:.2f} {:.2f} {:.2f}".format(job.settings.target_language, name, *self.rows[name][-1]),
-            flush=True,
-        )
+        tags = 100 * (parsed.text.tags_in(text.tagset) == text.tags).mean()
+        self.rows[name].append(row := [tags, totals["uas"], totals["las"]])
+        print("  {}, {}: {:.2f} {:.2f} {:.2f}".format(job.settings.target_language, name, *row), flush=True)
 
     def show(self) -> None:
         for name, rows in self.rows.items():

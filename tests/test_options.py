@@ -18,7 +18,7 @@ from tests.builders import FIXTURES, INPUTS, sentence
 # fmt: off
 OTHER_VALUES = {
     "method": "random", "seed": 5, "copies": 2, "device": "cpu", "library": "none", "exclude": "qaa",
-    "parser": "neural", "beam": 2, "self_train": False, "mix": "vote", "augment": 0.5, "mix_sentences": 7,
+    "parser": "neural", "encoder": "./no-encoder/", "beam": 2, "self_train": False, "mix": "vote", "augment": 0.5, "mix_sentences": 7,
     "source_language": "qab", "target_language": "qac", "wals": "other-wals", "typology": "other-facts",
     "encoding": "cp1252", "layout": "ends=stop", "tag_map": "tag-map", "skip_invalid": True,
     "order.features": "paper", "order.constraints": False, "order.keep_relations": "amod,det", "order.l2": 30,
@@ -40,7 +40,8 @@ OTHER_VALUES = {
     "universal.network": FIXTURES / "formats/v1/universal", "universal.tuning_rate": 0.01, "universal.tuning_words": 9,
     "universal.epochs": 2, "universal.versions": 2, "universal.version_words": 9, "universal.reordered": 0,
     "universal.thinned": 0, "universal.features": False, "universal.hidden": 3, "universal.learning_rate": 0.1,
-    "universal.batch_words": 9,
+    "universal.batch_words": 9, "universal.expert_epochs": 0, "universal.encoder_words": 9,
+    "universal.encoder_epochs": 1,
     "own_trees.epochs": 2, "own_trees.learning_rate": 0.1, "own_trees.folds": 1,
     "lexical.clusters": False, "lexical.lexicalise": False, "lexical.project": False, "lexical.shared_properties": 0,
     "lexical.cluster_count": 3, "lexical.window": 1, "lexical.switch_rate": 0.9, "lexical.vocabulary": 9,
@@ -50,9 +51,9 @@ OTHER_VALUES = {
 # fmt: on
 # These say where and in what pieces the same sums are done, or how to read files that need it; other tests cover them.
 SAME_RESULT = {"device", "order.memory_mb", "encoding", "skip_invalid"}
-# Data this small never reaches these limits, nor a word that the tokeniser cuts by language.
+# Data this small never reaches these limits.
 UNREACHED = {"neural.patience", "rules.passes", "bigram.restarts"}
-UNREACHED_IN = {"parallel": {"source_language", "target_language", "perceptron.max_words"}}
+UNREACHED_IN = {"parallel": {"perceptron.max_words"}}
 # It only tells whether the parser was trained on the language.
 UNREACHED_IN["own trees"] = {"target_language"}
 TINY_NETWORK = {"neural.epochs": 2, "neural.hidden": 4}
@@ -85,10 +86,12 @@ RUNS = {
     "perceptron": ("train", {}),
     "neural": ("train", {"parser": "neural"} | TINY_NETWORK),
     "no source": ("transfer", {"source": None}),
+    "raw text": ("transfer", {"source": None, "monolingual": ["theirs"]}),
     "own trees": ("transfer", {"source": None, "trees": "few", "own_trees.epochs": 1}),
     "universal": (
         "train",
-        {"parser": "universal", "universal.epochs": 1, "universal.versions": 9, "universal.hidden": 4},
+        {"parser": "universal", "universal.epochs": 1, "universal.versions": 9, "universal.hidden": 4}
+        | {"universal.expert_epochs": 1},
     ),
     "parse": ("parse", {}),
     "suggest": ("suggest", {}),
@@ -160,6 +163,7 @@ def result_of(verb, options, folder):
     returned = getattr(gpuperm, verb)(**given)
     returned = returned([[("a", "ADJ"), (".", "PUNCT")]]) if verb == "load" else returned
     names = ("out", "model", "run/synthetic.conllu", "run/parser/parser.safetensors", "run/lexical/monolingual.paths")
+    names += ("run/parser/tagger.safetensors",)
     names += ("run/parsers/synthetic/parser.safetensors",) * ("parallel" in given)
     return returned, [path.read_bytes() for name in names if (path := folder / name).exists()]
 
@@ -246,7 +250,7 @@ OTHER_FLAGS = {
     ],
     "config": ["rank --source source --target target --config rasooli-collins-2017"],
     "alignments": ["transfer --source source --target target --output run --alignments ours"],
-    "monolingual": ["transfer --source source --target target --output run --monolingual ours"],
+    "monolingual": ["tag --model TAGGER --monolingual ours --save-model other"],
     "text": ["parse --model PARSER --input test --text target --output out"],
     "path": ["library list none --library builtin"],
     "by": ["evaluate --gold test --system test --json --by relation"],
@@ -269,6 +273,7 @@ def test_flags_without_effect_are_refused_or_warned_of(command, files, capsys):
     places = {
         "MODEL": FIXTURES / "formats/v1/run/order-model.safetensors",
         "RUN": files,
+        "TAGGER": FIXTURES / "formats/v1/tagger.safetensors",
         "PARSER": FIXTURES / "formats/v1/run",
     }
     main([str(places.get(word, word)) for word in command.split()])

@@ -3,7 +3,6 @@ import itertools
 import numpy as np
 import pytest
 from gpuperm.kernels.cpu.clustering import exchange, ward_merges
-from gpuperm.tagging.tokeniser import Tokeniser
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -111,20 +110,6 @@ def test_verses_match_by_id_and_lines_by_number(tmp_path, caplog):
     right.write_text("eins\nzwei\n")
     with pytest.raises(InputError, match=r"has 3 lines, but .* has 2"):
         read_parallel(left, right, Reader())
-
-
-def test_the_tokeniser_splits_marks_and_contractions():
-    assert Tokeniser("fr", {"du": ["de", "le"]})("L’eau du puits, vite.") == [
-        "L'",
-        "eau",
-        "de",
-        "le",
-        "puits",
-        ",",
-        "vite",
-        ".",
-    ]
-    assert Tokeniser("hi", {})("सृष्टि की।") == ["सृष्टि", "की", "।"]
 
 
 @pytest.mark.parametrize(

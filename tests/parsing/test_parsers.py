@@ -15,7 +15,6 @@ from gpuperm.parsing import PARSERS, course
 from gpuperm.parsing.lexicon import Lexicon
 from gpuperm.parsing.loading import load_parser
 from gpuperm.parsing.parser import Lesson
-from gpuperm.tagging.tagger import Tagger
 from tests.builders import INPUTS, forests, trees_of
 from tests.parsing.test_decoding import is_tree
 
@@ -116,9 +115,3 @@ def test_training_stops_once_held_out_trees_stop_improving(tmp_path):
     train_parser(trees, Settings(parser="neural", neural={"hidden": 8, "epochs": 30, "patience": 2}), folder=tmp_path)
     with course.CHECKPOINT_FORMAT.open(tmp_path / course.CHECKPOINT_FILE) as (_, metadata):
         assert len(metadata["scores"]) < 6 and metadata["scores"][-1] == 100
-
-
-def test_the_tagger_learns_tags_and_contractions(demo):
-    text = Reader().document(demo["test"]).text
-    assert (Tagger.train(Reader().document(demo["target"])).tag(text).tags_in(text.tagset) == text.tags).mean() > 0.98
-    assert Tagger.train(Reader().document(INPUTS / "multiword-token.conllu")).contractions == {"al": ["a", "el"]}

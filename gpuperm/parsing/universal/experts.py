@@ -25,7 +25,7 @@ PRACTICE = "practice"
 SAYS = {"tagger": 2.0, "encoder": 1.5, "bare": 3.0}
 _PRIOR_WORDS, _JUDGED_WORDS = 50, 3000
 # How sure of its tags a head is, in a language that the encoder has never seen and in one that it knows well.
-UNKNOWN, KNOWN = 0.6, 0.75
+_UNKNOWN, _KNOWN = 0.6, 0.75
 
 
 def with_evidence(text: TaggedText, tagger: Tagger, *, certain: Bool[np.ndarray, " words"] | None = None) -> TaggedText:
@@ -117,7 +117,7 @@ class EncoderExpert(Expert):
         # Punctuation and numbers are easy in any language.
         lettered = np.array([any(map(str.isalpha, form)) for form in text.forms.tolist()])
         sureness = sureness[lettered if lettered.any() else slice(None)].mean()
-        return replace(met, familiarity=float(np.clip((sureness - UNKNOWN) / (KNOWN - UNKNOWN), 0, 1)))
+        return replace(met, familiarity=float(np.clip((sureness - _UNKNOWN) / (_KNOWN - _UNKNOWN), 0, 1)))
 
     def tell(self, *, has_tags: bool) -> None:
         assert self.familiarity is not None

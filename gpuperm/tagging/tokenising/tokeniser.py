@@ -17,9 +17,9 @@ from gpuperm.tagging.tokenising.features import Known, Spans, runs, templates_of
 from gpuperm.tagging.tokenising.letters import Letters, folded
 from gpuperm.tagging.tokenising.samples import INSIDE, LISTED, PLAIN_LABELS, SAME, TOKEN_END, WORD_END, Token
 
-_MOST_WORDS, _MOST_REWRITES, _BATCH_LINES = 30_000, 40, 500
+_MOST_WORDS, _MOST_REWRITES, _BATCH_LINES = 15_000, 40, 500
 _TRUST_IN_UNICODE, _NEVER = 1.5, -100.0
-EPOCHS, RATE, DROPOUT = 8, 0.3, 0.3
+_EPOCHS, _RATE, _DROPOUT = 8, 0.15, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Tokeniser:
         blank = cls(*_splits(tokens), labels, any(" " in token.form for token in tokens), known)
         chain = Chain.train(
             templates_of(letters, known, only_in), letters.offsets, blank._prior(letters), gold,
-            epochs=EPOCHS, rate=RATE, dropout=DROPOUT, seed=seed,
+            epochs=_EPOCHS, rate=_RATE, dropout=_DROPOUT, seed=seed,
         )  # fmt: skip
         return cls(blank.splits, blank.ambiguous, labels, blank.spaces_in_words, known, chain)
 

@@ -1,0 +1,142 @@
+import os
+import re
+import shutil
+import sys
+
+import conllu
+import numpy as np
+import pytest
+import torch
+
+import gpuperm
+from gpuperm.corpus.demo import demo_sentences
+from gpuperm.corpus.raw_text import untagged
+from gpuperm.corpus.reader import Reader
+from gpuperm.parsing import encoder
+from gpuperm.parsing.encoder import Encoder, opened_encoder
+from gpuperm.parsing.loading import load_parser
+from gpuperm.pipeline.held_out import part_of
+from tests.builders import validator_errors
+
+transformers = pytest.importorskip("transformers")
+LETTERS = "abcdefghijklmnopqrstuvwxyz."
+
+
+def random_encoder(folder, seed):
+    pieces = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", "[MASK]", *LETTERS, *(f"##{letter}" for letter in LETTERS)]
+    folder.mkdir()
+    (folder / "vocab.txt").write_text("\n".join(pieces))
+    torch.manual_seed(seed)
+    sizes = {"hidden_size": 32, "num_hidden_layers": 6, "num_attention_heads": 2, "intermediate_size": 16}
+    config = transformers.BertConfig(vocab_size=len(pieces), max_position_embeddings=132, **sizes)
+    model = transformers.BertModel(config).eval()
+    model.embeddings.word_embeddings.weight.data *= 20
+    model.save_pretrained(folder)
+    return model
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("encoder")
+    random_encoder(folder / "tiny", 0)
+    for name, count in (("bank", 150), ("few", 12), ("test", 20)):
+        (folder / name).write_text("".join(demo_sentences(count, target=True, seed=count)))
+    (folder / "raw").write_text("".join(re.findall("text = (.*\n)", (folder / "test").read_text())))
+    quick = {"encoder_epochs": 6, "batch_words": 200, "learning_rate": 0.006}
+    gpuperm.train(folder / "bank", folder / "head", encoder=folder / "tiny", universal=quick)
+    return folder
+
+
+def test_vectors_are_the_mean_of_a_words_pieces_over_the_middle_layers(tmp_path):
+    model, sentences = (
+        random_encoder(tmp_path / "tiny", 1),
+        [["ka", "timo", "."], ["su"], ["ka", "timo", "."], ["§", "a"]],
+    )
+    ours, expected = Encoder(str(tmp_path / "tiny"), "cpu"), []
+    for words in sentences:
+        pieces = ours.pieces(words, is_split_into_words=True, return_tensors="pt")
+        states = torch.stack(model(**pieces, output_hidden_states=True).hidden_states[3:5]).mean(0)[0].detach()
+        expected += [states[[own == word for own in pieces.word_ids()]].mean(0) for word in range(len(words))]
+    assert np.allclose(ours.vectors(untagged(sentences)), np.stack(expected), atol=3e-3)
+
+
+def test_a_sentence_longer_than_the_window_is_read_in_overlapping_ones(files):
+    ours, words = Encoder(str(files / "tiny"), "cpu"), [LETTERS[at * at % 23] for at in range(300)]
+    whole, first, last = (ours.vectors(untagged([own])) for own in (words, words[:128], words[-128:]))
+    assert np.allclose(whole[:64], first[:64], atol=3e-3) and np.allclose(whole[-44:], last[-44:], atol=3e-3)
+    assert np.isfinite(whole).all() and not np.allclose(whole[64:128], first[64:], atol=3e-3)
+    assert ours.vectors(untagged([["a" * 90, "\u200b"]])).shape == (2, 32)
+
+
+def test_a_fitted_head_tags_and_parses_raw_text(files, cli, tmp_path):
+    copy = shutil.copytree(files / "tiny", tmp_path / "copy")
+    for name, more in (("own", []), ("moved", ["--encoder", copy])):
+        cli("parse", "--model", files / "head", "--input", files / "raw", "--output", tmp_path / name, *more)
+    assert (tmp_path / "own").read_text() == (tmp_path / "moved").read_text() and not validator_errors(tmp_path / "own")
+    gold, found = (Reader().treebank(path).text for path in (files / "test", tmp_path / "own"))
+    assert (found.tags_in(gold.tagset) == gold.tags).mean() > 0.8
+    assert gpuperm.evaluate(files / "test", tmp_path / "own")["uas"] > 70
+
+
+def test_it_combines_with_trees_and_the_run_keeps_it(files, tmp_path):
+    options = {"encoder": files / "tiny", "universal": {"network": files / "head"}, "own_trees": {"folds": 1}}
+    scores = gpuperm.transfer(trees=files / "few", test=files / "test", output=tmp_path, **options)
+    parser = load_parser(tmp_path)
+    head = parser.experts["encoder"]
+    assert head.familiarity > 0 and head.network.labels == parser.labels and head.network.vocabulary is not None
+    gpuperm.parse(tmp_path, files / "raw", tmp_path / "out")
+    assert gpuperm.evaluate(files / "test", tmp_path / "out")["uas"] == scores["from_words"]["uas"] > 80
+
+
+def test_an_encoder_that_knows_nothing_is_left_out_or_warned_of(files, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("gpuperm.parsing.universal.experts._UNKNOWN", 1.0)
+    monkeypatch.setattr("gpuperm.parsing.universal.experts._KNOWN", 2.0)
+    command = ["parse", "--model", files / "head", "--output", "-", "--input"]
+    tagged = cli(*command, files / "test")
+    assert "goes by the tags alone" in tagged.err and tagged.out == cli("parse", *command[3:], files / "test").out
+    assert "warning: " + str(files / "tiny") + " hardly knows this language" in cli(*command, files / "raw").err
+
+
+@pytest.mark.parametrize("fault", ["other weights", "pickle", "own code", "cut short", "no network", "no extra"])
+def test_what_cannot_be_used_is_explained(fault, files, cli, tmp_path, monkeypatch):
+    model, name, message = random_encoder(tmp_path / "other", 2), tmp_path / "other", "cannot load this encoder"
+    if fault == "other weights":
+        message = "no head for this encoder.*\n.*train --encoder"
+    elif fault == "pickle":
+        (name / "model.safetensors").unlink()
+        torch.save(model.state_dict(), name / "pytorch_model.bin")
+    elif fault == "own code":
+        (name / "config.json").write_text('{"model_type": "mine", "auto_map": {"AutoConfig": "mine.Config"}}')
+        (name / "mine.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    elif fault == "cut short":
+        (name / "model.safetensors").write_bytes((name / "model.safetensors").read_bytes()[:500])
+    elif fault == "no network":
+        monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
+        name = "nobody/no-such-encoder"
+    else:
+        monkeypatch.setitem(sys.modules, "transformers", None)
+        message = re.escape('pip install ".[encoder]"')
+    said = cli("parse", "--encoder", name, "--input", files / "raw", "--output", tmp_path / "out", status=2).err
+    assert re.search(message, said) and not (tmp_path / "ran").exists() and not (tmp_path / "out").exists()
+
+
+def test_only_the_latest_sentences_are_kept(files, monkeypatch):
+    monkeypatch.setattr(encoder, "_KEPT_WORDS", 1)
+    ours = Encoder(str(files / "tiny"), "cpu")
+    first = ours.vectors(untagged([["a", "b"], ["c"]]))
+    assert (ours.vectors(untagged([["d"], ["c"]]))[1] == first[2]).all() and len(ours._kept) == 2
+
+
+@pytest.mark.skipif(not os.environ.get("GPUPERM_REAL_ENCODER"), reason="downloads 1.1 GB: set GPUPERM_REAL_ENCODER=1")
+def test_the_real_encoder_parses_bare_danish_and_knows_no_gothic(data, tmp_path, caplog):
+    """The head was trained on neither."""
+    for name, known in (("Danish-DDT", True), ("Gothic-PROIEL", False)):
+        gold = part_of(Reader().treebank(data / f"ud1.2/UD_{name}"), np.arange(40))
+        (tmp_path / "gold").write_text("\n\n".join(gold.blocks) + "\n\n")
+        words = [[word["form"] for word in own] for own in conllu.parse((tmp_path / "gold").read_text())]
+        (tmp_path / "out").write_text(
+            "".join(own.serialize() for own in gpuperm.load(encoder="xlm-roberta-base")(words))
+        )
+        assert (gpuperm.evaluate(tmp_path / "gold", tmp_path / "out")["uas"] > 65) == known
+        assert ("hardly knows" in caplog.text) != known
+    opened_encoder.cache_clear()
