@@ -18,7 +18,8 @@ from tests.builders import FIXTURES, INPUTS, sentence
 # fmt: off
 OTHER_VALUES = {
     "method": "random", "seed": 5, "copies": 2, "device": "cpu", "library": "none", "exclude": "qaa",
-    "parser": "neural", "encoder": "./no-encoder/", "beam": 2, "self_train": False, "mix": "vote", "augment": 0.5, "mix_sentences": 7,
+    "parser": "neural", "encoder": "./no-encoder/",
+    "beam": 2, "self_train": False, "mix": "vote", "augment": 0.5, "mix_sentences": 7,
     "source_language": "qab", "target_language": "qac", "wals": "other-wals", "typology": "other-facts",
     "encoding": "cp1252", "layout": "ends=stop", "tag_map": "tag-map", "skip_invalid": True,
     "order.features": "paper", "order.constraints": False, "order.keep_relations": "amod,det", "order.l2": 30,

@@ -25,7 +25,7 @@ _KEPT_WORDS = 150_000
 
 
 class Encoder:
-    """A word is the mean of its pieces over the middle third of the layers. The layers above are never built."""
+    """A word is a mean of its pieces over the middle third of the layers. The layers above are never built."""
 
     def __init__(self, name: str, device: str) -> None:
         library, self.name, self.device = require("transformers", extra="encoder"), name, choose_device(device)
@@ -79,7 +79,7 @@ class Encoder:
             side_by_side(encode, chosen := range(first, min(first + step, len(batches))))
             for at in chosen:
                 for window, own in zip(batches[at], states.pop(at), strict=True):
-                    # Where windows overlap, the one in which a piece is more central counts more.
+                    # A piece counts by its distance from the window's edge, so overlapping windows blend smoothly.
                     weight = 1 + np.minimum(place := np.arange(len(window), dtype=np.float32), place[::-1])
                     words, starts = np.unique(word_of[window], return_index=True)
                     found[words] += np.add.reduceat(own * weight[:, None], starts)

@@ -56,7 +56,9 @@ def test_vectors_are_the_mean_of_a_words_pieces_over_the_middle_layers(tmp_path)
     for words in sentences:
         pieces = ours.pieces(words, is_split_into_words=True, return_tensors="pt")
         states = torch.stack(model(**pieces, output_hidden_states=True).hidden_states[3:5]).mean(0)[0].detach()
-        expected += [states[[own == word for own in pieces.word_ids()]].mean(0) for word in range(len(words))]
+        for word in range(len(words)):
+            places = [at for at, own in enumerate(pieces.word_ids()) if own == word]
+            expected.append(np.average(states[places], 0, [min(at, len(states) - 1 - at) for at in places]))
     assert np.allclose(ours.vectors(untagged(sentences)), np.stack(expected), atol=3e-3)
 
 

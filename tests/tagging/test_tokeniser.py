@@ -82,7 +82,7 @@ def test_unicodes_boundaries(line, expected):
     ("line", "expected"),
     [
         ("L’arbre du jardin, vite.", "L’ | arbre | de | le | jardin | , | vite | ."),
-        ("Au soir M. Noir boit 20 000 litres.", "À | le | soir | M. | Noir | boit | 20 000 | litres | ."),
+        ("Au soir M. Noir boit 10 000 litres.", "À | le | soir | M. | Noir | boit | 10 000 | litres | ."),
         ("beberlo es beber.", "beber | lo | es | beber | ."),
         ("我喜欢他。", "我 | 喜欢 | 他 | 。"),
         ("Ọ̀rẹ́ می‌خوانم", "Ọ̀rẹ́ | می‌خوانم"),
@@ -148,10 +148,10 @@ def test_paragraphs_are_split_where_the_sample_shows_shorter_sentences():
 
 
 def test_lines_that_were_wrapped_are_joined():
-    text = "The ferry carries a goat. The\nbaker paints the old bridge. A\nsailor follows the river and\nmends it.\n\nIt ends"
-    assert texts(Preprocessor(), text) == [
-        "The ferry carries a goat.", "The baker paints the old bridge.", "A sailor follows the river and mends it.", "It ends",
-    ]  # fmt: skip
+    text = "The ferry carries a goat. The\nbaker paints the old bridge. A\nsailor follows the river and\nmends it."
+    text += "\n\nIt ends"
+    expected = ["The ferry carries a goat.", "The baker paints the old bridge."]
+    assert texts(Preprocessor(), text) == [*expected, "A sailor follows the river and mends it.", "It ends"]
     assert "\tThe\t_\t_\t_\t_\t_\t_\t_\tSpacesAfter=\\n" in sentences(Preprocessor(), text)[1]
 
 

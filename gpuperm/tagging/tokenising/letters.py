@@ -17,7 +17,8 @@ from gpuperm.corpus.treebank import intern, offsets_of
 
 Flags = Bool[np.ndarray, " letters"]
 Column = Int[np.ndarray, " letters"]
-_LETTER = regex.compile(r"\X")
+# Some Burmese vowel signs are marks, and yet clusters of their own.
+_LETTER = regex.compile(r"\X(?:(?=\p{M})\X)*")
 UNSPACED = r"[\p{Line_Break=SA}\p{Ideographic}\p{Hiragana}\p{Word_Break=Katakana}]"
 """Scripts that are written without spaces."""
 # The first that fits is a letter's kind.
@@ -40,6 +41,7 @@ _KINDS = {
     "p": r"\p{P}",
     "$": r"(?s:.)",
 }
+WORD_KINDS = b"khi9sAa"
 _KIND = regex.compile("|".join(f"({pattern})" for pattern in _KINDS.values()))
 # Over a line's kinds. Beyond Unicode's rules, a run of full stops is one token.
 _TOKEN = regex.compile(r"(?:[Aa9]|(?<=[Aa])['m.](?=[Aa])|(?<=9)['.,](?=9))+|k+|s+|\.+|\S")
@@ -53,7 +55,6 @@ def kind_of(letter: str) -> str:
 
 
 def letters_in(chunk: str) -> list[str]:
-    """Of text without spaces."""
     return list(chunk) if chunk.isascii() else _LETTER.findall(chunk)
 
 

@@ -14,11 +14,11 @@ from gpuperm.kernels.cpu.chain import Scores
 from gpuperm.tagging.chain import Chain
 from gpuperm.tagging.tokenising import samples
 from gpuperm.tagging.tokenising.features import Known, Spans, runs, templates_of
-from gpuperm.tagging.tokenising.letters import Letters, folded
+from gpuperm.tagging.tokenising.letters import WORD_KINDS, Letters, folded, kind_of, letters_in
 from gpuperm.tagging.tokenising.samples import INSIDE, LISTED, PLAIN_LABELS, SAME, TOKEN_END, WORD_END, Token
 
 _MOST_WORDS, _MOST_REWRITES, _BATCH_LINES = 15_000, 40, 500
-_TRUST_IN_UNICODE, _NEVER = 1.5, -100.0
+_TRUST_IN_UNICODE, _TRUST_IN_PUNCTUATION, _NEVER = 1.5, 3.0, -100.0
 _EPOCHS, _RATE, _DROPOUT = 8, 0.15, 0.3
 
 
@@ -31,7 +31,8 @@ class Tokeniser:
     ambiguous: Mapping[str, Sequence[str]] = field(default_factory=dict)
     labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """Each label of the sample with the letters that may have it, or none if all may."""
-    spaces_in_words: bool = False
+    inner_marks: Sequence[str] = ()
+    """The punctuation and symbols that the sample has inside tokens, and the space if it has that."""
     known: Known = field(default_factory=lambda: np.zeros(1, np.int64))
     chain: Chain | None = None
 
@@ -53,12 +54,12 @@ class Tokeniser:
         letters, tokens = Letters.of(list(map(samples.line_of, lines))), [token for own in lines for token in own]
         labels, gold = _labelled(tokens, letters)
         known, only_in = _words_in(letters, np.array([label[-1:] in (WORD_END, TOKEN_END) for label in labels])[gold])
-        blank = cls(*_splits(tokens), labels, any(" " in token.form for token in tokens), known)
+        blank = cls(*_splits(tokens), labels, _inner_marks(tokens), known)
         chain = Chain.train(
             templates_of(letters, known, only_in), letters.offsets, blank._prior(letters), gold,
             epochs=_EPOCHS, rate=_RATE, dropout=_DROPOUT, seed=seed,
         )  # fmt: skip
-        return cls(blank.splits, blank.ambiguous, labels, blank.spaces_in_words, known, chain)
+        return cls(blank.splits, blank.ambiguous, labels, blank.inner_marks, known, chain)
 
     def __call__(self, lines: Iterable[str]) -> Iterator[list[Token]]:
         """Each line's tokens. A space within one stands for any white space."""
@@ -75,9 +76,11 @@ class Tokeniser:
         ends = np.array([label.endswith(TOKEN_END) for label in names])
         prior = np.zeros((len(letters), len(names)), np.float32)
         prior[np.arange(len(letters)), letters.unicode_ends.astype(int)] = _TRUST_IN_UNICODE
+        apart = ~np.isin(letters.kinds, list(WORD_KINDS)) & ~np.isin(letters.ids, string_ids(self.inner_marks))
+        prior[(apart | np.roll(apart, -1)) & letters.unicode_ends & ~letters.spaced, 1] += _TRUST_IN_PUNCTUATION
         for at, allowed in enumerate(self.labels.values()):
             prior[:, at] += _NEVER * ~np.isin(letters.ids, string_ids(allowed)) if allowed else 0
-        prior[letters.spaced] += _NEVER * (~ends & ~(self.spaces_in_words & (np.array(names, object) == INSIDE)))
+        prior[letters.spaced] += _NEVER * (~ends & ~((" " in self.inner_marks) & (np.array(names, object) == INSIDE)))
         prior[letters.joined] += _NEVER * ends
         prior[letters.offsets[1:] - 1] += 2 * _NEVER * ~ends
         return prior
@@ -110,7 +113,7 @@ class Tokeniser:
         return words if len(words) > 1 else (form,)
 
     def state(self) -> tuple[Arrays, Metadata]:
-        described = {name: getattr(self, name) for name in ("splits", "ambiguous", "spaces_in_words")}
+        described = {name: getattr(self, name) for name in ("splits", "ambiguous", "inner_marks")}
         arrays = {"known": self.known} | (self.chain.arrays("chain/") if self.chain else {})
         return arrays, described | {"labels": list(self.labels.items())}
 
@@ -119,12 +122,17 @@ class Tokeniser:
         labels = dict(described["labels"])
         chain = Chain.restore(with_prefix("chain/", arrays), len(labels)) if labels else None
         splits, ambiguous = dict(described["splits"]), dict(described["ambiguous"])
-        return cls(splits, ambiguous, labels, described["spaces_in_words"], arrays["known"], chain)
+        return cls(splits, ambiguous, labels, described["inner_marks"], arrays["known"], chain)
 
 
 def _is_cut_between_letters(tokens: Sequence[Token]) -> bool:
     """Not so if a token begins with a combining mark."""
     return len(Letters.of([samples.line_of(tokens)])) == len(Letters.of([" ".join(token.form for token in tokens)]))
+
+
+def _inner_marks(tokens: Sequence[Token]) -> list[str]:
+    inner = {letter for form in {token.form for token in tokens} if len(form) > 1 for letter in letters_in(form)}
+    return sorted({folded(letter) for letter in inner if kind_of(letter).encode() not in WORD_KINDS})
 
 
 def _labelled(tokens: Sequence[Token], letters: Letters) -> tuple[dict[str, list[str]], np.ndarray]:
