@@ -82,7 +82,7 @@ def test_unicodes_boundaries(line, expected):
     ("line", "expected"),
     [
         ("L’arbre du jardin, vite.", "L’ | arbre | de | le | jardin | , | vite | ."),
-        ("Au soir M. Noir boit 10 000 litres.", "À | le | soir | M. | Noir | boit | 10 000 | litres | ."),
+        ("Au soir M. Noir boit 20 000 litres.", "À | le | soir | M. | Noir | boit | 20 000 | litres | ."),
         ("beberlo es beber.", "beber | lo | es | beber | ."),
         ("我喜欢他。", "我 | 喜欢 | 他 | 。"),
         ("Ọ̀rẹ́ می‌خوانم", "Ọ̀rẹ́ | می‌خوانم"),

@@ -22,10 +22,11 @@ from gpuperm.tagging.tagger import ABSENT_TAG, Tagger
 TAGGER, ENCODER = "tagger", "encoder"
 PRACTICE = "practice"
 """The clue that holds the evidence of a tagger that had not seen these sentences."""
-SAYS = {"tagger": 2.0, "encoder": 1.5, "bare": 3.0}
+_TAGGER_SAY, _ENCODER_SAY, _BARE_SAY = 4.0, 4.0, 8.0
 _PRIOR_WORDS, _JUDGED_WORDS = 50, 3000
 # How sure of its tags a head is, in a language that the encoder has never seen and in one that it knows well.
-_UNKNOWN, _KNOWN = 0.6, 0.75
+_UNKNOWN, _KNOWN = 0.62, 0.9
+_HARDLY_KNOWN, _OTHER_CONVENTIONS = 0.35, 0.1
 
 
 def with_evidence(text: TaggedText, tagger: Tagger, *, certain: Bool[np.ndarray, " words"] | None = None) -> TaggedText:
@@ -41,10 +42,6 @@ def with_evidence(text: TaggedText, tagger: Tagger, *, certain: Bool[np.ndarray,
     return replace(text.with_tags(signs[..., 0].argmax(1), tagger.tagset), clues={**text.clues, **clues})
 
 
-def bare(text: TaggedText) -> TaggedText:
-    return replace(text, clues={GUESSED: np.ones(text.words, bool)})
-
-
 @dataclass(frozen=True, eq=False)
 class Expert:
     """This one reads a tagger's evidence."""
@@ -53,7 +50,7 @@ class Expert:
 
     def say(self, text: TaggedText) -> float:
         """The built-in network's is 1."""
-        return SAYS["tagger"] * (TAGGER in text.clues)
+        return _TAGGER_SAY * (TAGGER in text.clues)
 
     def reading(self, text: TaggedText) -> TaggedText:
         """The text with the expert's clue."""
@@ -109,25 +106,27 @@ class EncoderExpert(Expert):
         return replace(self, name=str(Path(name).resolve()) if Path(name).is_dir() else name)
 
     def meeting(self, text: TaggedText) -> "EncoderExpert":
-        """The less the encoder knows a language, the less sure the head is of its tags."""
-        text = bare(text.select(text.sample(_JUDGED_WORDS, np.random.default_rng(0))))
+        """The less the encoder knows a language, the less sure the head is, and the fewer given tags it finds."""
+        text = text.select(text.sample(_JUDGED_WORDS, np.random.default_rng(0)))
         share = text.words / (text.words + _PRIOR_WORDS)
         met = replace(self, moments=share * moments_of(self.encoder.vectors(text)) + (1 - share) * self.moments)
-        sureness = np.exp(met.tag_scores(text, Habits()).max(1))
+        scores = met.tag_scores(replace(text, clues={GUESSED: np.ones(text.words, bool)}), Habits())
         # Punctuation and numbers are easy in any language.
-        lettered = np.array([any(map(str.isalpha, form)) for form in text.forms.tolist()])
-        sureness = sureness[lettered if lettered.any() else slice(None)].mean()
-        return replace(met, familiarity=float(np.clip((sureness - _UNKNOWN) / (_KNOWN - _UNKNOWN), 0, 1)))
+        judged = np.array([any(map(str.isalpha, form)) for form in text.forms.tolist()])
+        signs = [np.exp(scores.max(1))[judged if judged.any() else slice(None)].mean()]
+        if (judged := judged & text.tagged(*TAGS)).sum() >= _PRIOR_WORDS:
+            signs.append((scores.argmax(1) == text.tags_in(TAGS))[judged].mean() + _OTHER_CONVENTIONS)
+        return replace(met, familiarity=float(np.clip((min(signs) - _UNKNOWN) / (_KNOWN - _UNKNOWN), 0, 1)))
 
     def tell(self, *, has_tags: bool) -> None:
         assert self.familiarity is not None
-        if self.familiarity < 0.5 and not has_tags:
+        if self.familiarity < _HARDLY_KNOWN and not has_tags:
             log.warning(
                 "%s hardly knows this language, so with no tags to go by, most of the tags and arcs may be wrong. "
                 "Tag 100 sentences, and give them to gpuperm transfer as --target.", self.name,
             )  # fmt: skip
         elif self.familiarity:
-            log.info("%s knows this language: %.0f%% of its full weight.", self.name, 100 * self.familiarity)
+            log.info("%s knows this language to %.2f, on a scale of 0 to 1.", self.name, self.familiarity)
         else:
             log.warning("%s does not know this language, so the parser goes by the tags alone.", self.name)
 
@@ -135,7 +134,7 @@ class EncoderExpert(Expert):
         if self.familiarity is None or not text.has_forms:
             return 0
         alone = GUESSED in text.clues and TAGGER not in text.clues
-        return SAYS["bare"] if alone else SAYS["encoder"] * self.familiarity
+        return _BARE_SAY if alone else _ENCODER_SAY * self.familiarity**2
 
     def reading(self, text: TaggedText) -> TaggedText:
         return replace(text, clues={**text.clues, ENCODER: standardised(self.encoder.vectors(text), self.moments)})

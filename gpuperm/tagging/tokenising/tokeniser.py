@@ -80,7 +80,8 @@ class Tokeniser:
         prior[(apart | np.roll(apart, -1)) & letters.unicode_ends & ~letters.spaced, 1] += _TRUST_IN_PUNCTUATION
         for at, allowed in enumerate(self.labels.values()):
             prior[:, at] += _NEVER * ~np.isin(letters.ids, string_ids(allowed)) if allowed else 0
-        prior[letters.spaced] += _NEVER * (~ends & ~((" " in self.inner_marks) & (np.array(names, object) == INSIDE)))
+        spanning = np.array([label == INSIDE and " " in self.inner_marks for label in names])
+        prior[letters.spaced] += _NEVER * ~(ends | spanning)
         prior[letters.joined] += _NEVER * ends
         prior[letters.offsets[1:] - 1] += 2 * _NEVER * ~ends
         return prior
