@@ -34,6 +34,7 @@ ON_REQUEST = {
     "udpipe-tokeniser": tokenising.udpipes,
     "raw-text": raw_text.few_tags,
     "encoder": raw_text.with_encoder,
+    "parse-raw": whole_process.raw_parsing,
     "validity": checks.validity,
 }
 BENCHMARKS = DEFAULT | ON_REQUEST

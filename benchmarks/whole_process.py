@@ -4,6 +4,7 @@ The unit is the time that the `conllu` package takes to parse and serialise Engl
 """
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -120,6 +121,30 @@ def parsing(data: Path, device: torch.device) -> None:
         print(
             f"{words:,} words: {words / (cost.wall - start.wall):,.0f} a second after start-up, {cost.megabytes:.0f} MB"
         )
+
+
+def raw_parsing(data: Path, device: torch.device) -> None:
+    """The same English sentences with their tags, raw under a model from 100 of them, and raw under XLM-R."""
+    english, command = Reader().treebank(data / _ENGLISH), [sys.executable, "-m", "gpuperm"]
+    lines = [re.findall("# text = (.*)", block)[0] + "\n" for block in english.blocks]
+    with tempfile.TemporaryDirectory() as folder:
+        path, run, common = Path(folder, "text"), Path(folder, "run"), ["--device", device, "--quiet"]
+        blocks = [block + "\n\n" for block in english.blocks]
+        write_text(path, blocks[::160])
+        process([*command, "transfer", "--target", path, "--output", run, *common])
+        for name, parts, words, options in (
+            ("tagged", blocks, 200_000, ["--model", run]),
+            ("raw", lines, 200_000, ["--model", run]),
+            ("raw, with the encoder", lines, 15_000, ["--encoder", "xlm-roberta-base"]),
+        ):
+            costs, count = [], np.searchsorted(english.text.offsets, words)
+            # The first also compiles and fetches.
+            for size in (1, 1, count):
+                write_text(path, parts[:size])
+                costs.append(process([*command, "parse", "--input", path, "--output", "-", *options, *common]))
+            _, start, whole = costs
+            rate = english.text.offsets[count] / (whole.wall - start.wall)
+            print(f"{name}: start-up {start.wall:.1f} s, then {rate:,.0f} words a second, {whole.megabytes:.0f} MB")
 
 
 def retraining(data: Path, device: torch.device, *, repeats: int = 3) -> None:
