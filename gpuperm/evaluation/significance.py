@@ -1,17 +1,27 @@
 """Intervals and paired tests. All are seeded, so a report does not change when it is drawn again."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from jaxtyping import Bool, Real
 from scipy.special import bdtr
 
 Values = Real[np.ndarray, " items"]
+_BLOCK = 1 << 18
+
+
+def _blocks(resamples: int, items: int) -> Iterator[int]:
+    """How many resamples to draw at a time."""
+    step = max(1, _BLOCK // max(1, items))
+    return (min(step, resamples - done) for done in range(0, resamples, step))
 
 
 def bootstrap_interval(totals: Values, sizes: Values, *, resamples: int = 1000) -> list[float]:
     """The 95% percentile interval of sum(totals) / sum(sizes), resampling the items."""
     generator = np.random.default_rng(0)
-    picks = (generator.integers(len(totals), size=len(totals)) for _ in range(resamples))
-    return np.percentile([totals[pick].sum() / sizes[pick].sum() for pick in picks], [2.5, 97.5]).tolist()
+    picks = (generator.integers(len(totals), size=(rows, len(totals))) for rows in _blocks(resamples, len(totals)))
+    ratios = np.concatenate([totals[pick].sum(1) / sizes[pick].sum(1) for pick in picks])
+    return np.percentile(ratios, [2.5, 97.5]).tolist()
 
 
 def paired_permutation(differences: Values, *, resamples: int = 9999) -> float:
@@ -22,8 +32,11 @@ def paired_permutation(differences: Values, *, resamples: int = 9999) -> float:
         signs = 1 - 2 * (np.arange(2**count)[:, None] >> np.arange(count) & 1)
         return float((abs(signs @ differences) >= threshold).mean())
     generator = np.random.default_rng(0)
-    flipped = (differences @ generator.integers(2, size=count, dtype=np.int8) for _ in range(resamples))
-    return (1 + sum(bool(abs(differences.sum() - 2 * part) >= threshold) for part in flipped)) / (1 + resamples)
+    # Signs are drawn four at a time, so whole fours make the result the same for any size of block.
+    padded = np.pad(differences, (0, -count % 4))
+    flipped = (generator.integers(2, size=(rows, len(padded)), dtype=np.int8) for rows in _blocks(resamples, count))
+    extreme = sum(int((abs(differences.sum() - 2 * (signs @ padded)) >= threshold).sum()) for signs in flipped)
+    return (1 + extreme) / (1 + resamples)
 
 
 def mcnemar(first: Bool[np.ndarray, " items"], second: Bool[np.ndarray, " items"]) -> float:

@@ -16,7 +16,7 @@ from gpuperm.tagging.features import BEGINNINGS, ENDINGS, Spellings
 from gpuperm.tagging.tally import Tally
 
 SIGNS, TRAITS = 14, 17
-"""How many numbers `Evidence` has for each word and tag, and for each word."""
+"""How many numbers `TagEvidence` has for each word and tag, and for each word."""
 _FLOOR = 1e-4
 _EPOCHS, _RATE, _DROPOUT = 10, 0.22, 0.25
 _WORDS_TO_GO_OVER = 300_000
@@ -24,7 +24,7 @@ ABSENT_TAG = np.array([0] * 5 + [np.log(_FLOOR) / 4 + 1] * (SIGNS - 5), np.float
 """The signs of a tag that the tagged text lacks."""
 
 
-class Evidence(NamedTuple):
+class TagEvidence(NamedTuple):
     """The numbers mean the same in every language. The first sign is the chance of the tag."""
 
     signs: Float[np.ndarray, "words tags signs"]
@@ -83,7 +83,7 @@ class Tagger:
         whole = self.whole.chances([*spelt.context, *spelt.own], offsets, prior)
         return whole, self.blind.chances(spelt.context, offsets, prior)
 
-    def evidence(self, text: TaggedText) -> Evidence:
+    def evidence(self, text: TaggedText) -> TagEvidence:
         spelt, tags = Spellings(text), len(self.tagset)
         whole, blind = self._guesses(spelt)
         common, rare = (self.rates + 0.2) / (self.rates + 0.2).sum(1, keepdims=True)
@@ -108,7 +108,7 @@ class Tagger:
         size = np.full(text.words, np.log(self.rates[0].sum()) / 4 - 2)
         cases = sums[0, :, -2:] / (times[0] + 0.5)
         traits = [spelt.traits, *counts, taught_times == 0, *longest, cases, size, whole.max(1)]
-        return Evidence(
+        return TagEvidence(
             np.stack(np.broadcast_arrays(*signs), -1, dtype=np.float16), np.column_stack(traits).astype(np.float16)
         )
 

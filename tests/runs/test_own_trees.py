@@ -207,11 +207,12 @@ def test_keep_refuses_what_no_tree_can_hold(cli, tmp_path, words, cause):
 
 
 def test_parse_goes_piece_by_piece(cli, demo, monkeypatch):
-    from gpuperm.api import parsing
+    from gpuperm.api import models, parsing
 
     arguments = "parse", "--model", PERCEPTRON, "--input", demo["test"], "--output", "-"
     whole, sizes, parse = cli(*arguments), [], parsing.Annotator.lines
-    monkeypatch.setattr(parsing, "_PIECE_WORDS", 200)
+    for module in (models, parsing):
+        monkeypatch.setattr(module, "PIECE_WORDS", 200)
     monkeypatch.setattr(
         parsing.Annotator, "lines", lambda own, piece: sizes.append(piece.text.words) or parse(own, piece)
     )
