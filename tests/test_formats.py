@@ -15,7 +15,7 @@ from gpuperm.parsing.loading import load_parser
 from gpuperm.runs.cache import STORES
 from tests.builders import FIXTURES
 
-V1 = FIXTURES / "formats" / "v1"
+V1, V2 = (FIXTURES / "formats" / name for name in ("v1", "v2"))
 
 
 @pytest.mark.parametrize("name", ["run", "neural", "lexical", "committee", "universal", "own-trees"])
@@ -34,6 +34,11 @@ def test_order_models_and_libraries_still_mean_their_order(demo, tmp_path):
 def test_a_tagger_gives_the_tags_it_gave(tmp_path):
     gpuperm.tag(V1 / "tagger.expected.conllu", tmp_path / "tagged", model=V1 / "tagger.safetensors")
     assert (tmp_path / "tagged").read_text() == (V1 / "tagger.expected.conllu").read_text()
+
+
+def test_a_tokeniser_a_tagger_and_its_expert_give_the_trees_they_gave(tmp_path):
+    gpuperm.parse(V2 / "raw", V2 / "raw.txt", tmp_path / "parsed")
+    assert (tmp_path / "parsed").read_text() == (V2 / "raw.expected.conllu").read_text()
 
 
 def test_a_model_that_kept_its_sources_order_keeps_it_and_moves_any_other(demo, tmp_path):
