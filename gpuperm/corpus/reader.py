@@ -222,7 +222,7 @@ def _say_size(found: Scan, sentences: int, words: int) -> None:
 
 
 def _no_text(location: Location) -> InputError:
-    return InputError("holds no sentences.", "Name a file of tagged text.", file=_name(location))
+    return InputError("holds no sentences.", "Name a file that has some text.", file=_name(location))
 
 
 def _name(location: Location) -> str:

@@ -147,6 +147,12 @@ def test_paragraphs_are_split_where_the_sample_shows_shorter_sentences():
     assert texts(Preprocessor(), "他来了。“好！”我们走。") == ["他来了。", "“好！”", "我们走。"]
 
 
+def test_short_paragraphs_are_split_unless_the_sample_has_such_lines_too(tmp_path):
+    for middle, expected in ((",", ["It rains.", "We stay."]), (".", ["It rains. We stay."])):
+        (tmp_path / "few").write_text(3 * f"It/PRON snows/VERB {middle}/PUNCT We/PRON go/VERB ./PUNCT\n")
+        assert texts(Preprocessor.train(Reader().document(tmp_path / "few")), "It rains. We stay.") == expected
+
+
 def test_lines_that_were_wrapped_are_joined():
     text = "The ferry carries a goat. The\nbaker paints the old bridge. A\nsailor follows the river and\nmends it."
     text += "\n\nIt ends"

@@ -8,6 +8,7 @@ from itertools import groupby, pairwise
 import numpy as np
 import regex
 
+from gpuperm.corpus.raw_text import sentences_of
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.tagging.tokenising.samples import Token
 
@@ -15,6 +16,7 @@ _STOP = regex.compile(r"[\p{Sentence_Terminal}\u037e]+")
 _CLOSER = regex.compile(r"[\p{Pe}\p{Pf}\p{Quotation_Mark}]+")
 _STOP_AT_END = regex.compile(r"\p{Sentence_Terminal}[\p{Pe}\p{Pf}\p{Quotation_Mark}]*$")
 _STOP_WITHIN = regex.compile(r"\p{Sentence_Terminal}\s")
+_STOP_AND_WORD = regex.compile(r" \p{Sentence_Terminal}+ \w")
 _FAR_LONGER, _OUTLIER, _WIDEST_PAGE = 2, 8, 160
 _USUAL_WORDS = 20
 
@@ -28,15 +30,18 @@ class Splitter:
     """What ends the sample's sentences, besides what Unicode says does."""
     lower_case: bool = False
     """Whether sentences start in it."""
+    inner_stops: bool = False
+    """Whether sentences often go on after a full stop, as verses and turns of speech do."""
 
     @classmethod
     def train(cls, sample: TaggedText) -> "Splitter":
         last, anywhere = Counter(sample.forms[sample.offsets[1:] - 1].tolist()), Counter(sample.forms.tolist())
         stops = [form for form, count in last.items() if count >= max(3, 0.8 * anywhere[form])]
         lower = np.mean([form[:1].islower() for form in sample.forms[sample.offsets[:-1]].tolist()])
-        return cls(
-            float(sample.lengths.mean()), sorted(form for form in stops if not form.isalnum()), bool(lower > 0.3)
-        )
+        lines = (" ".join(words) for words in sentences_of(sample))
+        inner = np.mean([bool(_STOP_AND_WORD.search(line)) for line in lines])
+        marks = sorted(form for form in stops if not form.isalnum())
+        return cls(float(sample.lengths.mean()), marks, bool(lower > 0.3), bool(inner > 0.15))
 
     def cuts(self, tokens: Sequence[Token]) -> list[int]:
         """Where new sentences start. Closing marks stay with the sentence before."""
@@ -55,9 +60,9 @@ class Splitter:
         return found
 
     def are_paragraphs(self, lines: Sequence[Sequence[Token]]) -> bool:
-        if self.usual_words is None:
-            return 2 * sum(bool(self.cuts(tokens)) for tokens in lines) > len(lines)
-        return bool(np.mean(list(map(len, lines))) > _FAR_LONGER * self.usual_words)
+        if self.usual_words and np.mean(list(map(len, lines))) > _FAR_LONGER * self.usual_words:
+            return True
+        return not self.inner_stops and 2 * sum(bool(self.cuts(tokens)) for tokens in lines) > len(lines)
 
     def is_paragraph(self, tokens: Sequence[Token]) -> bool:
         """Even among lines that are sentences."""
