@@ -64,6 +64,20 @@ def with_ud1_coordination(trees: Trees) -> Trees:
     return replace(trees, heads=np.where(opening, trees.heads[trees.parents], trees.heads))
 
 
+def wholly_ud2(trees: Trees) -> Trees:
+    """Labels and attachments: in UD 2, a conjunction or a comma hangs from the conjunct that it opens."""
+    if ud_version(trees) != 1:
+        return trees
+    plain, order = without_subtypes(trees), np.argsort(trees.parents, kind="stable")
+    joining = plain.related("cc", "punct") & (trees.heads > 0) & ~trees.precedes_head
+    # Siblings are neighbours in `order`, so this finds the next one that is no such word.
+    places = np.where(joining[order], len(order) - 1, np.arange(len(order)))
+    following = np.empty_like(order)
+    following[order] = order[np.minimum.accumulate(places[::-1])[::-1]]
+    opening = joining & plain.related("conj")[following] & (trees.parents[following] == trees.parents)
+    return upgraded(replace(trees, heads=np.where(opening, trees.text.positions[following] + 1, trees.heads)))
+
+
 def harmonised(parts: list[Trees]) -> Trees:
     """Several sets of trees as one. If they mix UD 1 and UD 2, all get UD 2 labels."""
     if {1, 2} <= {ud_version(part) for part in parts}:

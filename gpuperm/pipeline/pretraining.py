@@ -13,7 +13,7 @@ from gpuperm.base.scope import only, updated
 from gpuperm.base.settings import OrderSettings, Settings
 from gpuperm.base.storage import Metadata, digest
 from gpuperm.base.workspace import NOWHERE, Workspace
-from gpuperm.corpus.relations import as_ud2
+from gpuperm.corpus.relations import wholly_ud2
 from gpuperm.corpus.treebank import Trees
 from gpuperm.methods import variation
 from gpuperm.order.model import OrderModel
@@ -96,7 +96,7 @@ def pretrain(
     treebanks: Sequence[Trees], credits: list[Metadata], settings: Settings, workspace: Workspace = NOWHERE
 ) -> UniversalParser:
     """The network, and then from it the expert that reads a tagger."""
-    options, languages = settings.universal, Languages(list(map(as_ud2, treebanks)), credits, settings)
+    options, languages = settings.universal, Languages(list(map(wholly_ud2, treebanks)), credits, settings)
     labels = Labels(TAGS, Labels.of(Trees.join(languages.treebanks)).relations, 2)
     features = _shared_features(languages.treebanks) if options.features else []
     blank = Network(labels, features, {}, str(choose_device(settings.device)))
@@ -118,7 +118,7 @@ def with_encoder_head(
     assert settings.encoder
     parser = UniversalParser.pretrained(updated(settings, {"encoder": None}))
     encoder = opened_encoder(settings.encoder, settings.device)
-    languages, versions, usual = Languages(list(map(as_ud2, treebanks)), credits, settings), [], []
+    languages, versions, usual = Languages(list(map(wholly_ud2, treebanks)), credits, settings), [], []
     for trees in languages.treebanks:
         trees = trees.select(trees.text.sample(settings.universal.encoder_words, np.random.default_rng(0)))
         usual.append(moments_of(vectors := encoder.vectors(trees.text)))

@@ -12,7 +12,7 @@ from hypothesis import given
 import gpuperm
 from gpuperm.corpus.identity import keys_by_tagged_words
 from gpuperm.corpus.reader import Reader
-from gpuperm.corpus.relations import with_ud1_coordination
+from gpuperm.corpus.relations import wholly_ud2, with_ud1_coordination
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.methods.variation import thinned
 from gpuperm.parsing import course
@@ -91,6 +91,14 @@ def test_new_languages_and_ud1_attachments_are_trees(trees):
 def test_ud1_hangs_conjunctions_from_the_first_conjunct():
     trees = trees_of("a/NOUN/0/root ,/PUNCT/5/punct and/CCONJ/5/cc (/PUNCT/5/punct b/NOUN/1/conj )/PUNCT/5/punct")
     assert with_ud1_coordination(trees).heads.tolist() == [0, 1, 1, 5, 1, 5]
+
+
+def test_ud1_trees_teach_the_network_ud2_attachments():
+    old = "but/CCONJ/2/cc a/VERB/0/root ,/PUNCT/2/punct and/CCONJ/2/cc x/NOUN/6/dobj b/VERB/2/conj ./PUNCT/2/punct"
+    trees = trees_of(old, "a/VERB/0/root ,/PUNCT/1/punct x/NOUN/1/dobj b/VERB/1/conj")
+    assert wholly_ud2(trees).heads.tolist() == [2, 0, 6, 6, 6, 2, 2, 0, 1, 1, 1]
+    assert with_ud1_coordination(wholly_ud2(trees_of(old))).heads.tolist() == [2, 0, 2, 2, 6, 2, 2]
+    assert wholly_ud2(new := trees_of(old.replace("dobj", "obj"))) is new
 
 
 def test_the_built_in_parser_reads_an_order_off_the_text(demo):

@@ -28,7 +28,7 @@ def lightly_tuned(
 ) -> Network:
     options, generator = settings.universal, np.random.default_rng(settings.seed)
     sampled = [
-        (relations.as_ud2(trees.select(trees.text.sample(options.tuning_words, generator))), habits)
+        (relations.wholly_ud2(trees.select(trees.text.sample(options.tuning_words, generator))), habits)
         for trees, habits in lessons
     ]
     return _trained(network, sampled, _LIGHT_BATCH_WORDS, 1, options.tuning_rate, settings, workspace)
