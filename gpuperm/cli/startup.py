@@ -8,7 +8,7 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 from typing import Any
 
-_UNUSED_EXTRAS = ("scipy", "matplotlib")
+_UNUSED_EXTRAS = ("scipy", "matplotlib", "transformers")
 
 
 def prepare_process() -> None:
@@ -31,9 +31,9 @@ class _MetricsFinder:
 
 
 class _MetricsLoader(SourceFileLoader):
-    """Lightning imports torchmetrics, which imports scipy.signal and pyplot if it finds them installed.
+    """Lightning imports torchmetrics, which imports scipy.signal, pyplot and transformers if they are installed.
 
-    That is a quarter of all import time, for audio metrics and plots. So it is told that they are not.
+    That is over a third of all import time, for metrics and plots that go unused. So it is told that they are not.
     """
 
     def exec_module(self, module: ModuleType) -> None:
@@ -49,6 +49,6 @@ class _MetricsLoader(SourceFileLoader):
 
 def _denying_extras(check: Callable[..., object]) -> Callable[..., object]:
     def denying(*wanted: Any, **options: Any) -> object:
-        return not any(name in _UNUSED_EXTRAS for name in wanted) and check(*wanted, **options)
+        return not any(str(name).startswith(_UNUSED_EXTRAS) for name in wanted) and check(*wanted, **options)
 
     return denying
