@@ -123,5 +123,5 @@ lexical:                 # the stages of `transfer --parallel`
   sentence_words: 100    # longer pairs are skipped
   densities: [1.0, 0.8, 0.7]
   projected_sentences: 8000  # at most, for each density
-  aligner_effort: 0.5    # eflomal's iterations, relative to its own default
+  aligner_effort: 0.5    # 1 is twenty rounds of alignment
   epochs: 3

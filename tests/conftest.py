@@ -1,4 +1,3 @@
-import importlib.util
 import os
 from pathlib import Path
 
@@ -17,19 +16,8 @@ hypothesis.settings.register_profile("quick", max_examples=40, deadline=None, de
 hypothesis.settings.load_profile("quick")
 
 
-def pytest_addoption(parser):
-    parser.addoption("--require-eflomal", action="store_true", help="fail, rather than skip, the tests that need it")
-
-
 def pytest_configure(config):
-    config.addinivalue_line("markers", "eflomal: needs the aligner, which the `test` extra leaves out")
     config.addinivalue_line("markers", "report: looks at what a transfer draws")
-
-
-def pytest_runtest_setup(item):
-    if item.get_closest_marker("eflomal") and not importlib.util.find_spec("eflomal"):
-        stop = pytest.fail if item.config.getoption("--require-eflomal") else pytest.skip
-        stop('needs eflomal: pip install -e ".[lexical]"')
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,6 @@ from gpuperm.base.settings import Settings
 from gpuperm.cli import arguments
 from gpuperm.cli.main import main
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.lexical import alignment
 from tests.builders import FIXTURES, INPUTS, sentence
 
 # fmt: off
@@ -133,14 +132,6 @@ def files(tmp_path, monkeypatch):
         contents[f"{folder}/values.csv"] = "Language_ID,Parameter_ID,Value\n" + rows
     for name, content in contents.items():
         (tmp_path / name).write_text(content)
-
-    # The real aligner cannot be seeded.
-    def align(ours, theirs, effort, _):
-        return [
-            [(i, i) for i in range(int(min(len(a), len(b)) * 2 * effort))] for a, b in zip(ours, theirs, strict=True)
-        ]
-
-    monkeypatch.setattr(alignment, "align", align)
     return tmp_path
 
 
@@ -186,9 +177,7 @@ def test_every_setting_and_flag_is_listed_here():
     assert flags - every == set(OTHER_FLAGS)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.eflomal] * ("parallel" in RUNS[name][1])) for name in RUNS]
-)
+@pytest.mark.parametrize("name", RUNS)
 def test_each_setting_changes_the_result_or_is_said_not_to_apply(name, files, caplog):
     (verb, base), silent = RUNS[name], []
     expected = result_of(verb, base, files)

@@ -1,43 +1,21 @@
 """Word alignments in Pharaoh format, and the dictionaries that they give."""
 
 import re
-import subprocess
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
-from gpuperm.base.errors import InputError, require
+from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, read_text
-
-Links = list[tuple[int, int]]
-Sentences = Sequence[Sequence[str]]
+from gpuperm.lexical.aligner import Links, Sentences, aligned
 
 
 def align(source: Sentences, target: Sentences, effort: float, given: list[Links] | None = None) -> list[Links]:
-    """The links that eflomal finds in both directions, unless the user has given some."""
+    """The user's links, if there are any."""
     if given:
         return given
     log.info("aligning %s sentence pairs.", f"{len(source):,}")
-    eflomal = require("eflomal", extra="lexical")
-    with tempfile.TemporaryDirectory() as scratch:
-        *texts, forward, backward = (str(Path(scratch, name)) for name in ("source", "target", "forward", "backward"))
-        # eflomal's `Aligner` runs the program on temporary files that it holds open, which Windows forbids.
-        for path, side in zip(texts, (source, target), strict=True):
-            lines = [" ".join("_".join(word.split()) for word in words) for words in side]
-            with Path(path).open("wb") as file:
-                eflomal.to_eflomal_text_file(lines, file)
-        try:
-            eflomal.align(
-                *texts, links_filename_fwd=forward, links_filename_rev=backward, n_samplers=1, rel_iterations=effort
-            )
-        except subprocess.CalledProcessError as error:
-            raise InputError(
-                f"eflomal stopped with status {error.returncode}.", "Give your own --alignments."
-            ) from None
-        directions = (read_links(path, source, target) for path in (forward, backward))
-        return [sorted(set(one) & set(other)) for one, other in zip(*directions, strict=True)]
+    return aligned(source, target, effort)
 
 
 def read_links(path: PathLike, source: Sentences, target: Sentences) -> list[Links]:

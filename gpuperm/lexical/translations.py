@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpuperm.base.errors import InputError, require
+from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, read_text
 from gpuperm.base.settings import Settings
@@ -63,8 +63,6 @@ def read_translations(
         raise InputError("--parallel needs tagged text in the target language.", "Give --target.")
     for bare in (document for document in (target, *sources) if not document.text.has_forms):
         raise InputError("has tags but no words.", "--parallel needs words with their tags.", file=bare.name)
-    if not alignments:
-        require("eflomal", extra="lexical")
     found, target_texts = [], list[RawText]()
     for number in range(len(sources)):
         parallel = read_parallel(pairs[number][0], pairs[number][1], reader)

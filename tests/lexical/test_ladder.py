@@ -37,7 +37,6 @@ def run(demo, tmp_path, cli):
     return lambda *more, **options: cli("transfer", *data, *preset, *more, **options)
 
 
-@pytest.mark.eflomal
 def test_the_whole_ladder_then_a_rerun_from_its_cache(run, demo, tmp_path):
     arguments = "--parallel", tmp_path / "ours", tmp_path / "theirs", "--monolingual", tmp_path / "more"
     assert "more reads like the language of " + str(tmp_path / "theirs") in run(*arguments).err
@@ -66,13 +65,11 @@ def test_own_alignments_are_checked_and_used(run, tmp_path):
     assert (tmp_path / "run/lexical/source-1.dictionary.tsv").read_text().split() == first
 
 
-@pytest.mark.eflomal
 def test_swapped_languages_are_refused_before_any_output(run, tmp_path):
     assert "look swapped" in run("--parallel", tmp_path / "theirs", tmp_path / "ours", status=2).err
     assert not (tmp_path / "run").exists()
 
 
-@pytest.mark.eflomal
 def test_several_sources_are_chosen_by_wals_and_project_together(run, demo, tmp_path):
     (tmp_path / "languages.csv").write_text("ID,Name,ISO639P3code,Genus\na,Near,qaa,A\nb,Far,qab,B\nt,Goal,qat,T\n")
     (tmp_path / "values.csv").write_text("Language_ID,Parameter_ID,Value\na,82A,1\nb,82A,2\nt,82A,1\n")
@@ -88,7 +85,6 @@ def test_several_sources_are_chosen_by_wals_and_project_together(run, demo, tmp_
     run("--source", demo["source"], demo["source"], *texts, *own, "--model", tmp_path / "models")
 
 
-@pytest.mark.eflomal
 def test_every_rung_of_a_vote_is_a_vote(run, demo, tmp_path):
     run("--source", demo["source"], "--mix", "vote", *["--parallel", tmp_path / "ours", tmp_path / "theirs"] * 2)
     metrics, parser = json.loads((tmp_path / "run/metrics.json").read_text()), load_parser(tmp_path / "run")
