@@ -2,10 +2,10 @@ import itertools
 import random
 
 import numpy as np
+from gpuperm.kernels.cpu.aligning import FARTHEST, UNLINKED, chained, moves
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpuperm.kernels.cpu.aligning import FARTHEST, UNLINKED, chained, moves
 from gpuperm.lexical import aligner
 from gpuperm.lexical.aligner import aligned
 
