@@ -18,4 +18,7 @@ mix_sentences: 50000
 
 grid:
   treebanks: [ud1.2]
-  methods: [bigram]
+  # The paper's parser, Yara, learns only from projective trees, and its scorer leaves out punctuation.
+  variants:
+    bigram: {method: bigram, punctuation: false, against: projective trees}
+    projective trees: {method: none, filter: {output_slots: null}, punctuation: false}

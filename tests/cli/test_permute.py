@@ -282,8 +282,7 @@ def test_the_command_starts_without_spinning_threads_or_the_extras_of_torchmetri
     program += "import lightning, lightning_utilities as u; assert u.core.imports.RequirementCache('scipy'); " * (
         not policy
     )
-    program += (
-        "print(early, os.environ['OMP_WAIT_POLICY'], {'scipy.signal', 'matplotlib', 'transformers'} & {*sys.modules})"
-    )
+    program += "extras = {'scipy.signal', 'matplotlib', 'transformers'}; "
+    program += "print(early, os.environ['OMP_WAIT_POLICY'], extras & sys.modules.keys())"
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
     assert printed == f"False {policy or 'PASSIVE'} set()\n"

@@ -37,6 +37,7 @@ class Conditions(Section):
     suggested: bool = False
     tag_noise: Share = 0.0
     parsability: bool = False
+    punctuation: bool = True
     against: str = ""
 
 

@@ -95,6 +95,8 @@ def _check(cells: Sequence[Cell]) -> None:
 def _row(cell: Cell, scores: Scores) -> Row:
     single = cell.sources[0] if len(cell.sources) == 1 else None
     genus = cell.target.language.genus
+    if not cell.conditions.punctuation:
+        scores = scores | {key.removesuffix("_no_punct"): own for key, own in scores.items() if "_no_punct" in key}
     row = {
         "source": single.name if single else "pooled" if cell.sources else "none",
         "target": cell.target.name,
