@@ -7,7 +7,7 @@ from pathlib import Path
 
 import torch
 
-from benchmarks import checks, gpu, inference, kernels, parsers, raw_text, study, tokenising, whole_process
+from benchmarks import bibles, checks, gpu, inference, kernels, parsers, raw_text, study, tokenising, whole_process
 from gpuperm.base.config import load_settings
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
@@ -35,6 +35,9 @@ ON_REQUEST = {
     "raw-text": raw_text.few_tags,
     "encoder": raw_text.with_encoder,
     "parse-raw": whole_process.raw_parsing,
+    "bibles": bibles.by_default,
+    "bibles-universal": bibles.by_the_network,
+    "bibles-paper": bibles.as_in_the_paper,
     "validity": checks.validity,
 }
 BENCHMARKS = DEFAULT | ON_REQUEST

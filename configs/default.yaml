@@ -63,6 +63,7 @@ blend:
   bias_l2_no_library: 0.00005
   bias_words: 500.0      # a target this short doubles the penalty on biases
   head_start: 1.5        # the source's logit against its mirror image, at the start
+  sure_gain: 0.04        # if the divergence falls by less, up to 40% of sentences keep their order
   typology_start: 3.0    # the source's extra logit when only typology guides
   typology_weight: 0.1
   typology_words: 2000.0 # a target this long counts as much as its typology
@@ -115,6 +116,7 @@ lexical:                 # the stages of `transfer --parallel`
   clusters: true
   lexicalise: true
   project: true
+  judged: true           # projection is not taken if the built-in parser finds that it does harm
   shared_properties: 4   # of six in WALS, for a source to be used
   cluster_count: 500
   window: 2

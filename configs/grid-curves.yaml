@@ -1,5 +1,6 @@
 # The blend with less text, with wrong tags, and self-trained. Two random sources for each target.
 sources_per_target: 2
+blend: {sure_gain: 0}
 grid:
   treebanks: [ud1.2]
   variants:

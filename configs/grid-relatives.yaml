@@ -4,6 +4,7 @@ source_words: 8000
 target_words: 10000
 parser: universal
 self_train: true
+blend: {sure_gain: 0}
 grid:
   treebanks: [ud1.2]
   sources: [Arabic-PADT]

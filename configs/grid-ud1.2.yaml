@@ -4,6 +4,7 @@ grid:
   variants:
     original: {method: none}
     bigram: {method: bigram}
-    oracle: {method: oracle, against: blend}
-    blend: {method: blend, against: "blend, no library"}
-    blend, no library: {method: blend, library: none, against: bigram}
+    oracle: {method: oracle, against: "blend, every sentence"}
+    blend: {method: blend, against: "blend, every sentence"}
+    blend, every sentence: {method: blend, blend: {sure_gain: 0}, against: "blend, no library"}
+    blend, no library: {method: blend, blend: {sure_gain: 0}, library: none, against: bigram}

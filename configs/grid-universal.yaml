@@ -2,6 +2,7 @@
 # --set universal.network=DIR; docs/universal.md has the command.
 source_words: 8000
 target_words: 10000
+blend: {sure_gain: 0}
 grid:
   treebanks: [ud2]
   sources: [English-EWT]

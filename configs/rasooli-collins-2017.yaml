@@ -11,5 +11,6 @@ lexical:
   switch_rate: 0.3
   lexicalise: true
   project: true
+  judged: false
   sentence_words: 100
   epochs: 3

@@ -31,6 +31,7 @@ OTHER_VALUES = {
     "bigram.steps": 1, "bigram.learning_rate": 0.9, "bigram.batch_sentences": 5, "bigram.restarts": 2,
     "blend.steps": 1, "blend.learning_rate": 0.9, "blend.words": 30, "blend.rake": False, "blend.smoothing": 500,
     "blend.bias_l2": 9, "blend.bias_l2_no_library": 9, "blend.bias_words": 1e6,
+    "blend.sure_gain": 99,
     "blend.head_start": 4, "blend.typology_start": 0.1, "blend.typology_weight": 50, "blend.typology_words": 1,
     "pos_lm.window": 2, "pos_lm.candidates": 1,
     "rules.tolerance": 0.4, "rules.passes": 1, "rules.remove_articles": False,
@@ -46,7 +47,7 @@ OTHER_VALUES = {
     "lexical.clusters": False, "lexical.lexicalise": False, "lexical.project": False, "lexical.shared_properties": 0,
     "lexical.cluster_count": 3, "lexical.window": 1, "lexical.switch_rate": 0.9, "lexical.vocabulary": 9,
     "lexical.sentence_words": 8, "lexical.densities": [0.05, 0.9], "lexical.projected_sentences": 1,
-    "lexical.aligner_effort": 0.1, "lexical.epochs": 1,
+    "lexical.aligner_effort": 0.1, "lexical.epochs": 1, "lexical.judged": False,
 }
 # fmt: on
 # These say where and in what pieces the same sums are done, or how to read files that need it; other tests cover them.
@@ -61,7 +62,7 @@ TINY_NETWORK = {"neural.epochs": 2, "neural.hidden": 4}
 FITTING = {"order.fit_iterations": 3}
 BLEND = FITTING | {"blend.steps": 3, "library": FIXTURES / "formats/v1/library.safetensors"}
 LADDER = {"parallel": ["ours", "theirs"], "method": "none", "lexical.cluster_count": 6, "lexical.epochs": 2}
-LADDER |= {"self_train": False, "lexical.densities": [0.3]}
+LADDER |= {"self_train": False, "lexical.densities": [0.3], "lexical.judged": False}
 RUNS = {
     "blend": ("permute", BLEND),
     "blend, no library": ("permute", BLEND | {"library": "none"}),

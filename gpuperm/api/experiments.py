@@ -21,6 +21,7 @@ from gpuperm.corpus.treebank import Document
 from gpuperm.evaluation.scores import Scores
 from gpuperm.lexical.translations import read_translations
 from gpuperm.order.model import load_models, save_models
+from gpuperm.parsing import PARSERS
 from gpuperm.pipeline.job import Job, prepare
 from gpuperm.pipeline.raw import tagged_sample
 from gpuperm.pipeline.transfer import transfer as run_transfer
@@ -86,8 +87,11 @@ def transfer(
         raise InputError("holds no sentences.", "Name a CoNLL-U file with trees.", file=empty.name)
     if own and not document:
         document = Document(own.name, own.text, own.blocks)
-    translations = read_translations(sources, document, pairs, alignments, monolingual, settings, reader)
-    raw = [read_segments(path, reader) for path in monolingual if not pairs]
+    clustering = PARSERS[settings.parser].reads_words
+    translations = read_translations(sources, document, pairs, alignments, monolingual, settings, reader, clustering)
+    if translations:
+        monolingual = [text.path for text in translations[0].target_texts if not clustering]
+    raw = [read_segments(path, reader) for path in monolingual]
     reader.warn_of_idle_layout()
     job = prepare(
         settings, sources, document, test=gold, own=own, models=models, translations=translations, monolingual=raw
@@ -101,8 +105,9 @@ def transfer(
     if save_model is not None:
         save_models([part.model for part in outcome.reorderings if part.model], save_model)
     metrics = write_run(folder.path, settings, document, job, outcome)
-    if document and not (job.start or translations) and is_universal(document.text.tagset):
-        log.info("the built-in parser is often more accurate, and needs no source: try --parser universal.")
+    if document and not job.start and is_universal(document.text.tagset):
+        aside = "" if translations else ", and needs no source"
+        log.info("the built-in parser is often more accurate%s: try --parser universal.", aside)
     return metrics
 
 

@@ -74,6 +74,7 @@ class BlendSettings(Section):
     bias_l2_no_library: Weight = 5e-5
     bias_words: Weight = 500.0
     head_start: Weight = 1.5
+    sure_gain: Weight = 0.04
     typology_start: Weight = 3.0
     typology_weight: Weight = 0.1
     typology_words: Positive = 2000.0
@@ -133,6 +134,7 @@ class LexicalSettings(Section):
     clusters: bool = True
     lexicalise: bool = True
     project: bool = True
+    judged: bool = True
     shared_properties: Annotated[int, Field(ge=0, le=6)] = 4
     cluster_count: Annotated[int, Field(ge=2, le=2000)] = 500
     window: Annotated[int, Field(ge=1, le=5)] = 2

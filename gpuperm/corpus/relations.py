@@ -78,6 +78,13 @@ def wholly_ud2(trees: Trees) -> Trees:
     return upgraded(replace(trees, heads=np.where(opening, trees.text.positions[following] + 1, trees.heads)))
 
 
+def in_version(trees: Trees, version: int | None) -> Trees:
+    """Labels and attachments."""
+    if version == 1 and ud_version(trees) == 2:
+        return as_ud1(with_ud1_coordination(trees))
+    return wholly_ud2(trees) if version == 2 else trees
+
+
 def harmonised(parts: list[Trees]) -> Trees:
     """Several sets of trees as one. If they mix UD 1 and UD 2, all get UD 2 labels."""
     if {1, 2} <= {ud_version(part) for part in parts}:

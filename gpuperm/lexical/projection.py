@@ -17,6 +17,7 @@ _COMPATIBLE = (
     ("DET", "NUM"), ("ADJ", "NUM"), ("ADP", "PART", "SCONJ"), ("ADV", "PART"), ("CCONJ", "SCONJ"),
 )  # fmt: skip
 _ENOUGH_PAIRS = 1000
+_SHORT = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +40,14 @@ def project(evidence: Sequence[Evidence], target: TaggedText) -> Trees:
 
     roots = voted.heads == 0
     extra_roots = roots & (np.bincount(target.sentence_of[roots], minlength=len(target)) > 1)[target.sentence_of]
-    known = np.where(extra_roots | unrooted(voted.parents, limits.SENTENCE_WORDS), NO_HEAD, voted.heads)
-    names = (*voted.relation_names, "_")
-    return replace(voted, heads=known).relabelled(names, np.where(known == NO_HEAD, len(names) - 1, voted.relations))
+    looping = unrooted(voted.parents, limits.SENTENCE_WORDS)
+    return with_heads(voted, np.where(extra_roots | looping, NO_HEAD, voted.heads))
+
+
+def with_heads(trees: Trees, heads: Int[np.ndarray, " words"]) -> Trees:
+    """A word that is left without a head has no relation either."""
+    names = (*trees.relation_names, "_")
+    return replace(trees, heads=heads).relabelled(names, np.where(heads == NO_HEAD, len(names) - 1, trees.relations))
 
 
 def _proposal(source: Evidence, target: TaggedText) -> Trees:
@@ -78,6 +84,13 @@ def tiers(partial: Trees, thresholds: Sequence[float], most: int) -> list[Int[np
         found.append(densest_first[within[densest_first]][:most])
         ceiling = threshold
     return [sentences for sentences in found if len(sentences)]
+
+
+def densest(partial: Trees, words: int) -> Trees:
+    """About so many words. A short sentence is dense more easily and teaches less, so it counts as less dense."""
+    lengths = partial.text.lengths
+    order = np.argsort(-densities(partial) * lengths / (lengths + _SHORT), kind="stable")
+    return partial.select(order[: np.searchsorted(np.cumsum(lengths[order]), words) + 1])
 
 
 def why_too_sparse(partial: Trees, linked: float, pairs: int, least: float) -> str:

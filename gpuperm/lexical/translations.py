@@ -48,6 +48,7 @@ def read_translations(
     monolingual: Sequence[PathLike],
     settings: Settings,
     reader: Reader,
+    clustering: bool,
 ) -> list[Translation]:
     if not pairs:
         if alignments:
@@ -74,8 +75,8 @@ def read_translations(
         words = sampled_words(text)
         side, texts = max(sides, key=lambda pair: coverage(words, sampled_words(pair[0].lines)))
         log.info("%s reads like the language of %s.", text.path, side.name)
-        if not (texts is target_texts or settings.lexical.clusters):
-            log.warning("%s does not apply without lexical.clusters.", text.path)
+        if not (texts is target_texts or (clustering and settings.lexical.clusters)):
+            log.warning("%s does not apply without the perceptron's lexical.clusters.", text.path)
         texts.append(text)
     return found
 

@@ -12,6 +12,7 @@ from jaxtyping import Float
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
 from gpuperm.base.settings import Settings
+from gpuperm.base.storage import Metadata
 from gpuperm.base.workspace import Workspace
 from gpuperm.corpus.tags import is_universal
 from gpuperm.corpus.treebank import Trees
@@ -26,6 +27,8 @@ from gpuperm.order.supervised import fitted_nodes
 from gpuperm.typology.facts import ORDERS
 from gpuperm.typology.wals import NothingKnownError
 
+_LEAST_SHARE = 0.6
+
 
 class Blend(SamplingMethod):
     needs = Need.SOURCE_ORDER
@@ -38,6 +41,7 @@ class Blend(SamplingMethod):
         names += ["rake", "smoothing", "bias_words"] if target.text else []
         names += ["typology_start", "typology_weight"] if target.typology else []
         names += ["typology_words"] if target.text and target.typology else []
+        names += ["sure_gain"] * _is_cautious(target)
         used = {f"blend.{name}" for name in names} | ({"divergence"} if target.text else set())
         return used | super().uses(settings, target) | TUNING_FILTERS | {"order.exact_tuning", "order.fit_words"}
 
@@ -89,8 +93,18 @@ class Blend(SamplingMethod):
             if typology and typology.stated:
                 from_text = model_of(of_text_alone[pair]) if pair in of_text_alone else None
                 model, warnings = upheld(model, typology, mixture.basis.nodes, from_text)
-            model = replace(model, provenance={"method": "blend", "notes": [str(typology)] * bool(typology) + [note]})
+            provenance: Metadata = {"method": "blend", "notes": [str(typology)] * bool(typology) + [note]}
+            if _is_cautious(pair.target) and 0 < better.get(mixture, 0) < settings.blend.sure_gain:
+                share = max(_LEAST_SHARE, round(better[mixture] / settings.blend.sure_gain, 2))
+                provenance["shares"] = {pair.source.fingerprint: share}
+                provenance["notes"] += [f"the source is close already, so {1 - share:.0%} of it keeps its order"]
+            model = replace(model, provenance=provenance)
             yield replace(self.sampled(pair.source, model, settings, gently=True), warnings=warnings)
+
+
+def _is_cautious(target: Target) -> bool:
+    """Only text can show that the source is close, and what the user states holds of every sentence."""
+    return bool(target.text and not (target.typology and target.typology.stated))
 
 
 def _main_classes(source: Trees) -> list[str]:

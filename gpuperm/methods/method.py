@@ -11,11 +11,14 @@ import numpy as np
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
 from gpuperm.base.settings import Settings
+from gpuperm.base.storage import digest
 from gpuperm.base.workspace import Workspace
 from gpuperm.corpus.treebank import Positions, TaggedText, Treebank
 from gpuperm.order.model import OrderModel
 from gpuperm.order.sampling import Sampler
 from gpuperm.typology.facts import Typology
+
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Need(Flag):
@@ -34,6 +37,10 @@ class Source:
     order: OrderModel | None = None
     """Fitted to its own trees."""
     stored: OrderModel | None = None
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(self.treebank.text.tags.astype("<i8"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +114,18 @@ class SamplingMethod(Method):
         origin = source.order if gently else None
         sampler = Sampler(source.treebank.trees, model, origin, settings.order, choose_device(settings.device))
         generators = (np.random.default_rng([settings.seed, copy]) for copy in itertools.count())
-        return Reordering(sampler.copies(generators, settings.copies), model.provenance.get("notes", ()), model=model)
+        copies = sampler.copies(generators, settings.copies)
+        # A stored model may meet another source, which is not known to be close.
+        if share := model.provenance.get("shares", {}).get(source.fingerprint):
+            copies = _in_part(copies, source.treebank.text, share)
+        return Reordering(copies, model.provenance.get("notes", ()), model=model)
+
+
+def _in_part(copies: Iterable[Positions], text: TaggedText, share: float) -> Iterator[Positions]:
+    """Only `share` of the sentences take their new order. They are evenly spread, and differ from copy to copy."""
+    for copy, positions in enumerate(copies):
+        moves = (np.arange(len(text)) + copy) * _GOLDEN_RATIO % 1 < share
+        yield np.where(moves[text.sentence_of], positions, text.positions)
 
 
 def node_settings(settings: Settings) -> set[str]:

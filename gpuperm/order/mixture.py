@@ -104,8 +104,8 @@ class _Misfit:
         return self.penalty * torch.stack([mixture.bias for mixture in self.mixtures]).square().sum(1)
 
 
-def tuned(mixtures: Sequence[Mixture], settings: Settings) -> set[Mixture]:
-    """Tune them in place. Returns those that then fit better than their source's own order."""
+def tuned(mixtures: Sequence[Mixture], settings: Settings) -> dict[Mixture, float]:
+    """Tune them in place. Returns those that then fit better than their source's own order, and by how much."""
     alike = defaultdict(list)
     for mixture in mixtures:
         alike[mixture.basis, bool(mixture.text)].append(mixture)
@@ -126,4 +126,4 @@ def tuned(mixtures: Sequence[Mixture], settings: Settings) -> set[Mixture]:
     tune(nn.ModuleList(batch), losses, settings.blend, parts[0].nodes.device, [mixture.logs for mixture in batch])
     with torch.no_grad():
         gains = (misfits(of_own=True).float() - misfits().float()).tolist()
-    return {mixture for mixture, gain in zip(batch, gains, strict=True) if gain > 0}
+    return {mixture: gain for mixture, gain in zip(batch, gains, strict=True) if gain > 0}

@@ -83,8 +83,9 @@ def prepare(
     if not (treebanks or start or own):
         remedy = "Give --source a treebank, or --trees some of your own."
         raise InputError(f"--parser {settings.parser} has no source to learn from.", remedy)
-    if translations and not PARSERS[settings.parser].reads_words:
-        raise InputError("only the perceptron parser has word features.", "Use --parser perceptron with --parallel.")
+    if translations and not (start or PARSERS[settings.parser].reads_words):
+        remedy = "Use --parser perceptron or --parser universal with --parallel."
+        raise InputError(f"the {settings.parser} parser cannot learn from words.", remedy)
     _check_tags(treebanks, None if is_untagged(document) else document, test, own, start)
     if document and test:
         document, test = kept_apart(document, test)

@@ -1,56 +1,74 @@
 """The rungs of Rasooli & Collins (2017): baseline, clusters, lexicalisation, projection."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gpuperm.base.progress import log
 from gpuperm.base.scope import only, updated
-from gpuperm.corpus.identity import spelling
-from gpuperm.corpus.raw_text import sentences_of
-from gpuperm.corpus.relations import harmonised
-from gpuperm.corpus.treebank import Trees
+from gpuperm.corpus.relations import harmonised, in_version
+from gpuperm.corpus.tag_names import is_universal
+from gpuperm.corpus.treebank import NO_HEAD, Trees
 from gpuperm.corpus.writer import Pass
-from gpuperm.lexical import alignment, projection
-from gpuperm.lexical.bitext import Bitext, Side, cross_lingual_clusters, monolingual_clusters, sentence_pairs
-from gpuperm.parsing.lexicon import Forms, Lexicon
-from gpuperm.parsing.parser import Lesson, Parser
+from gpuperm.lexical import projection
+from gpuperm.lexical.bitext import cross_lingual_clusters, monolingual_clusters
+from gpuperm.parsing.lexicon import Lexicon
+from gpuperm.parsing.parser import Judge, Lesson, Parser
+from gpuperm.parsing.universal.parser import UniversalParser
 from gpuperm.pipeline.job import Job
+from gpuperm.pipeline.lexical_evidence import Findings, bitexts_of, dense_tiers, glossed, glosses_of, projected
 from gpuperm.pipeline.runner import Runner
 from gpuperm.pipeline.teaching import Teacher, by_pupil, lesson_of
 
-_SOURCE_BEAM = 4
+Rungs = dict[str, Parser]
 _CLUSTERING = {"lexical.cluster_count", "lexical.vocabulary"}
 _SWITCHING = {"seed", "lexical.window", "lexical.switch_rate"}
-
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """What the rungs made on the way, for other tools to read."""
-
-    bitexts: list[Bitext]
-    trees: dict[str, Trees] = field(default_factory=dict)
+# Glossed and projected trees are noisier than a user's own, so the network goes over them once, and gently.
+_GENTLY = {"own_trees.epochs": 1, "own_trees.learning_rate": 0.0007}
+_LEAST_CHANCE = 0.1
+_JUDGED_WORDS = 10_000
+# The judge knows no words, so it also doubts some of the arcs that a parser gets right by them.
+_TOLERATED_FALL = 0.02
 
 
 def ladder_settings(job: Job) -> set[str]:
     options, own_links = job.settings.lexical, job.translations[0].links is not None
-    names = ["clusters", "lexicalise", "project", "sentence_words", "epochs"]
-    names += ["densities", "projected_sentences"] * options.project + ["aligner_effort"] * (not own_links)
-    used = {f"lexical.{name}" for name in names} | _CLUSTERING
-    return used | (_SWITCHING if options.clusters else set())
+    names = ["lexicalise", "project", "sentence_words"] + ["aligner_effort"] * (not own_links)
+    names += ["densities", "projected_sentences", "judged"] * options.project
+    used = {f"lexical.{name}" for name in names}
+    used |= {"beam", "perceptron", "seed"} if options.project else set()
+    used |= {"device", "universal.network"} if options.project and options.judged else set()
+    if job.start:
+        return used
+    return used | {"lexical.clusters", "lexical.epochs"} | _CLUSTERING | (_SWITCHING if options.clusters else set())
 
 
-def climb(job: Job, passes: Sequence[Pass], run: Runner) -> tuple[dict[str, Parser], list[Lesson], Findings]:
-    """A parser for each rung that is switched on, and the last one's lessons. Each builds on those before it."""
-    settings, options, groups = job.settings, job.settings.lexical, by_pupil(job, passes)
-    teacher = Teacher(job, updated(settings, {"perceptron.epochs": options.epochs}), run)
-    found = Findings(bitexts := _bitexts(job, run))
+def climb(job: Job, passes: Sequence[Pass], start: Parser, run: Runner) -> tuple[Rungs, list[Lesson], Findings]:
+    """A parser for each rung that is switched on, and the last one's lessons. `start` has learned from `passes`."""
+    options, found = job.settings.lexical, Findings(bitexts_of(job, run))
+    if options.lexicalise:
+        found.trees["lexicalised"] = glossed(job, passes, found.bitexts)
+    if job.start:
+        parsers, lessons, with_projected = _of_the_network(job, passes, start, found, run)
+    else:
+        parsers, lessons, with_projected = _of_the_perceptron(job, passes, found, run)
+    if options.project and options.judged and _does_harm(job, *[*parsers.values()][-2:]):
+        harmful = parsers.pop("projected")
+        return parsers | {"projected_not_taken": harmful, "projected": [*parsers.values()][-1]}, lessons, found
+    return parsers, with_projected, found
+
+
+def _of_the_perceptron(
+    job: Job, passes: Sequence[Pass], found: Findings, run: Runner
+) -> tuple[Rungs, list[Lesson], list[Lesson]]:
+    """The parsers, and the lessons without and with the projected trees."""
+    settings, options, groups, bitexts = job.settings, job.settings.lexical, by_pupil(job, passes), found.bitexts
+    teacher, parsers = Teacher(job, updated(settings, {"perceptron.epochs": options.epochs}), run), Rungs()
     lexicon = Lexicon(
         monolingual=run("monolingual", "clusters", monolingual_clusters, bitexts, only(settings, _CLUSTERING))
     )
     lessons = [replace(own, glosses=np.full(own.trees.text.words, "", dtype=object)) for own in map(lesson_of, groups)]
-    parsers: dict[str, Parser] = {}
 
     def reading(known: Lexicon | None) -> list[Lesson]:
         return [replace(lesson, lexicon=known) for lesson in lessons]
@@ -69,79 +87,69 @@ def climb(job: Job, passes: Sequence[Pass], run: Runner) -> tuple[dict[str, Pars
         lexicon = replace(lexicon, cross_lingual=shared)
         parser = rung("clusters", Lexicon(False, shared))
     if options.lexicalise:
-        lessons = [
-            replace(lesson, glosses=_glosses(job, group, bitexts))
-            for lesson, group in zip(lessons, groups, strict=True)
-        ]
-        trees, glosses = lesson_of(passes).trees, _glosses(job, passes, bitexts)
-        found.trees["lexicalised"] = replace(
-            trees, text=replace(trees.text, forms=np.where(glosses == "", "_", glosses))
-        )
+        pairs = zip(lessons, groups, strict=True)
+        lessons = [replace(lesson, glosses=glosses_of(job, group, bitexts)) for lesson, group in pairs]
         parser = rung("lexicalised", lexicon)
+    without_projected = reading(lexicon)
     if options.project:
-        partial = found.trees["projected.partial"] = _projected(job, bitexts, lexicon, run)
+        partial = found.trees["projected.partial"] = projected(job, bitexts, lexicon, run)
         added: list[Trees] = []
         # Each tier is completed by the parser that all denser ones have trained.
-        for tier in map(partial.select, projection.tiers(partial, options.densities, options.projected_sentences)):
+        for tier in dense_tiers(job, partial, bitexts):
             parser = teacher.train(f"tier-{len(added)}", reading(lexicon)) if added else parser
-            share = f"{projection.densities(tier).mean():.0%}"
-            log.info("projection: %s sentences with %s of their heads.", f"{len(tier):,}", share)
             added.append(projection.completed(tier, parser.predict(tier.text, tier)))
             lessons = [lesson.plus(added[-1]) for lesson in lessons]
         if added:
             found.trees["projected"] = harmonised(added)
-        else:
-            _warn_of_no_projection(partial, bitexts, options.densities)
         rung("projected", lexicon)
-    return parsers, reading(lexicon), found
+    return parsers, without_projected, reading(lexicon)
 
 
-def _warn_of_no_projection(partial: Trees, bitexts: Sequence[Bitext], densities: Sequence[float]) -> None:
-    linked = max(sum(map(len, bitext.links)) / sum(map(len, bitext.theirs)) for bitext in bitexts)
-    pairs = sum(len(bitext.links) for bitext in bitexts)
-    why = (
-        projection.why_too_sparse(partial, linked, pairs, min(densities))
-        if densities
-        else "lexical.densities is empty."
-    )
-    log.warning("nothing could be projected: %s", why)
+def _of_the_network(
+    job: Job, passes: Sequence[Pass], start: Parser, found: Findings, run: Runner
+) -> tuple[Rungs, list[Lesson], list[Lesson]]:
+    """Likewise. Glossed and projected trees are taught as if they were the user's own. It reads no clusters."""
+    settings, groups, words = job.settings, by_pupil(job, passes), job.settings.universal.tuning_words
+    teacher, lessons = Teacher(job, updated(settings, _GENTLY), run), list(map(lesson_of, groups))
+    parsers = {"baseline": teacher.self_train("baseline", lessons, start) if settings.self_train else start}
+    taught: list[list[Trees]] = [[] for _ in groups]
+
+    def rung(name: str) -> None:
+        log.info("training the %s parser.", name)
+        parsers[name] = teacher.train(name, [Lesson(None, own=harmonised(parts)) for parts in taught])
+
+    if settings.lexical.lexicalise:
+        for parts, trees in zip(taught, (glossed(job, group, found.bitexts) for group in groups), strict=True):
+            sample = trees.select(trees.text.sample(words, np.random.default_rng(settings.seed)))
+            parts.append(in_version(sample, job.texts[0].ud_version))
+        rung("lexicalised")
+    if settings.lexical.project:
+        partial = found.trees["projected.partial"] = projected(job, found.bitexts, Lexicon(), run)
+        parsers["projected"] = last = [*parsers.values()][-1]
+        if tiers := dense_tiers(job, partial, found.bitexts):
+            trees = projection.densest(harmonised(tiers), words)
+            likely = (last if isinstance(last, Judge) else _judge(job)).chances(trees)[0].heads > _LEAST_CHANCE
+            trees = found.trees["projected"] = projection.with_heads(trees, np.where(likely, trees.heads, NO_HEAD))
+            taught = [[*parts, trees] for parts in taught]
+            rung("projected")
+    return parsers, lessons, lessons
 
 
-def _bitexts(job: Job, run: Runner) -> list[Bitext]:
-    assert job.document
-    settings, bitexts = job.settings, []
-    scored = set(map(spelling, sentences_of(job.test.text))) if job.test else set()
-    target = Side(job.document, job.translations[0].target_texts, scored, settings.seed)
-    for number, (source, texts) in enumerate(zip(job.sources, job.translations, strict=True), 1):
-        side = Side(source.treebank, texts.source_texts, scored, settings.seed)
-        ours, theirs, links = sentence_pairs(side, target, texts, settings.lexical.sentence_words)
-        links = run(
-            f"source-{number}", "alignment", alignment.align, ours, theirs, settings.lexical.aligner_effort, links
-        )
-        bitexts.append(Bitext(side, target, ours, theirs, links))
-    return bitexts
+def _judge(job: Job) -> Judge:
+    if isinstance(job.start, Judge):
+        return job.start
+    return UniversalParser.pretrained(only(job.settings, {"device", "universal.network"})).knowing(job.texts[0])
 
 
-def _glosses(job: Job, passes: Sequence[Pass], bitexts: Sequence[Bitext]) -> Forms:
-    dictionaries = {source.treebank: bitext.to_target for source, bitext in zip(job.sources, bitexts, strict=True)}
-    words = (dictionaries[part.source].get(form.lower(), "") for part in passes for form in part.trees().text.forms)
-    return np.fromiter(words, dtype=object)
-
-
-def _projected(job: Job, bitexts: Sequence[Bitext], lexicon: Lexicon, run: Runner) -> Trees:
-    sentences = list(dict.fromkeys(words for bitext in bitexts for words in bitext.theirs))
-    target = bitexts[0].target.tagged(sentences, (texts.parallel.target for texts in job.translations))
-    starts, evidence = dict(zip(sentences, target.offsets.tolist(), strict=False)), []
-    # Every projected arc is only as good as the source's parse, so that parser gets a beam in any case.
-    careful = updated(job.settings, {"beam": max(job.settings.beam, _SOURCE_BEAM)})
-    for number, (source, bitext, texts) in enumerate(zip(job.sources, bitexts, job.translations, strict=True), 1):
-        lesson = Lesson(source.treebank.trees, Lexicon(cross_lingual=lexicon.cross_lingual))
-        text = bitext.source.tagged(bitext.ours, [texts.parallel.source])
-        parsed = Teacher(job, careful, run).train(f"source-{number}", [lesson]).parse(text)
-        # A target sentence that occurs twice takes the links of its last occurrence.
-        pairs = dict(
-            zip(map(starts.__getitem__, bitext.theirs), zip(text.offsets, bitext.links, strict=False), strict=True)
-        )
-        flat = [(ours + i, theirs + j) for theirs, (ours, links) in pairs.items() for i, j in links]
-        evidence.append(projection.Evidence(parsed, *np.array(flat, dtype=np.int64).reshape(-1, 2).T))
-    return projection.project(evidence, target)
+def _does_harm(job: Job, before: Parser, after: Parser) -> bool:
+    """By how likely the built-in parser finds their parses of the target's text. Punctuation is mere convention."""
+    if not is_universal(job.texts[0].tagset):
+        log.info("projection is taken unjudged, since the built-in parser does not know these tags.")
+        return False
+    text = job.texts[0].select(job.texts[0].sample(_JUDGED_WORDS, np.random.default_rng(0)))
+    verdicts, words = _judge(job).chances(before.parse(text), after.parse(text)), ~text.tagged("PUNCT")
+    old, new = (verdict.heads[words].sum() / max(1, words.sum()) for verdict in verdicts)
+    outcome = "is not taken" if (harms := bool(old - new > _TOLERATED_FALL)) else "is taken"
+    message = "projection %s: the built-in parser believes %.0f%% of the heads with it, and %.0f%% without."
+    log.info(message, outcome, 100 * new, 100 * old)
+    return harms

@@ -12,7 +12,8 @@ from gpuperm.parsing.parser import Lesson, Parser
 from gpuperm.parsing.universal.parser import TEACHING, TUNING
 from gpuperm.pipeline.guessing import with_guessed_tags, without_tags
 from gpuperm.pipeline.job import Job
-from gpuperm.pipeline.ladder import Findings, climb, ladder_settings
+from gpuperm.pipeline.ladder import climb, ladder_settings
+from gpuperm.pipeline.lexical_evidence import Findings
 from gpuperm.pipeline.own_trees import STAGE, Review, is_reviewed, learn_own_trees
 from gpuperm.pipeline.runner import Runner, directly
 from gpuperm.pipeline.synthesis import synthesis_settings, synthesise
@@ -62,7 +63,7 @@ def transfer(job: Job, run: Runner = directly) -> Outcome:
     for name, own in passes.items():
         parsers[name] = teacher.train(name, lessons := list(map(lesson_of, by_pupil(job, own))))
     if job.translations:
-        rungs, lessons, findings = climb(job, passes["synthetic"], run)
+        rungs, lessons, findings = climb(job, passes["synthetic"], parsers["synthetic"], run)
         parsers |= rungs
     elif _self_trains(job):
         parsers["self_trained"] = teacher.self_train("self_trained", lessons, [*parsers.values()][-1])

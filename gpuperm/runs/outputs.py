@@ -22,7 +22,7 @@ from gpuperm.order.model import save_models
 from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.guessing import with_guessed_tags, with_tags_written
 from gpuperm.pipeline.job import Job
-from gpuperm.pipeline.ladder import Findings
+from gpuperm.pipeline.lexical_evidence import Findings
 from gpuperm.pipeline.own_trees import given_of
 from gpuperm.pipeline.raw import is_untagged
 from gpuperm.pipeline.transfer import Outcome, preprocessor_of

@@ -99,3 +99,40 @@ def test_own_trees_follow_the_last_rung(run, tmp_path):
     texts = "--parallel", tmp_path / "ours", tmp_path / "theirs", "--alignments", tmp_path / "links"
     metrics = json.loads(run(*texts, *stages, "--no-self-train", "--trees", tmp_path / "mine", "--json").out)
     assert metrics["lexical"] == metrics["lexicalised"] and metrics["final"]["uas"] > metrics["lexical"]["uas"] + 10
+
+
+def test_two_fresh_runs_leave_the_same_parser(run, tmp_path):
+    for name in ("one", "two"):
+        run("--parallel", tmp_path / "ours", tmp_path / "theirs", "--no-self-train", "--output", tmp_path / name)
+    assert len({(tmp_path / name / "parser/parser.safetensors").read_bytes() for name in ("one", "two")}) == 1
+
+
+@pytest.mark.parametrize("misaligned", [False, True])
+def test_projection_is_taken_only_if_it_does_no_harm(run, tmp_path, misaligned):
+    # Word-for-word links put the source's order on the target's words.
+    pairs = zip(*((tmp_path / name).read_text().splitlines() for name in ("ours", "theirs")), strict=True)
+    links = [" ".join(f"{at}-{at}" for at in range(min(len(side.split()) for side in pair))) for pair in pairs]
+    (tmp_path / "links").write_text("\n".join(links))
+    arguments = ["--parallel", tmp_path / "ours", tmp_path / "theirs", "--json", "--no-self-train"]
+    arguments += ["--alignments", tmp_path / "links", "--method", "blend"] * misaligned
+    settings = "judged=true", "clusters=false", "lexicalise=false", "densities=[0.2]"
+    metrics = json.loads(run(*arguments, *(f"--set=lexical.{own}" for own in settings)).out)
+    assert ("projected_not_taken" in metrics) == misaligned
+    if misaligned:
+        assert metrics["final"]["uas"] == metrics["baseline"]["uas"] > metrics["projected_not_taken"]["uas"]
+    else:
+        assert metrics["final"]["uas"] > metrics["baseline"]["uas"] + 10
+
+
+def test_the_built_in_parser_climbs_too_and_then_learns_own_trees(run, demo, tmp_path, cli):
+    (tmp_path / "mine").write_text("".join(demo_sentences(20, target=True, seed=9)))
+    texts = "--parallel", tmp_path / "ours", tmp_path / "theirs", "--trees", tmp_path / "mine"
+    settings = "--set=universal.tuning_words=1500", "--set=own_trees.folds=1", "--set=own_trees.epochs=1"
+    said = run(*texts, *settings, "--parser", "universal", "--json")
+    assert "lexical.cluster_count does not apply" in said.err
+    metrics = json.loads(said.out)
+    assert [name for name in metrics if name in RUNGS] == ["baseline", "lexicalised", "projected"]
+    assert metrics["final"]["uas"] > metrics["projected"]["uas"] > metrics["lexicalised"]["uas"]
+    learned, last = (load_parser(tmp_path / "run" / place).network for place in ("parsers/projected", "parser"))
+    assert set(learned.vocabulary) <= set(last.vocabulary)
+    assert validator_errors(tmp_path / "run/target.parsed.conllu") == ""

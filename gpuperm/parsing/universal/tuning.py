@@ -9,7 +9,7 @@ from gpuperm.base.devices import choose_device
 from gpuperm.base.settings import Settings
 from gpuperm.base.workspace import Workspace
 from gpuperm.corpus import relations
-from gpuperm.corpus.treebank import Trees, indices_in
+from gpuperm.corpus.treebank import TaggedText, Trees, indices_in
 from gpuperm.parsing.course import Schedule, trained
 from gpuperm.parsing.parser import Labels
 from gpuperm.parsing.universal.habits import Habits
@@ -21,6 +21,7 @@ _PLENTY_OF_ARCS = 3000
 _USUAL_ERROR = 0.27
 _WORD_RATE = 0.009
 _FOREIGN_SHARE = 0.15
+_WORDS = "embedding.parts.weight"
 
 
 def lightly_tuned(
@@ -42,8 +43,18 @@ def closely_tuned(network: Network, trees: Trees, habits: Habits, settings: Sett
     surprise = np.clip((wrong + 50 * _USUAL_ERROR) / (sample.attached.sum() + 50) / _USUAL_ERROR, 0.6, 2.5)
     plenty = np.clip(trees.attached.sum() / _PLENTY_OF_ARCS, 0.04, 1)
     epochs, rate = round(options.epochs / plenty ** (1 / 3)), options.learning_rate * plenty**0.5 * surprise
-    network = replace(_with_relations_of(network, trees, sample, guessed), vocabulary=vocabulary_of(trees.text))
+    network = _with_words_of(_with_relations_of(network, trees, sample, guessed), trees.text)
     return _trained(network, [(trees, habits)], _CLOSE_BATCH_WORDS, epochs, float(rate), settings, workspace)
+
+
+def _with_words_of(network: Network, text: TaggedText) -> Network:
+    """It keeps what it has learned of words before."""
+    if network.vocabulary is None:
+        return replace(network, vocabulary=vocabulary_of(text))
+    vocabulary, old = np.union1d(network.vocabulary, vocabulary_of(text)), network.weights[_WORDS]
+    weights = np.zeros((len(vocabulary), old.shape[1]), old.dtype)
+    weights[np.searchsorted(vocabulary, network.vocabulary)] = old
+    return replace(network, vocabulary=vocabulary, weights=network.weights | {_WORDS: weights})
 
 
 def _with_relations_of(network: Network, trees: Trees, sample: Trees, guessed: Trees) -> Network:
@@ -82,7 +93,7 @@ def _trained(
     learning = network.batched(lessons, batch_words)
     schedule = Schedule(
         batches=lambda _: learning, steps=len(learning), epochs=epochs, learning_rate=rate, batch_words=batch_words,
-        seed=settings.seed, key="", paces={"embedding.parts.weight": _WORD_RATE / rate},
+        seed=settings.seed, key="", paces={_WORDS: _WORD_RATE / rate},
     )  # fmt: skip
     module = trained(network.begun, schedule, choose_device(settings.device), Workspace(None, workspace.logs))
     return replace(network, weights=weights_of(module))

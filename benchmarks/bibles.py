@@ -1,0 +1,61 @@
+"""Transfer through the Bibles, on the UD 1.2 treebanks of their languages. Each run is kept under runs/bibles."""
+
+import os
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import torch
+
+import gpuperm
+from gpuperm.base.progress import only_errors
+from gpuperm.corpus.reader import conll_files
+
+_TREEBANKS = {
+    "en": ("English-EWT", "Germanic"),
+    "de": ("German-GSD", "Germanic"),
+    "hi": ("Hindi-HDTB", "Indic"),
+    "es": ("Spanish-GSD", "Romance"),
+    "fr": ("French-GSD", "Romance"),
+    "it": ("Italian-ISDT", "Romance"),
+    "pt": ("Portuguese-Bosque", "Romance"),
+}
+
+
+def _targets() -> list[str]:
+    """$GPUPERM_TARGETS may name some, as in de,hi."""
+    return os.environ.get("GPUPERM_TARGETS", "de,hi,es,fr,it,pt").split(",")
+
+
+def _show(data: Path, code: str, sources: list[str], name: str, *, bible: bool = True, **options: Any) -> None:
+    folders = {own: data / f"ud1.2/UD_{treebank}" for own, (treebank, _) in _TREEBANKS.items()}
+    text, test = ([path for path in conll_files(folders[code]) if kind in path.name] for kind in ("dev", "test"))
+    parallel = [[data / f"bible/{own}.tsv.gz" for own in (source, code)] for source in sources if bible]
+    output = f"runs/bibles/{'-'.join(sources)}-to-{code}" + "-alone" * (not bible)
+    with only_errors():
+        found = gpuperm.transfer(
+            [folders[own] for own in sources], text, output, test=test, parallel=parallel, **options
+        )
+    scores = (f"{stage} {own['uas']:.2f} / {own['las']:.2f}" for stage, own in found.items() if stage != "lexical")
+    print(f"{code}, {name}: {'; '.join(scores)}", flush=True)
+
+
+def _from_english(data: Path, device: torch.device, parser: str) -> None:
+    """The library lacks the target's genus, and the network in $GPUPERM_NETWORK should lack its language."""
+    options = {"device": str(device), "universal": {"network": os.environ.get("GPUPERM_NETWORK", "builtin")}}
+    for code in _targets():
+        show = partial(_show, data, code, ["en"], parser=parser, exclude=_TREEBANKS[code][1], **options)
+        show("with no Bible", bible=False)
+        show("with the Bible")
+
+
+by_default = partial(_from_english, parser="perceptron")
+by_the_network = partial(_from_english, parser="universal")
+
+
+def as_in_the_paper(data: Path, device: torch.device) -> None:
+    """WALS chooses among all other languages, and those vote on the projected arcs."""
+    for code in _targets():
+        sources = [own for own in _TREEBANKS if own != code]
+        languages = {"source_language": sources, "target_language": code, "wals": data / "wals"}
+        _show(data, code, sources, "the preset", config="rasooli-collins-2017", device=str(device), **languages)
