@@ -105,6 +105,18 @@ def test_a_model_made_for_a_source_that_already_fitted_moves_another(demo, tmp_p
     assert precedence_rates(Reader().treebank(tmp_path / "out.conllu").trees)["case"][1] < 0.05
 
 
+def test_a_source_that_gains_little_keeps_some_of_its_order_under_a_stored_model_too(demo, tmp_path):
+    def prepositions(source, target, **options):
+        gpuperm.permute(source, target, tmp_path / "out.conllu", **options)
+        return precedence_rates(Reader().treebank(tmp_path / "out.conllu").trees)["case"][1]
+
+    model, options = tmp_path / "model", {"blend": {"steps": 15, "sure_gain": 99}}
+    assert prepositions(demo["source"], demo["target"], save_model=model, **options) == pytest.approx(0.4, abs=0.05)
+    assert prepositions(demo["source"], None, model=model) == pytest.approx(0.4, abs=0.05)
+    (other := tmp_path / "other.conllu").write_text("".join(demo_sentences(99, target=False, seed=8)))
+    assert prepositions(other, None, model=model) < 0.05
+
+
 def test_exclude_takes_every_name_of_a_model_and_tells_of_others(caplog):
     everything, default = gpuperm.list_library(library="builtin-all"), gpuperm.list_library(exclude="Hindi-HDTB")
     restricted = [entry for entry in everything if "NC" in entry["licence"] or "GPL" in entry["licence"]]

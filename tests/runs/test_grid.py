@@ -35,7 +35,7 @@ grid:
     "": {}
     voted: {method: pos-lm, pooled: true, mix: vote, tag_noise: 0.1, target_sentences: 20}
     mixed: {method: oracle, pooled: true, mix: weighted, augment: 0.2, mix_sentences: 200, self_train: true}
-    parsable: {method: random, parsability: true, sources_per_target: 1}
+    parsable: {method: random, parsability: true, sources_per_target: 1, punctuation: false}
 """
 
 
@@ -63,6 +63,8 @@ def test_the_table_and_the_report(serial, tmp_path):
     assert len(rows) == 2 * (2 * 6 + 3 * 3) and not any(row["error"] for row in rows)
     for row in rows:
         assert bool(row["parsability"]) == (row["variant"] == "parsable")
+        if row["variant"] == "parsable":
+            assert (row["uas"], row["original_las"]) == (row["uas_no_punct"], row["original_las_no_punct"])
         if row["variant"] == "oracle":
             assert (float(row["uas_gain"]) > 10) == (row["same_genus"] == "False")
     assert in_browser(serial / "report.html", tmp_path).count("<svg") == 1 + 2 * 5
