@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -11,6 +12,9 @@ from gpuperm.corpus.demo import write_demo
 if "PYTEST_XDIST_WORKER" in os.environ:
     # The workers already fill the cores. Set before torch loads, this also reaches child processes.
     os.environ["OMP_NUM_THREADS"] = "1"
+
+# As in a command: looking through torch's objects for garbage takes long.
+gc.set_threshold(100_000)
 
 hypothesis.settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 hypothesis.settings.load_profile("quick")
@@ -39,6 +43,12 @@ def _no_drawing(request, monkeypatch):
     if not request.node.get_closest_marker("report"):
         for name in ("write_report", "log_bigrams", "parsed_samples"):
             monkeypatch.setattr(f"gpuperm.runs.outputs.{name}", lambda *_: None)
+
+
+@pytest.fixture
+def small_tables(monkeypatch):
+    """A toy language does not need the room, and clearing it takes most of a training's time."""
+    monkeypatch.setattr("gpuperm.parsing.perceptron._ROWS_FOR_WORDS", 2**17)
 
 
 @pytest.fixture(scope="session")

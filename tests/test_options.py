@@ -54,10 +54,11 @@ OTHER_VALUES = {
 SAME_RESULT = {"device", "order.memory_mb", "encoding", "skip_invalid"}
 # Data this small never reaches these limits.
 UNREACHED = {"neural.patience", "rules.passes", "bigram.restarts"}
-UNREACHED_IN = {"parallel": {"perceptron.max_words"}}
+UNREACHED_IN = {"parallel": {"perceptron.max_words"}, "blend, WALS": {"blend.sure_gain"}}
 # It only tells whether the parser was trained on the language.
 UNREACHED_IN["own trees"] = {"target_language"}
 TINY_NETWORK = {"neural.epochs": 2, "neural.hidden": 4}
+SMALL_START = {"universal.network": OTHER_VALUES["universal.network"]}
 
 FITTING = {"order.fit_iterations": 3}
 BLEND = FITTING | {"blend.steps": 3, "library": FIXTURES / "formats/v1/library.safetensors"}
@@ -87,8 +88,8 @@ RUNS = {
     "perceptron": ("train", {}),
     "neural": ("train", {"parser": "neural"} | TINY_NETWORK),
     "no source": ("transfer", {"source": None}),
-    "raw text": ("transfer", {"source": None, "monolingual": ["theirs"]}),
-    "own trees": ("transfer", {"source": None, "trees": "few", "own_trees.epochs": 1}),
+    "raw text": ("transfer", {"source": None, "monolingual": ["theirs"]} | SMALL_START),
+    "own trees": ("transfer", {"source": None, "trees": "few", "own_trees.epochs": 1} | SMALL_START),
     "universal": (
         "train",
         {"parser": "universal", "universal.epochs": 1, "universal.versions": 9, "universal.hidden": 4}
@@ -106,7 +107,7 @@ RUNS = {
 
 
 @pytest.fixture
-def files(tmp_path, monkeypatch):
+def files(tmp_path, monkeypatch, small_tables):
     monkeypatch.chdir(tmp_path)
     extra = (INPUTS / "non-projective.conllu").read_text() + sentence(
         "n/NOUN/0/root a/NOUN/1/conj b/ADJ/1/conj c/ADV/3/advmod"

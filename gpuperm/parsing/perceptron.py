@@ -22,6 +22,7 @@ from gpuperm.tagging import classifier
 _EXPLORATION = 0.9
 _LABEL_EPOCHS = 3
 _FEWEST_EPOCHS = 3
+_ROWS_FOR_TAGS, _ROWS_FOR_WORDS = 2**19, 2**22
 
 
 @dataclass(eq=False)
@@ -105,7 +106,8 @@ def _train_transitions(
     settings: Settings,
 ) -> Float[np.ndarray, "rows 4"]:
     text, gold, beam = trees.text, _kernel_heads(trees), settings.beam
-    weights, stamps = (np.zeros((2**22 if words.shape[1] > 1 else 2**19, 4), dtype=np.float32) for _ in range(2))
+    rows = _ROWS_FOR_WORDS if words.shape[1] > 1 else _ROWS_FOR_TAGS
+    weights, stamps = (np.zeros((rows, 4), dtype=np.float32) for _ in range(2))
     free, guided = (kernel.workspace(text.lengths.max(), width, words.shape[1], len(templates)) for width in (beam, 1))
     generator = np.random.default_rng(settings.seed)
     epochs = min(settings.perceptron.epochs, max(_FEWEST_EPOCHS, settings.perceptron.max_words // text.words))

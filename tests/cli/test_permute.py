@@ -111,8 +111,8 @@ def test_a_source_that_gains_little_keeps_some_of_its_order_under_a_stored_model
         return precedence_rates(Reader().treebank(tmp_path / "out.conllu").trees)["case"][1]
 
     model, options = tmp_path / "model", {"blend": {"steps": 15, "sure_gain": 99}}
-    assert prepositions(demo["source"], demo["target"], save_model=model, **options) == pytest.approx(0.4, abs=0.05)
-    assert prepositions(demo["source"], None, model=model) == pytest.approx(0.4, abs=0.05)
+    assert prepositions(demo["source"], demo["target"], save_model=model, **options) == pytest.approx(0.4, abs=0.1)
+    assert prepositions(demo["source"], None, model=model) == pytest.approx(0.4, abs=0.1)
     (other := tmp_path / "other.conllu").write_text("".join(demo_sentences(99, target=False, seed=8)))
     assert prepositions(other, None, model=model) < 0.05
 

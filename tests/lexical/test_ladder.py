@@ -18,7 +18,7 @@ def lines(count, seed, *, target):
 
 
 @pytest.fixture
-def run(demo, tmp_path, cli):
+def run(demo, tmp_path, cli, small_tables):
     # Seed 2 is the test file's: those sentences have to be kept out of training.
     for name, target in (("ours", False), ("theirs", True)):
         (tmp_path / name).write_text("".join(lines(400, 7, target=target) + lines(5, 2, target=target)))

@@ -16,7 +16,8 @@ def interpret():
     enumeration, subsets, eisner = (kernel.on(CPU) for kernel in (cuda.ENUMERATION, cuda.SUBSETS, decoding.KERNEL))
     assert enumeration and subsets and eisner, "a kernel failed its own check"
     for scale, masked in ((1, False), (1, True), (40, True)):
-        for dependents in range(1, 8):
+        # The interpreter is slow, so the sizes that take several tiles get only the hardest case.
+        for dependents in (1, 2, 3, 4, 7) if scale > 1 else range(1, 5):
             tables = random_tables(dependents, nodes=2, scale=scale, masked=masked)
             check_backend(cuda.TritonSubsets(subsets), tables)
             if dependents <= 4:
@@ -53,7 +54,7 @@ def compile_ahead_of_time():
         ones = {argument: 1 for argument in ("count", "width", "nodes") if argument in kernel.arg_names}
         for constants in [*variants, variants[0] | ones]:
             signature = dict(zip(kernel.arg_names, types.split(), strict=False)) | dict.fromkeys(constants, "constexpr")
-            for capability in (80, 90):
+            for capability in (80, 90) if constants is variants[0] else (80,):
                 compiled = triton.compile(
                     ASTSource(kernel, signature, constants), target=GPUTarget("cuda", capability, 32)
                 )
