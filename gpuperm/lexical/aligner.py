@@ -62,9 +62,10 @@ class _Models:
     def _expected(self, jumped: np.ndarray, *, ordered: bool) -> Iterator[tuple[slice, Float[np.ndarray, " cells"]]]:
         """A chunk at a time. It uses up `alone`."""
         cuts = np.searchsorted(self.starts, np.arange(0, self.starts[-1], _CHUNK_CELLS))
+        ours, theirs = self.alone
         for first, last in pairwise([*cuts.tolist(), len(self.starts) - 1]):
             chunk, bounds = slice(self.starts[first], self.starts[last]), self.bounds[first : last + 1]
-            yield chunk, agreed(self.cells[chunk], bounds, self.translations, *self.alone, self.jumps, jumped, ordered)
+            yield chunk, agreed(self.cells[chunk], bounds, self.translations, ours, theirs, self.jumps, jumped, ordered)
 
     def learn(self, *, ordered: bool) -> None:
         linked, jumped = np.zeros(len(self.translations)), np.ones_like(self.jumps)

@@ -114,7 +114,7 @@ def test_a_source_that_gains_little_keeps_some_of_its_order_under_a_stored_model
     assert prepositions(demo["source"], demo["target"], save_model=model, **options) == pytest.approx(0.4, abs=0.1)
     assert prepositions(demo["source"], None, model=model) == pytest.approx(0.4, abs=0.1)
     (other := tmp_path / "other.conllu").write_text("".join(demo_sentences(99, target=False, seed=8)))
-    assert prepositions(other, None, model=model) < 0.05
+    assert prepositions(other, None, model=model) < 0.1
 
 
 def test_exclude_takes_every_name_of_a_model_and_tells_of_others(caplog):

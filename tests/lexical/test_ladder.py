@@ -114,7 +114,7 @@ def test_projection_is_taken_only_if_it_does_no_harm(run, tmp_path, misaligned):
     links = [" ".join(f"{at}-{at}" for at in range(min(len(side.split()) for side in pair))) for pair in pairs]
     (tmp_path / "links").write_text("\n".join(links))
     arguments = ["--parallel", tmp_path / "ours", tmp_path / "theirs", "--json", "--no-self-train"]
-    arguments += ["--alignments", tmp_path / "links", "--method", "blend"] * misaligned
+    arguments += ["--alignments", tmp_path / "links", "--method", "oracle"] * misaligned
     settings = "judged=true", "clusters=false", "lexicalise=false", "densities=[0.2]"
     metrics = json.loads(run(*arguments, *(f"--set=lexical.{own}" for own in settings)).out)
     assert ("projected_not_taken" in metrics) == misaligned
