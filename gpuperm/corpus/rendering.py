@@ -7,7 +7,7 @@ to word ids in MISC, and spacing.
 import re
 from collections.abc import Sequence
 
-from gpuperm.corpus.formats.conll import DEPREL, DEPS, FORM, HEAD, ID, MISC, NUMERALS, UPOS, is_graph
+from gpuperm.corpus.formats.conll import DEPREL, DEPS, FORM, HEAD, ID, MISC, NUMERALS, UPOS, is_graph, is_spaced
 from gpuperm.corpus.treebank import REMOVED
 
 Row = list[str]
@@ -140,9 +140,9 @@ def _kept_attributes(misc: str, ids: dict[str, str]) -> list[str]:
 
 def _original_spaces(words: list[Row], ranges: dict[int, tuple[int, Row]]) -> list[bool]:
     """Whether a space followed each word. Inside a range one would, were the words to stand alone."""
-    spaced = ["SpaceAfter=No" not in row[MISC] for row in words]
+    spaced = list(map(is_spaced, words))
     for first, (end, row) in ranges.items():
-        spaced[end - 1] = "SpaceAfter=No" not in row[MISC]
+        spaced[end - 1] = is_spaced(row)
         spaced[first : end - 1] = [True] * (end - 1 - first)
     return spaced
 

@@ -46,7 +46,7 @@ class Committee(Parser):
         )
 
     def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
-        parses = [member.predict(text, partial) if partial else member.parse(text) for member in self.members]
+        parses = [member.parse(text, partial) for member in self.members]
         return vote(parses, np.array(self.weights))
 
     def state(self) -> tuple[Arrays, Metadata]:

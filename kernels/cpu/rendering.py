@@ -80,9 +80,14 @@ def _put_key(out: Bytes, at: int, key: Bytes) -> int:
 @inner
 def _is_spaced(text: Bytes, cuts: Cuts) -> bool:
     at = cuts[MISC]
-    while at < cuts[NEXT] and not (text[at] == _NO_SPACE[0] and _starts_with(text, at, _NO_SPACE)):
-        at += 1
-    return at == cuts[NEXT]
+    while at < cuts[NEXT]:
+        end = at
+        while end < cuts[NEXT] - 1 and text[end] != BAR:
+            end += 1
+        if end - at == len(_NO_SPACE) - 1 and _starts_with(text, at, _NO_SPACE):
+            return False
+        at = end + 1
+    return True
 
 
 @inner

@@ -97,6 +97,14 @@ def test_any_sentence_in_any_order_round_trips_and_validates(tmp_path):
     assert validator_errors(tmp_path / "all.conllu") == ""
 
 
+@pytest.mark.parametrize(
+    ("misc", "text"), [("CorrectSpaceAfter=No", "c a b"), ("SpaceAfter=None", "c a b"), ("A=1|SpaceAfter=No", "c ab")]
+)
+def test_only_space_after_itself_joins_words(misc, text):
+    block = sentence("a/X/0/root b/X/1/dep c/X/1/dep").replace("root\t_\t_", f"root\t_\t{misc}")
+    assert f"# text = {text}\n" in reorder_block(block.strip(), [1, 2, 0])
+
+
 def test_copies_of_unlike_sources_make_one_valid_file(tmp_path):
     tight = tmp_path / "tight.conllu"
     tight.write_text(

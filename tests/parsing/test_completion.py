@@ -8,12 +8,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpuperm.base.settings import Settings
 from gpuperm.corpus.annotation import obstacles
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.evaluation.calibration import fitted_scale, reliability, rescaled
 from gpuperm.parsing.completion import tree_holding
 from gpuperm.parsing.loading import BUILTIN, load_parser
-from tests.builders import FIXTURES, forests
+from gpuperm.parsing.parser import Lesson
+from gpuperm.parsing.perceptron import PerceptronParser
+from gpuperm.parsing.voting import Committee
+from tests.builders import FIXTURES, forests, trees_of
 from tests.parsing.test_decoding import is_tree
 
 PARSERS = [BUILTIN, *(FIXTURES / "formats/v1" / name for name in ("run", "neural", "committee"))]
@@ -55,6 +59,14 @@ def test_every_parser_keeps_what_is_given_crossing_arcs_too(parser, trees, seed,
     assert (parsed.heads == heads)[~hidden_heads].all() and (labels == np.array(names)[ids])[~hidden_labels].all()
     assert all(map(is_tree, np.split(parsed.heads, text.offsets[1:-1])))
     assert ((labels == "root") == (parsed.heads == 0)).all() and "_" not in labels
+
+
+def test_a_committee_keeps_to_the_ud_version_of_the_text_around_given_arcs():
+    trees = trees_of(*["a/VERB/0/root b/NOUN/1/obj"] * 3, "a/VERB/0/root b/NOUN/1/obj c/CCONJ/4/cc d/NOUN/2/obl")
+    member = PerceptronParser.train(Lesson(trees), Settings())
+    text = replace(trees.select(np.array([0])).text, ud_version=1)
+    parsed = Committee([member] * 2, [1, 1]).parse(text, Trees(text, np.array([0, -1]), np.zeros(2, int), ("_",)))
+    assert parsed.relation_names[parsed.relations[1]] == "dobj"
 
 
 def test_a_given_relation_chooses_its_head():

@@ -229,6 +229,10 @@ def is_graph(rows: Iterable[Sequence[str]]) -> bool:
     return all(row[DEPS] == "_" or _EDGES.fullmatch(row[DEPS]) for row in rows)
 
 
+def is_spaced(row: Sequence[str]) -> bool:
+    return "SpaceAfter=No" not in row[MISC].split("|")
+
+
 def with_columns(block: str, columns: Mapping[int, Sequence[str]]) -> str:
     """A sentence with new values for its words in some columns."""
     lines = block.split("\n")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
-from gpuperm.corpus.formats.conll import COLUMNS, FORM, ID, KEPT, MISC, UPOS, plain_lines
+from gpuperm.corpus.formats.conll import COLUMNS, FORM, ID, KEPT, MISC, UPOS, is_spaced, plain_lines
 from gpuperm.corpus.scanning.request import Request
 from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.tag_names import UNTAGGED
@@ -149,7 +149,7 @@ def _rows(words: list[Word]) -> tuple[list[list[str]], str]:
     for word in words:
         rows.append(row := _columns(word))
         if count >= covered:
-            spoken.append(row[FORM] if word.fields and "SpaceAfter=No" in row[MISC] else row[FORM] + " ")
+            spoken.append(row[FORM] if word.fields and not is_spaced(row) else row[FORM] + " ")
         if word.span:
             row[ID], covered = f"{count + 1}-{count + word.span}", count + word.span
         else:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import regex
 
-from gpuperm.corpus.formats.conll import FORM, ID, MISC
+from gpuperm.corpus.formats.conll import FORM, ID, is_spaced
 from gpuperm.tagging.tokenising.letters import UNSPACED, folded, letters_in
 
 SAME, WORD_END, TOKEN_END = "\0", "\t", "\n"
@@ -36,7 +36,7 @@ def tokens_of(block: str) -> list[Token]:
         parts = rows[at + 1 : at + 2 + int(last) - int(first)] if last else []
         if form := " ".join(rows[at][FORM].split()):
             words = tuple(part[FORM] for part in parts) or (form,)
-            tokens.append(Token(form, words, "SpaceAfter=No" not in rows[at][MISC].split("|")))
+            tokens.append(Token(form, words, is_spaced(rows[at])))
         at += 1 + len(parts)
     return tokens
 
