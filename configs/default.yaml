@@ -116,9 +116,11 @@ lexical:                 # the stages of `transfer --parallel`
   clusters: true
   lexicalise: true
   project: true
+  confirmed: true        # the perceptron learns only those projected arcs that the rung before makes too
   judged: true           # projection is not taken if the built-in parser finds that it does harm
   shared_properties: 4   # of six in WALS, for a source to be used
   cluster_count: 500
+  dimensions: 100        # of the word vectors behind the cross-lingual clusters; at most cluster_count
   window: 2
   switch_rate: 0.3
   vocabulary: 40000      # words that get a cluster

@@ -11,6 +11,7 @@ lexical:
   switch_rate: 0.3
   lexicalise: true
   project: true
+  confirmed: false
   judged: false
   sentence_words: 100
   epochs: 3

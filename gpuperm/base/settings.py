@@ -134,9 +134,11 @@ class LexicalSettings(Section):
     clusters: bool = True
     lexicalise: bool = True
     project: bool = True
+    confirmed: bool = True
     judged: bool = True
     shared_properties: Annotated[int, Field(ge=0, le=6)] = 4
     cluster_count: Annotated[int, Field(ge=2, le=2000)] = 500
+    dimensions: Annotated[int, Field(ge=1, le=2000)] = 100
     window: Annotated[int, Field(ge=1, le=5)] = 2
     switch_rate: Share = 0.3
     vocabulary: Count = 40_000

@@ -27,7 +27,8 @@ def spectral_clusters(corpus: Corpus, settings: LexicalSettings, seed: int) -> C
     rows, columns = np.sqrt(counts.sum(1)), np.sqrt(counts.sum(0)) ** _CONTEXT_SMOOTHING
     counts.data = np.sqrt(counts.data / (rows[counts.row] * columns[counts.col]))
     size = min(settings.cluster_count, len(words))
-    vectors = _left_singular_vectors(counts.tocsr(), size, np.random.default_rng(seed))
+    # With too many dimensions for the text, each common word gets one to itself and is like no other word.
+    vectors = _left_singular_vectors(counts.tocsr(), min(settings.dimensions, size), np.random.default_rng(seed))
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-12
     merges = ward_merges(np.ascontiguousarray(vectors), size)
     owner = np.arange(len(words))

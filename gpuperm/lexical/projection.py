@@ -109,6 +109,11 @@ def why_too_sparse(partial: Trees, linked: float, pairs: int, least: float) -> s
     )
 
 
+def confirmed(partial: Trees, parsed: Trees) -> Trees:
+    """The arcs on which the two agree, with their projected labels. The two seldom make the same mistake."""
+    return with_heads(partial, np.where(partial.heads == parsed.heads, partial.heads, NO_HEAD))
+
+
 def completed(partial: Trees, parsed: Trees) -> Trees:
     """A constrained parse of `partial`, with the projected label wherever it kept the projected head."""
     both = harmonised([partial, parsed])

@@ -23,7 +23,7 @@ from gpuperm.pipeline.teaching import Teacher, by_pupil, lesson_of
 
 Rungs = dict[str, Parser]
 _CLUSTERING = {"lexical.cluster_count", "lexical.vocabulary"}
-_SWITCHING = {"seed", "lexical.window", "lexical.switch_rate"}
+_SWITCHING = {"seed", "lexical.dimensions", "lexical.window", "lexical.switch_rate"}
 # Glossed and projected trees are noisier than a user's own, so the network goes over them once, and gently.
 _GENTLY = {"own_trees.epochs": 1, "own_trees.learning_rate": 0.0007}
 _LEAST_CHANCE = 0.1
@@ -41,6 +41,7 @@ def ladder_settings(job: Job) -> set[str]:
     used |= {"device", "universal.network"} if options.project and options.judged else set()
     if job.start:
         return used
+    used |= {"lexical.confirmed"} if options.project else set()
     return used | {"lexical.clusters", "lexical.epochs"} | _CLUSTERING | (_SWITCHING if options.clusters else set())
 
 
@@ -94,10 +95,13 @@ def _of_the_perceptron(
     if options.project:
         partial = found.trees["projected.partial"] = projected(job, bitexts, lexicon, run)
         added: list[Trees] = []
-        # Each tier is completed by the parser that all denser ones have trained.
+        # Each tier is confirmed or completed by the parser that all denser ones have trained.
         for tier in dense_tiers(job, partial, bitexts):
             parser = teacher.train(f"tier-{len(added)}", reading(lexicon)) if added else parser
-            added.append(projection.completed(tier, parser.predict(tier.text, tier)))
+            if options.confirmed:
+                added.append(projection.confirmed(tier, parser.parse(tier.text)))
+            else:
+                added.append(projection.completed(tier, parser.predict(tier.text, tier)))
             lessons = [lesson.plus(added[-1]) for lesson in lessons]
         if added:
             found.trees["projected"] = harmonised(added)
