@@ -94,17 +94,16 @@ def _of_the_perceptron(
     without_projected = reading(lexicon)
     if options.project:
         partial = found.trees["projected.partial"] = projected(job, bitexts, lexicon, run)
+        whole: list[Trees] = []
         added: list[Trees] = []
         # Each tier is confirmed or completed by the parser that all denser ones have trained.
         for tier in dense_tiers(job, partial, bitexts):
             parser = teacher.train(f"tier-{len(added)}", reading(lexicon)) if added else parser
-            if options.confirmed:
-                added.append(projection.confirmed(tier, parser.parse(tier.text)))
-            else:
-                added.append(projection.completed(tier, parser.predict(tier.text, tier)))
+            whole.append(projection.completed(tier, parser.predict(tier.text, tier)))
+            added.append(projection.confirmed(tier, parser.parse(tier.text)) if options.confirmed else whole[-1])
             lessons = [lesson.plus(added[-1]) for lesson in lessons]
         if added:
-            found.trees["projected"] = harmonised(added)
+            found.trees["projected"] = harmonised(whole)
         rung("projected", lexicon)
     return parsers, without_projected, reading(lexicon)
 

@@ -76,6 +76,32 @@ def test_clusters_gather_words_of_one_class(demo):
         assert found["ferry"] == found["goat"] != found["carries"] == found["sells"]
 
 
+def test_few_dimensions_put_common_words_with_their_like():
+    # Five articles, each fond of other nouns, and far more rare words than clusters.
+    generator, articles = np.random.default_rng(0), ["a", "b", "c", "d", "e"]
+    fondness = generator.dirichlet(np.ones(5), 400)
+    sentences = [
+        [generator.choice(articles, p=fondness[noun]), f"noun{noun}", "is", f"adjective{adjective}"]
+        for noun, adjective in generator.integers(400, size=(3000, 2))
+    ]
+
+    def classes(dimensions):
+        found = clusters.spectral_clusters(
+            lambda: sentences, LexicalSettings(cluster_count=12, dimensions=dimensions), 0
+        )
+        return len({found[word] for word in articles}), len(set(found.values()))
+
+    assert classes(4) == (1, 12) and classes(12)[0] > 1
+
+
+def test_confirmed_arcs_are_those_of_both_with_the_projected_label():
+    parsed = trees_of("a/ADJ/2/nmod n/NOUN/3/nsubj v/VERB/0/root x/NOUN/3/obj")
+    projected = trees_of("a/ADJ/2/amod n/NOUN/4/nmod v/VERB/0/root x/NOUN/3/obl")
+    found = projection.confirmed(projection.with_heads(projected, np.array([2, 4, 0, -1])), parsed)
+    assert found.heads.tolist() == [2, -1, 0, -1]
+    assert [found.relation_names[label] for label in found.relations] == ["amod", "_", "root", "_"]
+
+
 def test_code_switching_keeps_to_its_rate():
     corpus = code_switched([lambda: [["a", "?"] * 2000]], [[{"a": "x"}, {"a": "y"}]], 0.3, seed=0)
     (words,) = corpus()
