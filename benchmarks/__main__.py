@@ -38,6 +38,8 @@ ON_REQUEST = {
     "bibles": bibles.by_default,
     "bibles-universal": bibles.by_the_network,
     "bibles-paper": bibles.as_in_the_paper,
+    "bibles-tags": bibles.with_the_papers_tags,
+    "bibles-clusters": bibles.cluster_dimensions,
     "validity": checks.validity,
 }
 BENCHMARKS = DEFAULT | ON_REQUEST

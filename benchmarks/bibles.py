@@ -1,6 +1,7 @@
 """Transfer through the Bibles, on the UD 1.2 treebanks of their languages. Each run is kept under runs/bibles."""
 
 import os
+import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import torch
 
 import gpuperm
 from gpuperm.base.progress import only_errors
+from gpuperm.base.writing import write_text
 from gpuperm.corpus.reader import conll_files
 
 _TREEBANKS = {
@@ -20,6 +22,8 @@ _TREEBANKS = {
     "it": ("Italian-ISDT", "Romance"),
     "pt": ("Portuguese-Bosque", "Romance"),
 }
+# The paper's treebanks have the twelve tags of Petrov et al. (2012), which lack these five.
+_MERGED_TAGS = {"AUX": "VERB", "PROPN": "NOUN", "SCONJ": "ADP", "INTJ": "X", "SYM": "X"}
 
 
 def _targets() -> list[str]:
@@ -53,9 +57,25 @@ by_default = partial(_from_english, parser="perceptron")
 by_the_network = partial(_from_english, parser="universal")
 
 
-def as_in_the_paper(data: Path, device: torch.device) -> None:
+def cluster_dimensions(data: Path, device: torch.device) -> None:
+    """The clusters rung with as many dimensions as clusters. `by_default` gives it with the default number."""
+    lexical = {"dimensions": 500, "lexicalise": False, "project": False}
+    for code in _targets():
+        _show(data, code, ["en"], "500 dimensions", exclude=_TREEBANKS[code][1], lexical=lexical, device=str(device))
+
+
+def _from_all_others(data: Path, device: torch.device, name: str, **options: Any) -> None:
     """WALS chooses among all other languages, and those vote on the projected arcs."""
+    options |= {"config": "rasooli-collins-2017", "wals": data / "wals", "device": str(device)}
     for code in _targets():
         sources = [own for own in _TREEBANKS if own != code]
-        languages = {"source_language": sources, "target_language": code, "wals": data / "wals"}
-        _show(data, code, sources, "the preset", config="rasooli-collins-2017", device=str(device), **languages)
+        _show(data, code, sources, name, source_language=sources, target_language=code, **options)
+
+
+as_in_the_paper = partial(_from_all_others, name="the preset")
+
+
+def with_the_papers_tags(data: Path, device: torch.device) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        write_text(path := Path(folder, "twelve.tsv"), (f"{old}\t{new}\n" for old, new in _MERGED_TAGS.items()))
+        _from_all_others(data, device, "twelve tags", tag_map=path)

@@ -128,4 +128,4 @@ lexical:                 # the stages of `transfer --parallel`
   densities: [1.0, 0.8, 0.7]
   projected_sentences: 8000  # at most, for each density
   aligner_effort: 0.5    # 1 is twenty rounds of alignment
-  epochs: 3
+  epochs: 5

@@ -146,7 +146,7 @@ class LexicalSettings(Section):
     densities: tuple[Share, ...] = (1.0, 0.8, 0.7)
     projected_sentences: Count = 8_000
     aligner_effort: Positive = 0.5
-    epochs: Count = 3
+    epochs: Count = 5
 
 
 class Settings(Section):
