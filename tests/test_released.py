@@ -7,7 +7,8 @@ import yaml
 
 import gpuperm
 from gpuperm.base.config import PRESETS, load_settings
-from gpuperm.base.settings import RETIRED
+from gpuperm.base.scope import changed, unused
+from gpuperm.base.settings import FORMER_DEFAULTS, RETIRED
 from gpuperm.cli import arguments
 from gpuperm.methods import METHODS
 from gpuperm.runs.grid.config import read_grid
@@ -40,9 +41,10 @@ def test_commands_take_their_flags(release):
         assert all(released[flag][1] for flag, action in now.items() if action.required)
 
 
-def test_every_key_is_accepted_and_keeps_its_default(release, tmp_path, caplog):
+def test_a_stored_config_keeps_every_value_and_gets_no_warning(release, tmp_path, caplog):
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(release["settings"]))
-    assert load_settings(tmp_path / "config.yaml") == load_settings() and not caplog.text
+    stored = load_settings(tmp_path / "config.yaml")
+    assert changed(stored) == FORMER_DEFAULTS and not unused(stored, ()) and not caplog.text
 
 
 @pytest.mark.parametrize("key", [f"{section}.{key}" for section, keys in RETIRED.items() for key in keys])

@@ -7,7 +7,7 @@ from gpuperm.base.config import load_settings, merged
 from gpuperm.base.errors import listing
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
-from gpuperm.base.settings import Settings
+from gpuperm.base.settings import FORMER_DEFAULTS, Settings
 
 READING = {"encoding", "layout", "tag_map", "skip_invalid"}
 
@@ -38,7 +38,8 @@ def updated(settings: Settings, changes: Mapping[str, Any]) -> Settings:
 
 def unused(settings: Settings, used: Collection[str]) -> list[str]:
     """As a user writes them: a flag, or a key for --set."""
-    keys = [key for key in changed(settings) if not _among(key, used)]
+    chosen = [key for key, value in changed(settings).items() if (key, value) not in FORMER_DEFAULTS.items()]
+    keys = [key for key in chosen if not _among(key, used)]
     return [key if "." in key or key == "mix_sentences" else "--" + key.replace("_", "-") for key in keys]
 
 

@@ -16,6 +16,8 @@ Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(val
 
 RETIRED: dict[str, dict[str, object]] = {"order": {"inertia": 2.0}, "blend": {"least_gain": 0.12, "sharpness": 1.4}}
 """Keys that are still accepted, with their last defaults."""
+FORMER_DEFAULTS: dict[str, object] = {"lexical.epochs": 3}
+"""Stored configs hold these though nobody chose them, so no warning says that they go unused."""
 
 
 def _split_commas(value: Any) -> Any:
