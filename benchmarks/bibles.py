@@ -6,12 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 import gpuperm
 from gpuperm.base.progress import only_errors
 from gpuperm.base.writing import write_text
 from gpuperm.corpus.reader import conll_files
+from gpuperm.evaluation.scores import Scores
+from gpuperm.evaluation.significance import bootstrap_interval
 
 _TREEBANKS = {
     "en": ("English-EWT", "Germanic"),
@@ -31,7 +34,7 @@ def _targets() -> list[str]:
     return os.environ.get("GPUPERM_TARGETS", "de,hi,es,fr,it,pt").split(",")
 
 
-def _show(data: Path, code: str, sources: list[str], name: str, *, bible: bool = True, **options: Any) -> None:
+def _show(data: Path, code: str, sources: list[str], name: str, *, bible: bool = True, **options: Any) -> Scores:
     folders = {own: data / f"ud1.2/UD_{treebank}" for own, (treebank, _) in _TREEBANKS.items()}
     text, test = ([path for path in conll_files(folders[code]) if kind in path.name] for kind in ("dev", "test"))
     parallel = [[data / f"bible/{own}.tsv.gz" for own in (source, code)] for source in sources if bible]
@@ -42,6 +45,7 @@ def _show(data: Path, code: str, sources: list[str], name: str, *, bible: bool =
         )
     scores = (f"{stage} {own['uas']:.2f} / {own['las']:.2f}" for stage, own in found.items() if stage != "lexical")
     print(f"{code}, {name}: {'; '.join(scores)}", flush=True)
+    return found
 
 
 def _from_english(data: Path, device: torch.device, parser: str) -> None:
@@ -67,9 +71,15 @@ def cluster_dimensions(data: Path, device: torch.device) -> None:
 def _from_all_others(data: Path, device: torch.device, name: str, **options: Any) -> None:
     """WALS chooses among all other languages, and those vote on the projected arcs."""
     options |= {"config": "rasooli-collins-2017", "wals": data / "wals", "device": str(device)}
+    of_the_paper = []
     for code in _targets():
         sources = [own for own in _TREEBANKS if own != code]
-        _show(data, code, sources, name, source_language=sources, target_language=code, **options)
+        found = _show(data, code, sources, name, source_language=sources, target_language=code, **options)
+        of_the_paper += [found] * (code != "hi")
+    for rung in ("clusters", "lexicalised", "projected") if of_the_paper else ():
+        gains = np.array([own[rung]["uas"] - own["baseline"]["uas"] for own in of_the_paper])
+        low, high = bootstrap_interval(gains, np.ones(len(gains)))
+        print(f"{rung}, mean gain on the paper's targets: {gains.mean():+.2f} ({low:.2f} to {high:.2f})")
 
 
 as_in_the_paper = partial(_from_all_others, name="the preset")

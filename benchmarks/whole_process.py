@@ -9,11 +9,13 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import torch
 
+from benchmarks import udpipe
 from benchmarks.timing import Cost, process
 from gpuperm.base.writing import write_text
 from gpuperm.corpus.demo import write_demo
@@ -151,11 +153,10 @@ def retraining(data: Path, device: torch.device, *, repeats: int = 3) -> None:
     """`transfer --trees` with 200 North Sami trees and 10,000 words of text, against `permute` on the demo."""
     text, command = data / "ud2/UD_North_Sami-Giella/sme_giella-ud-test.conllu.gz", [sys.executable, "-m", "gpuperm"]
     sami, common = Reader().treebank(text), ["--device", device, "--quiet"]
+    trees = "".join(sami.blocks[at] + "\n\n" for at in np.random.default_rng(0).permutation(len(sami.text))[:200])
     with tempfile.TemporaryDirectory() as folder:
         demo, mine, rounds = write_demo(Path(folder)), Path(folder, "mine.conllu"), []
-        write_text(
-            mine, (sami.blocks[at] + "\n\n" for at in np.random.default_rng(0).permutation(len(sami.text))[:200])
-        )
+        write_text(mine, [trees])
         for number in range(repeats):
             permuting = ["permute", "--source", demo["source"], "--target", demo["target"], "--output", "-"]
             learning = ["transfer", "--target", text, "--trees", mine, "--output"]
@@ -166,3 +167,8 @@ def retraining(data: Path, device: torch.device, *, repeats: int = 3) -> None:
     names = "`permute` on the demo", "retraining", "retraining without cross-validation"
     for name, own, ratio in zip(names, np.median(seconds, 0), np.median(seconds / seconds[:, :1], 0), strict=True):
         print(f"{name}: {own:.1f} s, ratio {ratio:.2f}")
+    if find_spec("ufal"):
+        spent, *_ = udpipe.parsed(trees, trees)
+        print(f"UDPipe 1's training alone: {spent:.0f} s, ratio {spent / np.median(seconds[:, 0]):.1f}")
+    else:
+        print("UDPipe 1 is left out: it needs the extra `benchmark`.")
