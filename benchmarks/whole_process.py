@@ -58,7 +58,7 @@ def _small_sources(data: Path, folder: str) -> list[Path]:
     return paths
 
 
-def against_conllu(data: Path, device: torch.device, *, repeats: int = 3) -> None:
+def against_conllu(data: Path, device: torch.device, *, repeats: int = 7) -> None:
     """Medians of the ratios within each round. After an install, the first round also compiles."""
     english, rounds = [data / _ENGLISH], []
     with tempfile.TemporaryDirectory() as folder:

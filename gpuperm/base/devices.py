@@ -2,8 +2,9 @@
 
 import itertools
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -99,18 +100,27 @@ def in_parallel(work: Callable[[int, int], object], count: int, *, grain: int, m
         future.result()
 
 
-def side_by_side(work: Callable[[Item], object], items: Sequence[Item]) -> None:
+def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Give each of torch's threads whole items. An LSTM's steps are too small for the threads to share."""
     if (threads := torch.get_num_threads()) < 2 or len(items) < 2:
-        for item in items:
-            work(item)
-        return
+        return list(map(work, items))
     pool = ThreadPoolExecutor(threads, "gpuperm-batch", torch.set_num_threads, (1,))
     try:
-        list(pool.map(work, items))
+        return list(pool.map(work, items))
     finally:
         pool.shutdown(cancel_futures=True)
         # The workers' setting is also the default of all later threads.
+        torch.set_num_threads(threads)
+
+
+@contextmanager
+def on_one_thread() -> Iterator[None]:
+    """Threads divide a long sum among them, so its rounding depends on how many they are."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
         torch.set_num_threads(threads)
 
 

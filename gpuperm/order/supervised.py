@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpuperm.base.devices import on_one_thread
 from gpuperm.base.settings import OrderSettings
 from gpuperm.corpus.treebank import Trees
 from gpuperm.order.inference.backend import entries_of
@@ -17,6 +18,8 @@ def fitted_nodes(trees: Trees, settings: OrderSettings, device: torch.device) ->
     return Nodes(sample, settings, most_dependents=settings.exact_tuning, device=device)
 
 
+# The line search would magnify any difference in rounding.
+@on_one_thread()
 def fit_order_model(trees: Trees, settings: OrderSettings, device: torch.device) -> OrderModel:
     """L-BFGS on the convex, L2-penalised likelihood of at most `fit_words` words."""
     nodes = fitted_nodes(trees, settings, device)

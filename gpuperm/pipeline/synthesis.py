@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, groupby, islice, repeat
+from itertools import chain, groupby, islice, repeat, starmap
 
 import numpy as np
 
-from gpuperm.base.devices import choose_device
+from gpuperm.base.devices import choose_device, side_by_side
 from gpuperm.base.progress import log
 from gpuperm.base.scope import only
 from gpuperm.base.settings import Settings
@@ -73,17 +73,24 @@ def reorder_sources(jobs: Sequence[Job], run: Runner) -> list[Reordering]:
     return run.batch(names, "positions", reorder, [own for job in jobs for own in _assignments(job, run)])
 
 
-def _assignments(job: Job, run: Runner) -> Iterator[Assignment]:
+def _assignments(job: Job, run: Runner) -> list[Assignment]:
     settings, method = job.settings, job.method
     fitting = only(settings, fitting_settings(settings))
     own = only(settings, {"copies", *method.uses(settings, job.target)})
     target = replace(job.target, text=job.target.text if Need.TEXT in method.needs | method.takes else None)
     if Need.TREES in method.needs and isinstance(job.document, Treebank):
-        target = replace(target, order=run("target", "model", fit, job.document.trees, fitting))
-    for source, name in zip(job.sources, numbered("source", len(job.sources)), strict=True):
-        if Need.SOURCE_ORDER in method.needs and source.treebank.trees.whole.any():
-            source = replace(source, order=run(name, "model", fit, source.treebank.trees, fitting))
-        yield Assignment(method, source, target, own)
+        target = replace(target, order=run.batch(["target"], "model", fit_all, [(job.document.trees, fitting)])[0])
+    sources = dict(zip(numbered("source", len(job.sources)), job.sources, strict=True))
+    if Need.SOURCE_ORDER in method.needs:
+        names = [name for name, source in sources.items() if source.treebank.trees.whole.any()]
+        orders = run.batch(names, "model", fit_all, [(sources[name].treebank.trees, fitting) for name in names])
+        sources |= {name: replace(sources[name], order=order) for name, order in zip(names, orders, strict=True)}
+    return [Assignment(method, source, target, own) for source in sources.values()]
+
+
+def fit_all(wanted: Sequence[tuple[Trees, Settings]], _: Sequence[Workspace]) -> Iterator[OrderModel]:
+    on_cpu = all(choose_device(settings.device).type == "cpu" for _, settings in wanted)
+    yield from side_by_side(lambda own: fit(*own), wanted) if on_cpu else starmap(fit, wanted)
 
 
 def fit(trees: Trees, settings: Settings) -> OrderModel:

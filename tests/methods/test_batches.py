@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -8,12 +9,13 @@ from gpuperm.base import training
 from gpuperm.base.settings import Settings
 from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus.demo import demo_sentences
+from gpuperm.corpus.tag_names import UNIVERSAL
 from gpuperm.methods import METHODS
 from gpuperm.methods.method import Pair, Source, Target
 from gpuperm.order.library import load_library
-from gpuperm.pipeline.synthesis import fit
+from gpuperm.pipeline.synthesis import fit, fit_all
 from gpuperm.typology.facts import Typology
-from tests.builders import treebank_of
+from tests.builders import sentence, treebank_of
 
 SETTINGS = Settings(blend={"steps": 10}, bigram={"steps": 10, "batch_sentences": 25, "restarts": 1})
 
@@ -59,6 +61,25 @@ def test_a_pair_gets_the_same_model_in_a_batch_as_alone(sides, name, fits, monke
         assert [*map(outcome, method.reorder_all(pairs, SETTINGS))] == alone and len(calls) == fits
     finally:
         torch.set_num_threads(threads)
+
+
+def test_a_source_gets_the_same_model_on_any_number_of_threads_and_beside_others():
+    generator, threads = np.random.default_rng(0), torch.get_num_threads()
+
+    def word(head):
+        return "w", generator.choice(sorted(UNIVERSAL)), head, f"r{generator.integers(30)}" if head else "root"
+
+    # Threads share only long sums, which random trees give by their many features.
+    texts = ("".join(sentence([word(head) for head in (3, 3, 0, 3, 3)]) for _ in range(600)) for _ in range(2))
+    wanted, found = [(treebank_of(text).trees, Settings(order={"fit_iterations": 5})) for text in texts], []
+    try:
+        for count, batch in ((1, wanted[:1]), (2, wanted[:1]), (2, wanted)):
+            torch.set_num_threads(count)
+            found.append(next(fit_all(batch, [])).weights)
+            assert torch.get_num_threads() == count
+    finally:
+        torch.set_num_threads(threads)
+    assert found[0].any() and all(np.array_equal(found[0], other) for other in found[1:])
 
 
 def test_each_pair_logs_its_own_curve(sides, tmp_path):
