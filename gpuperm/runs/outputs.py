@@ -71,7 +71,7 @@ def write_run(folder: Path, settings: Settings, target: Document | None, job: Jo
         write_json(folder / names.METRICS, metrics)
     if doubtful:
         write_csv(folder / names.DOUBTS, doubtful)
-        log.info("the parser doubts %d of your arcs, and lists them in %s", len(doubtful), folder / names.DOUBTS)
+        log.info("the parser lists %d of your arcs as doubtful, in %s", len(doubtful), folder / names.DOUBTS)
     description = describe_pair(job, outcome, metrics) | shown | {"curve": learning_curve(curve), "doubts": doubtful}
     names.RUN_FORMAT.save_json(folder / names.RUN, description)
     log_bigrams(description, folder / "tensorboard" / "order")
