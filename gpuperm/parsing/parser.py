@@ -69,6 +69,8 @@ class Lesson:
     """The user's."""
     start: "Parser | None" = None
     """For a parser that is tuned, and not trained from nothing."""
+    trust: float = 1.0
+    """The share that such a parser keeps of the change which `own` makes to its weights."""
 
     def plus(self, target_trees: Trees) -> "Lesson":
         return replace(self, native=(*self.native, target_trees))

@@ -26,6 +26,7 @@ _CLUSTERING = {"lexical.cluster_count", "lexical.vocabulary"}
 _SWITCHING = {"seed", "lexical.dimensions", "lexical.window", "lexical.switch_rate"}
 # Glossed and projected trees are noisier than a user's own, so the network goes over them once, and gently.
 _GENTLY = {"own_trees.epochs": 1, "own_trees.learning_rate": 0.0007}
+_TRUST = 0.7
 _LEAST_CHANCE = 0.1
 _JUDGED_WORDS = 10_000
 # The judge knows no words, so it also doubts some of the arcs that a parser gets right by them.
@@ -119,7 +120,7 @@ def _of_the_network(
 
     def rung(name: str) -> None:
         log.info("training the %s parser.", name)
-        parsers[name] = teacher.train(name, [Lesson(None, own=harmonised(parts)) for parts in taught])
+        parsers[name] = teacher.train(name, [Lesson(None, own=harmonised(parts), trust=_TRUST) for parts in taught])
 
     if settings.lexical.lexicalise:
         for parts, trees in zip(taught, (glossed(job, group, found.bitexts) for group in groups), strict=True):

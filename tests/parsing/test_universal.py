@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 
 import gpuperm
+from gpuperm.base.settings import Settings
 from gpuperm.corpus.identity import keys_by_tagged_words
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.relations import wholly_ud2, with_ud1_coordination
@@ -17,8 +18,10 @@ from gpuperm.corpus.treebank import TaggedText
 from gpuperm.methods.variation import thinned
 from gpuperm.parsing import course
 from gpuperm.parsing.loading import BUILTIN, load_parser
+from gpuperm.parsing.parser import Lesson
 from gpuperm.parsing.universal.counts import TAGS
 from gpuperm.parsing.universal.habits import Habits
+from gpuperm.parsing.universal.parser import UniversalParser
 from gpuperm.parsing.universal.tendencies import Tendencies
 from tests.builders import INPUTS, forests, trees_of, validator_errors
 from tests.parsing.test_decoding import is_tree
@@ -196,6 +199,16 @@ def test_training_ones_own_logs_resumes_and_serves_a_transfer(demo, tmp_path, mo
     }
     metrics = gpuperm.transfer(demo["source"], demo["target"], tmp_path / "run", test=demo["test"], **options)
     assert metrics["synthetic"]["uas"] > metrics["original"]["uas"] + 5
+
+
+def test_trees_that_are_half_trusted_move_the_weights_half_as_far(demo):
+    lesson = Lesson(None, own=Reader().treebank(demo["test"]).trees.select(np.arange(5)))
+    settings, start = Settings(own_trees={"epochs": 1, "learning_rate": 0.05}), load_parser(BUILTIN).network.weights
+    full, half = (UniversalParser.train(replace(lesson, trust=trust), settings).network.weights for trust in (1, 0.5))
+    for name in ("roles.weight", "embedding.parts.weight"):
+        moved, half_moved = (weights[name].astype(float) - start.get(name, 0) for weights in (full, half))
+        assert abs(moved).max() > 0.02
+        np.testing.assert_allclose(half_moved, moved / 2, atol=0.002)
 
 
 def test_a_grid_cell_with_no_source_is_that_transfer(demo, tmp_path):

@@ -84,7 +84,8 @@ class UniversalParser(TrainableParser, Judge):
             network = lightly_tuned(network, parts, settings, workspace)
         experts = dict(start.experts)
         if own := lesson.own:
-            network = closely_tuned(network, own, habits := habits.plus(own.text), settings, workspace)
+            habits = habits.plus(own.text)
+            network = closely_tuned(network, own, habits, settings, workspace, lesson.trust)
             for clue, expert in experts.items():
                 if text := expert.lesson(own.text):
                     tuned = closely_tuned(expert.network, replace(own, text=text), habits, settings, NOWHERE)

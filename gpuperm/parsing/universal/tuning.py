@@ -35,7 +35,9 @@ def lightly_tuned(
     return _trained(network, sampled, _LIGHT_BATCH_WORDS, 1, options.tuning_rate, settings, workspace)
 
 
-def closely_tuned(network: Network, trees: Trees, habits: Habits, settings: Settings, workspace: Workspace) -> Network:
+def closely_tuned(
+    network: Network, trees: Trees, habits: Habits, settings: Settings, workspace: Workspace, trust: float = 1.0
+) -> Network:
     """Few trees are gone over often and gently. Those that the network gets wrong in bulk have other conventions."""
     sample = trees.select(trees.text.sample(_PLENTY_OF_ARCS // 3, np.random.default_rng(0)))
     guessed, options = network.parse(sample.text, habits), settings.own_trees
@@ -44,7 +46,17 @@ def closely_tuned(network: Network, trees: Trees, habits: Habits, settings: Sett
     plenty = np.clip(trees.attached.sum() / _PLENTY_OF_ARCS, 0.04, 1)
     epochs, rate = round(options.epochs / plenty ** (1 / 3)), options.learning_rate * plenty**0.5 * surprise
     network = _with_words_of(_with_relations_of(network, trees, sample, guessed), trees.text)
-    return _trained(network, [(trees, habits)], _CLOSE_BATCH_WORDS, epochs, float(rate), settings, workspace)
+    tuned = _trained(network, [(trees, habits)], _CLOSE_BATCH_WORDS, epochs, float(rate), settings, workspace)
+    return tuned if trust == 1 else _between(network, tuned, trust)
+
+
+def _between(before: Network, after: Network, share: float) -> Network:
+    """The weights of a new vocabulary were zero before."""
+    weights = {
+        name: (share * new.astype(np.float32) + (1 - share) * before.weights.get(name, 0)).astype(new.dtype)
+        for name, new in after.weights.items()
+    }
+    return replace(after, weights=weights)
 
 
 def _with_words_of(network: Network, text: TaggedText) -> Network:
