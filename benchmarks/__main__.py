@@ -36,6 +36,7 @@ ON_REQUEST = {
     "encoder": raw_text.with_encoder,
     "parse-raw": whole_process.raw_parsing,
     "bibles": bibles.by_default,
+    "bibles-unjudged": bibles.unjudged,
     "bibles-universal": bibles.by_the_network,
     "bibles-paper": bibles.as_in_the_paper,
     "bibles-tags": bibles.with_the_papers_tags,

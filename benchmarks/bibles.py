@@ -61,11 +61,13 @@ by_default = partial(_from_english, parser="perceptron")
 by_the_network = partial(_from_english, parser="universal")
 
 
-def cluster_dimensions(data: Path, device: torch.device) -> None:
-    """The clusters rung with as many dimensions as clusters. `by_default` gives it with the default number."""
-    lexical = {"dimensions": 500, "lexicalise": False, "project": False}
+def _changed(data: Path, device: torch.device, name: str, **lexical: object) -> None:
     for code in _targets():
-        _show(data, code, ["en"], "500 dimensions", exclude=_TREEBANKS[code][1], lexical=lexical, device=str(device))
+        _show(data, code, ["en"], name, exclude=_TREEBANKS[code][1], lexical=lexical, device=str(device))
+
+
+cluster_dimensions = partial(_changed, name="500 dimensions", dimensions=500, lexicalise=False, project=False)
+unjudged = partial(_changed, name="without the built-in parser", judged=False)
 
 
 def _from_all_others(data: Path, device: torch.device, name: str, **options: Any) -> None:

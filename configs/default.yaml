@@ -116,8 +116,8 @@ lexical:                 # the stages of `transfer --parallel`
   clusters: true
   lexicalise: true
   project: true
-  confirmed: true        # the perceptron learns only those projected arcs that the rung before makes too
-  judged: true           # projection is not taken if the built-in parser finds that it does harm
+  confirmed: true        # the perceptron learns only those projected arcs that it or the judge makes too
+  judged: true           # the built-in parser is that judge, and refuses a projection that does harm
   shared_properties: 4   # of six in WALS, for a source to be used
   cluster_count: 500
   dimensions: 100        # of the word vectors behind the cross-lingual clusters; at most cluster_count

@@ -22,7 +22,9 @@ from gpuperm.evaluation.scores import Scores
 from gpuperm.lexical.translations import read_translations
 from gpuperm.order.model import load_models, save_models
 from gpuperm.parsing import PARSERS
+from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.job import Job, prepare
+from gpuperm.pipeline.ladder import projection_judge
 from gpuperm.pipeline.raw import tagged_sample
 from gpuperm.pipeline.transfer import transfer as run_transfer
 from gpuperm.pipeline.transfer import transfer_settings
@@ -97,9 +99,9 @@ def transfer(
         settings, sources, document, test=gold, own=own, models=models, translations=translations, monolingual=raw
     )
     used = transfer_settings(job) | READING
-    if (test is not None or own) and (job.target.library or job.start):
+    if (test is not None or own) and ((network := job.start or projection_judge(job)) or job.target.library):
         used.add("target_language")
-        _warn_of_known_language(job, files_of([target or [], trees, test or []], tag_files=True))
+        _warn_of_known_language(job, network, files_of([target or [], trees, test or []], tag_files=True))
     warn_unused(unused(settings, used), f"this transfer, {manner(job)} and --parser {settings.parser}")
     outcome = run_transfer(job, folder)
     if save_model is not None:
@@ -119,10 +121,10 @@ def _cut(target: Location, own: Document | None, reader: Reader) -> Document:
     return Document.join([piece for path in files for piece in preprocessor.cut(read_segments(path, reader))])
 
 
-def _warn_of_known_language(job: Job, files: Sequence[Path]) -> None:
+def _warn_of_known_language(job: Job, network: Parser | None, files: Sequence[Path]) -> None:
     code = job.settings.target_language
-    if job.start:
-        warn_of_training(job.start, code, files)
+    if network:
+        warn_of_training(network, code, files)
     if held := of_languages([model.provenance for model in job.target.library], code, files):
         message = "the library was fitted on trees of the scored language (%s). For a fair score, add --exclude %s."
         log.warning(message, listing(entry["treebank"] for entry in held), held[0]["genus"] or held[0]["language"])

@@ -109,9 +109,10 @@ def why_too_sparse(partial: Trees, linked: float, pairs: int, least: float) -> s
     )
 
 
-def confirmed(partial: Trees, parsed: Trees) -> Trees:
-    """The arcs on which the two agree, with their projected labels. The two seldom make the same mistake."""
-    return with_heads(partial, np.where(partial.heads == parsed.heads, partial.heads, NO_HEAD))
+def confirmed(partial: Trees, *parses: Trees) -> Trees:
+    """The arcs that some parse has too, with their projected labels. The two seldom make the same mistake."""
+    agreed = np.any([partial.heads == parsed.heads for parsed in parses], axis=0)
+    return with_heads(partial, np.where(agreed, partial.heads, NO_HEAD))
 
 
 def completed(partial: Trees, parsed: Trees) -> Trees:

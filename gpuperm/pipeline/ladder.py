@@ -97,11 +97,13 @@ def _of_the_perceptron(
         partial = found.trees["projected.partial"] = projected(job, bitexts, lexicon, run)
         whole: list[Trees] = []
         added: list[Trees] = []
+        judge = projection_judge(job)
         # Each tier is confirmed or completed by the parser that all denser ones have trained.
         for tier in dense_tiers(job, partial, bitexts):
             parser = teacher.train(f"tier-{len(added)}", reading(lexicon)) if added else parser
             whole.append(projection.completed(tier, parser.predict(tier.text, tier)))
-            added.append(projection.confirmed(tier, parser.parse(tier.text)) if options.confirmed else whole[-1])
+            parses = (own.parse(tier.text) for own in (parser, judge) if own)
+            added.append(projection.confirmed(tier, *parses) if options.confirmed else whole[-1])
             lessons = [lesson.plus(added[-1]) for lesson in lessons]
         if added:
             found.trees["projected"] = harmonised(whole)
@@ -139,6 +141,13 @@ def _of_the_network(
     return parsers, lessons, lessons
 
 
+def projection_judge(job: Job) -> Judge | None:
+    """The built-in parser, if it has a say in what is learned from projection."""
+    options = job.settings.lexical
+    asked = job.translations and options.project and options.judged
+    return _judge(job) if asked and is_universal(job.texts[0].tagset) else None
+
+
 def _judge(job: Job) -> Judge:
     if isinstance(job.start, Judge):
         return job.start
@@ -147,11 +156,11 @@ def _judge(job: Job) -> Judge:
 
 def _does_harm(job: Job, before: Parser, after: Parser) -> bool:
     """By how likely the built-in parser finds their parses of the target's text. Punctuation is mere convention."""
-    if not is_universal(job.texts[0].tagset):
+    if not (judge := projection_judge(job)):
         log.info("projection is taken unjudged, since the built-in parser does not know these tags.")
         return False
     text = job.texts[0].select(job.texts[0].sample(_JUDGED_WORDS, np.random.default_rng(0)))
-    verdicts, words = _judge(job).chances(before.parse(text), after.parse(text)), ~text.tagged("PUNCT")
+    verdicts, words = judge.chances(before.parse(text), after.parse(text)), ~text.tagged("PUNCT")
     old, new = (verdict.heads[words].sum() / max(1, words.sum()) for verdict in verdicts)
     outcome = "is not taken" if (harms := bool(old - new > _TOLERATED_FALL)) else "is taken"
     message = "projection %s: the built-in parser believes %.0f%% of the heads with it, and %.0f%% without."

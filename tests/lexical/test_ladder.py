@@ -116,7 +116,9 @@ def test_projection_is_taken_only_if_it_does_no_harm(run, tmp_path, misaligned):
     arguments = ["--parallel", tmp_path / "ours", tmp_path / "theirs", "--json", "--no-self-train"]
     arguments += ["--alignments", tmp_path / "links", "--method", "oracle"] * misaligned
     settings = "judged=true", "clusters=false", "lexicalise=false", "densities=[0.2]"
-    metrics = json.loads(run(*arguments, *(f"--set=lexical.{own}" for own in settings)).out)
+    said = run(*arguments, "--target-language", "hi", *(f"--set=lexical.{own}" for own in settings))
+    assert "was trained on this language" in said.err
+    metrics = json.loads(said.out)
     assert ("projected_not_taken" in metrics) == misaligned
     if misaligned:
         assert metrics["final"]["uas"] == metrics["baseline"]["uas"] > metrics["projected_not_taken"]["uas"]

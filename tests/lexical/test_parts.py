@@ -100,6 +100,9 @@ def test_confirmed_arcs_are_those_of_both_with_the_projected_label():
     found = projection.confirmed(projection.with_heads(projected, np.array([2, 4, 0, -1])), parsed)
     assert found.heads.tolist() == [2, -1, 0, -1]
     assert [found.relation_names[label] for label in found.relations] == ["amod", "_", "root", "_"]
+    other = trees_of("a/ADJ/3/nmod n/NOUN/4/nsubj v/VERB/0/root x/NOUN/1/obj")
+    assert projection.confirmed(projected, other).heads.tolist() == [-1, 4, 0, -1]
+    assert projection.confirmed(projected, parsed, other).heads.tolist() == [2, 4, 0, 3]
 
 
 def test_code_switching_keeps_to_its_rate():
