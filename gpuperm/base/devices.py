@@ -105,12 +105,12 @@ def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
     if (threads := torch.get_num_threads()) < 2 or len(items) < 2:
         return list(map(work, items))
     pool = ThreadPoolExecutor(threads, "gpuperm-batch", torch.set_num_threads, (1,))
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
-        # The workers' setting is also the default of all later threads.
-        torch.set_num_threads(threads)
+    # The workers' setting is also the default of all later threads, so it has to be undone.
+    with on_one_thread():
+        try:
+            return list(pool.map(work, items))
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 @contextmanager

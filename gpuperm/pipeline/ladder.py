@@ -51,18 +51,19 @@ def climb(job: Job, passes: Sequence[Pass], start: Parser, run: Runner) -> tuple
     options, found = job.settings.lexical, Findings(bitexts_of(job, run))
     if options.lexicalise:
         found.trees["lexicalised"] = glossed(job, passes, found.bitexts)
+    judge = projection_judge(job)
     if job.start:
         parsers, lessons, with_projected = _of_the_network(job, passes, start, found, run)
     else:
-        parsers, lessons, with_projected = _of_the_perceptron(job, passes, found, run)
-    if options.project and options.judged and _does_harm(job, *[*parsers.values()][-2:]):
+        parsers, lessons, with_projected = _of_the_perceptron(job, passes, judge, found, run)
+    if options.project and options.judged and _does_harm(job, judge, *[*parsers.values()][-2:]):
         harmful = parsers.pop("projected")
         return parsers | {"projected_not_taken": harmful, "projected": [*parsers.values()][-1]}, lessons, found
     return parsers, with_projected, found
 
 
 def _of_the_perceptron(
-    job: Job, passes: Sequence[Pass], found: Findings, run: Runner
+    job: Job, passes: Sequence[Pass], judge: Judge | None, found: Findings, run: Runner
 ) -> tuple[Rungs, list[Lesson], list[Lesson]]:
     """The parsers, and the lessons without and with the projected trees."""
     settings, options, groups, bitexts = job.settings, job.settings.lexical, by_pupil(job, passes), found.bitexts
@@ -97,7 +98,6 @@ def _of_the_perceptron(
         partial = found.trees["projected.partial"] = projected(job, bitexts, lexicon, run)
         whole: list[Trees] = []
         added: list[Trees] = []
-        judge = projection_judge(job)
         # Each tier is confirmed or completed by the parser that all denser ones have trained.
         for tier in dense_tiers(job, partial, bitexts):
             parser = teacher.train(f"tier-{len(added)}", reading(lexicon)) if added else parser
@@ -154,9 +154,9 @@ def _judge(job: Job) -> Judge:
     return UniversalParser.pretrained(only(job.settings, {"device", "universal.network"})).knowing(job.texts[0])
 
 
-def _does_harm(job: Job, before: Parser, after: Parser) -> bool:
+def _does_harm(job: Job, judge: Judge | None, before: Parser, after: Parser) -> bool:
     """By how likely the built-in parser finds their parses of the target's text. Punctuation is mere convention."""
-    if not (judge := projection_judge(job)):
+    if not judge:
         log.info("projection is taken unjudged, since the built-in parser does not know these tags.")
         return False
     text = job.texts[0].select(job.texts[0].sample(_JUDGED_WORDS, np.random.default_rng(0)))
