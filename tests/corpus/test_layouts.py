@@ -267,3 +267,10 @@ def test_the_short_ways_for_pairs_change_nothing(tokens):
     spelt_out = [Word(word.form, word.tag, 1, {"LEMMA": "_"}) for word in words]
     short, long = (as_scan([Sentence(own)], Request("file"), "pairs") for own in (words, spelt_out))
     assert short == long
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#REF!", "#NAME?"])
+def test_a_spreadsheets_error_in_the_first_column_loses_no_word(tmp_path, caplog, error):
+    table = (INPUTS / "tagged/table.csv").read_text(encoding="utf-8").replace("1,Kedi", f"# checked\n{error},Kedi")
+    assert pairs_of(read(tmp_path / "table.csv", table)) == [CLEAN[0][:1], CLEAN[0][1:], CLEAN[1]]
+    assert f"line 3: {error!r} is no sentence number" in caplog.text
