@@ -4,6 +4,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from difflib import SequenceMatcher
 from pathlib import Path
 
@@ -19,16 +20,19 @@ from gpuperm.tagging.tokenising.samples import Token, tokens_of
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 from gpuperm.typology.provenance import find_treebanks
 
-_SAMPLE, _SCORED = 100, 500
+_SAMPLE, _SCORED, _MORE = 100, 500, 400
 Cutter = Callable[[Document, list[str]], list[list[Token]]]
 
 
-def _treebanks(data: Path) -> Iterator[tuple[str, Document, Document]]:
+def _treebanks(data: Path) -> Iterator[tuple[str, Document, Document, Document]]:
+    """Each one's name, the sample, a larger sample, and the scored sentences."""
     for name, files in find_treebanks(data / "ud2").items():
         with only_errors():
             whole = Reader().document(files)
         order = np.random.default_rng(0).permutation(len(whole.text))
-        yield name.removeprefix("UD_"), part_of(whole, order[:_SAMPLE]), part_of(whole, order[_SAMPLE:][:_SCORED])
+        sample, scored, rest = np.split(order, [_SAMPLE, _SAMPLE + _SCORED])
+        larger = np.append(sample, rest[: _MORE - _SAMPLE])
+        yield name.removeprefix("UD_"), part_of(whole, sample), part_of(whole, larger), part_of(whole, scored)
 
 
 def _spans(tokens: Sequence[Token]) -> dict[int, Token]:
@@ -53,10 +57,11 @@ def f1(gold: Sequence[Sequence[Token]], found: Sequence[Sequence[Token]]) -> tup
     return tuple((200 * right / total).tolist())
 
 
-def _compare(data: Path, cutters: dict[str, Cutter]) -> None:
+def _compare(data: Path, cutters: dict[str, Cutter], more: Cutter | None = None) -> None:
+    """`more` is given a larger sample where the last cutter is under 90."""
     rows: dict[bool, list[list[float]]] = {True: [], False: []}
     print("Treebank: " + "; ".join(f"{name} word F1, token F1" for name in cutters))
-    for name, sample, test in _treebanks(data):
+    for name, sample, larger, test in _treebanks(data):
         gold = list(map(tokens_of, test.blocks))
         texts = (re.search(r"^# text = (.*)", block, re.MULTILINE) for block in test.blocks)
         lines = [
@@ -66,6 +71,8 @@ def _compare(data: Path, cutters: dict[str, Cutter]) -> None:
         spaced = np.mean([token.spaced for tokens in gold for token in tokens]) > 0.5
         rows[bool(spaced)].append(row)
         print(f"{name}{'' if spaced else ' (no spaces)'}: " + " ".join(f"{score:.1f}" for score in row), flush=True)
+        if more and spaced and row[-2] < 90:
+            print(f"  {row[-2]:.2f}, and after {len(larger.text)} sentences {f1(gold, more(larger, lines))[0]:.1f}")
     print(f"Mean of the {len(rows[True])} with spaces: " + " ".join(f"{own:.2f}" for own in np.mean(rows[True], 0)))
 
 
@@ -78,7 +85,14 @@ def ours(data: Path, _: torch.device) -> None:
         spent[:] += sum(map(len, found)), time.process_time() - start
         return found
 
-    _compare(data, {"Unicode alone": lambda _, lines: list(Tokeniser()(lines)), "learned": learned})
+    def by_the_field(sample: Document, lines: list[str]) -> list[list[Token]]:
+        tokeniser = Tokeniser.train(sample)
+        return list(replace(tokeniser, multiwords=replace(tokeniser.multiwords, analyses=()))(lines))
+
+    def plain(_: Document, lines: list[str]) -> list[list[Token]]:
+        return list(Tokeniser()(lines))
+
+    _compare(data, {"Unicode alone": plain, "the field alone": by_the_field, "learned": learned}, learned)
     print(f"{spent[0] / spent[1]:,.0f} tokens a second on one core")
 
 

@@ -15,7 +15,7 @@ from gpuperm.parsing.loading import load_parser
 from gpuperm.runs.cache import STORES
 from tests.builders import FIXTURES
 
-V1, V2 = (FIXTURES / "formats" / name for name in ("v1", "v2"))
+V1, V2, V3 = (FIXTURES / "formats" / name for name in ("v1", "v2", "v3"))
 
 
 @pytest.mark.parametrize("name", ["run", "neural", "lexical", "committee", "universal", "own-trees"])
@@ -39,6 +39,11 @@ def test_a_tagger_gives_the_tags_it_gave(tmp_path):
 def test_a_tokeniser_a_tagger_and_its_expert_give_the_trees_they_gave(tmp_path):
     gpuperm.parse(V2 / "raw", V2 / "raw.txt", tmp_path / "parsed")
     assert (tmp_path / "parsed").read_text() == (V2 / "raw.expected.conllu").read_text()
+
+
+def test_a_tokeniser_with_a_word_model_gives_the_words_it_gave(tmp_path):
+    gpuperm.tag(V3 / "raw.txt", tmp_path / "tagged", model=V3 / "tagger.safetensors")
+    assert (tmp_path / "tagged").read_bytes() == (V3 / "raw.expected.conllu").read_bytes()
 
 
 def test_a_model_that_kept_its_sources_order_keeps_it_and_moves_any_other(demo, tmp_path):

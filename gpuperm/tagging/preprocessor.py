@@ -17,10 +17,11 @@ from gpuperm.corpus.treebank import Document
 from gpuperm.tagging.perceptron import PerceptronTagger
 from gpuperm.tagging.tagger import Tagger
 from gpuperm.tagging.tokenising.cutting import cut
+from gpuperm.tagging.tokenising.multiword import Multiwords
 from gpuperm.tagging.tokenising.sentences import Splitter
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 
-TAGGER_FORMAT = Format("tagger", 2)
+TAGGER_FORMAT = Format("tagger", 3)
 TAGGER_FILE = "tagger.safetensors"
 PIECE_WORDS = 100_000
 
@@ -63,7 +64,7 @@ class Preprocessor:
         with TAGGER_FORMAT.open(next((path for path in inside if path.is_file()), place)) as (arrays, described):
             if described["format_version"] == 1:
                 tagger = PerceptronTagger.restore(arrays, described)
-                return cls(tagger, Tokeniser(described["contractions"]), Splitter(limits.SENTENCE_WORDS))
+                return cls(tagger, Tokeniser(Multiwords(described["contractions"])), Splitter(limits.SENTENCE_WORDS))
             kind = Tagger if Tagger.kind in described else PerceptronTagger
             return cls(
                 kind.restore(with_prefix(f"{kind.kind}/", arrays), described[kind.kind]),

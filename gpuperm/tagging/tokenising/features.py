@@ -32,7 +32,9 @@ def runs(ends: Flags) -> tuple[Column, Column]:
     return bounds[run], bounds[run + 1]
 
 
-def templates_of(letters: Letters, known: Known, only_in: Int[np.ndarray, " words"] | None = None) -> Templates:
+def templates_of(
+    letters: Letters, known: Known, only_in: Int[np.ndarray, " words"] | None = None, *, syllabic: bool
+) -> Templates:
     """In training, a word that is known `only_in` one line is unknown there, as new words will be later."""
     spans, place, spaced = Spans(letters), np.arange(len(letters)), letters.spaced
     line = np.repeat(np.arange(len(letters.offsets) - 1), np.diff(letters.offsets))
@@ -84,6 +86,13 @@ def templates_of(letters: Letters, known: Known, only_in: Int[np.ndarray, " word
         [tail, next_kind], [tail, next_kind, left_size, letters.kinds[start]], [kind[0], tail, next_word],
         [head, tail, next_word], [head, tail, beyond(whole, chunk_start - 1)], [kind[0], kind[1], next_kind],
     ]  # fmt: skip
+    if syllabic:
+        (consonant, vowel), before = letters.sounds, spans(chunk_start, place)
+        columns += [
+            [vowel], [vowel, letter[1]], [vowel, letter[1], letter[2]], [vowel, tail], [vowel, near(consonant, 1)],
+            [vowel, near(vowel, -1)], [vowel, kind[-1]], [vowel, letter[-1]], [before, consonant],
+            [vowel, tail, near(vowel, -1)], [vowel, tail, beyond(letters.kinds, chunk_end)],
+        ]  # fmt: skip
     # What is learned of one sort of gap says nothing about another.
     gap = 2 * spaced + letters.unicode_ends
     return [(gap, *own) for own in columns]

@@ -14,6 +14,7 @@ from jaxtyping import Bool, Int
 
 from gpuperm.base.hashing import string_ids
 from gpuperm.corpus.treebank import intern, offsets_of
+from gpuperm.tagging.tokenising.syllables import sounds_of
 
 Flags = Bool[np.ndarray, " letters"]
 Column = Int[np.ndarray, " letters"]
@@ -90,6 +91,11 @@ class Letters:
     @cached_property
     def ids(self) -> Column:
         return string_ids(map(folded, self.distinct[1]))[self.distinct[0]]
+
+    @cached_property
+    def sounds(self) -> Int[np.ndarray, "2 letters"]:
+        """Consonants, then vowels."""
+        return np.array(list(map(string_ids, zip(*map(sounds_of, self.distinct[1]), strict=True))))[:, self.distinct[0]]
 
     @cached_property
     def kinds(self) -> Column:

@@ -1,7 +1,7 @@
 """What a sample shows of how its language is cut: each letter's fate, as a label.
 
 A label is what the letter becomes. SAME stands for the letter itself, and the two ends for boundaries, so French
-*du* is `SAME`, then `e WORD_END le TOKEN_END`.
+*du* is `SAME`, then `e WORD_END le TOKEN_END`. A vowel between two VOWEL marks is the same syllable with that vowel.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import regex
 
-from gpuperm.corpus.formats.conll import FORM, ID, is_spaced
+from gpuperm.corpus.formats.conll import FORM, ID, UPOS, is_spaced
 from gpuperm.tagging.tokenising.letters import UNSPACED, folded, letters_in
+from gpuperm.tagging.tokenising.syllables import sounds_of, with_vowel
 
-SAME, WORD_END, TOKEN_END = "\0", "\t", "\n"
+SAME, VOWEL, WORD_END, TOKEN_END = "\0", "\1", "\t", "\n"
 PLAIN_LABELS = INSIDE, ENDS_TOKEN, ENDS_WORD, LISTED = SAME, SAME + TOKEN_END, SAME + WORD_END, SAME + 2 * TOKEN_END
 """A LISTED token's words are looked up."""
 _CLOSING = regex.compile(r"[\p{Terminal_Punctuation}\p{Pe}\p{Pf}…]+$|['’-]\p{L}{1,3}$|\p{L}['’]\p{L}$")
@@ -26,6 +27,8 @@ class Token(NamedTuple):
     form: str
     words: tuple[str, ...]
     spaced: bool
+    tags: tuple[str, ...] = ()
+    """Those of its words, in a sample."""
 
 
 def tokens_of(block: str) -> list[Token]:
@@ -36,7 +39,7 @@ def tokens_of(block: str) -> list[Token]:
         parts = rows[at + 1 : at + 2 + int(last) - int(first)] if last else []
         if form := " ".join(rows[at][FORM].split()):
             words = tuple(part[FORM] for part in parts) or (form,)
-            tokens.append(Token(form, words, is_spaced(rows[at])))
+            tokens.append(Token(form, words, is_spaced(rows[at]), tuple(row[UPOS] for row in parts or [rows[at]])))
         at += 1 + len(parts)
     return tokens
 
@@ -67,7 +70,8 @@ def labels_of(token: Token) -> list[str]:
     labels = [SAME] * len(letters)
     if len(token.words) > 1:
         wanted = [letter for word in token.words for letter in (*letters_in(folded(word)), WORD_END)][:-1]
-        for start, end, new in _changes(letters, wanted):
+        # What is put before the first letter comes last, to join whatever that letter has become.
+        for start, end, new in sorted(_changes(letters, wanted), key=lambda change: change[1] == 0):
             if start < end:
                 labels[start:end] = [new, *[""] * (end - start - 1)]
             elif start:
@@ -83,6 +87,16 @@ def _changes(letters: list[str], wanted: list[str]) -> Iterator[tuple[int, int, 
         cuts = [at for at, letter in enumerate(wanted) if letter == WORD_END]
         yield from ((at - number, at - number, WORD_END) for number, at in enumerate(cuts))
         return
-    for change, start, end, first, last in SequenceMatcher(None, letters, wanted, autojunk=False).get_opcodes():
+    written, meant = ([sounds_of(letter)[0] for letter in own] for own in (letters, wanted))
+    for change, start, end, first, last in SequenceMatcher(None, written, meant, autojunk=False).get_opcodes():
         if change != "equal":
             yield start, end, "".join(wanted[first:last])
+        for at, new in enumerate(wanted[first:last] if change == "equal" else (), start):
+            if new != letters[at]:
+                yield at, at + 1, VOWEL + sounds_of(new)[1] + VOWEL
+
+
+def spelt(label: str, letter: str) -> str:
+    if len(parts := label.split(VOWEL)) == 3:
+        return parts[0] + with_vowel(letter, parts[1]) + parts[2]
+    return label.replace(SAME, letter)

@@ -1,36 +1,37 @@
 """Unicode's word boundaries, and what a sample teaches about where its language departs from them."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from itertools import islice, pairwise
 
 import numpy as np
 
 from gpuperm.base.hashing import string_ids
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
-from gpuperm.corpus.treebank import Document, indices_in
+from gpuperm.corpus.treebank import Document, indices_in, offsets_of
 from gpuperm.kernels.cpu.chain import Scores
 from gpuperm.tagging.chain import Chain
 from gpuperm.tagging.tokenising import samples
 from gpuperm.tagging.tokenising.features import Known, Spans, runs, templates_of
 from gpuperm.tagging.tokenising.letters import WORD_KINDS, Letters, folded, kind_of, letters_in
-from gpuperm.tagging.tokenising.samples import INSIDE, LISTED, PLAIN_LABELS, SAME, TOKEN_END, WORD_END, Token
+from gpuperm.tagging.tokenising.multiword import Multiwords
+from gpuperm.tagging.tokenising.samples import INSIDE, LISTED, PLAIN_LABELS, SAME, TOKEN_END, VOWEL, WORD_END, Token
+from gpuperm.tagging.tokenising.syllables import sounds_of
 
 _MOST_WORDS, _MOST_REWRITES, _BATCH_LINES = 15_000, 40, 500
 _TRUST_IN_UNICODE, _TRUST_IN_PUNCTUATION, _NEVER = 1.5, 3.0, -100.0
 _EPOCHS, _RATE, _DROPOUT = 8, 0.15, 0.3
+_FAINTEST = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Tokeniser:
     """With no arguments, it follows Unicode alone."""
 
-    splits: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """Tokens that are always several words."""
-    ambiguous: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    multiwords: Multiwords = field(default_factory=Multiwords)
     labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """Each label of the sample with the letters that may have it, or none if all may."""
+    """Each label of the sample with the letters or vowels that may have it, or none if all may."""
     inner_marks: Sequence[str] = ()
     """The punctuation and symbols that the sample has inside tokens, and the space if it has that."""
     known: Known = field(default_factory=lambda: np.zeros(1, np.int64))
@@ -54,12 +55,17 @@ class Tokeniser:
         letters, tokens = Letters.of(list(map(samples.line_of, lines))), [token for own in lines for token in own]
         labels, gold = _labelled(tokens, letters)
         known, only_in = _words_in(letters, np.array([label[-1:] in (WORD_END, TOKEN_END) for label in labels])[gold])
-        blank = cls(*_splits(tokens), labels, _inner_marks(tokens), known)
+        blank = cls(Multiwords.train(tokens), labels, _inner_marks(tokens), known)
+        templates, prior = templates_of(letters, known, only_in, syllabic=blank.syllabic), blank._prior(letters)
         chain = Chain.train(
-            templates_of(letters, known, only_in), letters.offsets, blank._prior(letters), gold,
-            epochs=_EPOCHS, rate=_RATE, dropout=_DROPOUT, seed=seed,
-        )  # fmt: skip
-        return cls(blank.splits, blank.ambiguous, labels, blank.inner_marks, known, chain)
+            templates, letters.offsets, prior, gold, epochs=_EPOCHS, rate=_RATE, dropout=_DROPOUT, seed=seed
+        )
+        return replace(blank, chain=chain)
+
+    @property
+    def syllabic(self) -> bool:
+        """Whether the sample has words that end inside a letter."""
+        return any(VOWEL in label for label in self.labels)
 
     def __call__(self, lines: Iterable[str]) -> Iterator[list[Token]]:
         """Each line's tokens. A space within one stands for any white space."""
@@ -78,8 +84,11 @@ class Tokeniser:
         prior[np.arange(len(letters)), letters.unicode_ends.astype(int)] = _TRUST_IN_UNICODE
         apart = ~np.isin(letters.kinds, list(WORD_KINDS)) & ~np.isin(letters.ids, string_ids(self.inner_marks))
         prior[(apart | np.roll(apart, -1)) & letters.unicode_ends & ~letters.spaced, 1] += _TRUST_IN_PUNCTUATION
-        for at, allowed in enumerate(self.labels.values()):
-            prior[:, at] += _NEVER * ~np.isin(letters.ids, string_ids(allowed)) if allowed else 0
+        for at, (label, allowed) in enumerate(self.labels.items()):
+            if allowed:
+                prior[:, at] += _NEVER * ~np.isin(
+                    letters.sounds[1] if VOWEL in label else letters.ids, string_ids(allowed)
+                )
         spanning = np.array([label == INSIDE and " " in self.inner_marks for label in names])
         prior[letters.spaced] += _NEVER * ~(ends | spanning)
         prior[letters.joined] += _NEVER * ends
@@ -90,40 +99,40 @@ class Tokeniser:
         letters, names = Letters.of(lines), list(self.labels or PLAIN_LABELS)
         scores = self._prior(letters)
         if self.chain:
-            scores = self.chain.chances(templates_of(letters, self.known), letters.offsets, scores)
+            templates = templates_of(letters, self.known, syllabic=self.syllabic)
+            scores = self.chain.chances(templates, letters.offsets, scores)
         found, spaced = scores.argmax(1), letters.spaced
-        ends = np.flatnonzero(np.array([label.endswith(TOKEN_END) for label in names])[found]) + 1
-        special = np.diff(np.cumsum(found > 1)[ends - 1], prepend=0) > 0
+        ending = np.array([label.endswith(TOKEN_END) for label in names])
+        ends = np.flatnonzero(ending[found]) + 1
+        # The likeliest labels settle where tokens end. Within a token, the others stay open.
+        viable = (ending == ending[found, None]) & (scores > _FAINTEST * scores.max(1, keepdims=True))
+        viable &= bool(self.multiwords.analyses)
+        viable[np.arange(len(found)), found] = True
+        special = np.diff(np.cumsum(viable[:, 2:].any(1))[ends - 1], prepend=0) > 0
+        labels = list(zip(scores[viable].tolist(), np.array(names, object)[viable.nonzero()[1]], strict=True))
+        first_label = offsets_of(viable.sum(1)).tolist()
         written = np.array(letters.written, object) + np.where(spaced, " ", "").astype(object)
         written, tokens = written.tolist(), []
         for (start, end), labelled in zip(pairwise([0, *ends.tolist()]), special.tolist(), strict=True):
             form = "".join(written[start:end]).rstrip(" ")
-            labels = [names[label] for label in found[start:end]] if labelled else None
-            tokens.append(Token(form, self._words(form, letters.written[start:end], labels), bool(spaced[end - 1])))
+            choices = [labels[low:high] for low, high in pairwise(first_label[start : end + 1])] if labelled else []
+            words = self.multiwords.words(form, letters.written[start:end], choices)
+            tokens.append(Token(form, words, bool(spaced[end - 1])))
         bounds = np.searchsorted(ends, letters.offsets, side="right").tolist()
         return (tokens[start:end] for start, end in pairwise(bounds))
 
-    def _words(self, form: str, letters: Sequence[str], labels: Sequence[str] | None) -> tuple[str, ...]:
-        key = folded(form) if self.splits or labels else ""
-        if listed := self.splits.get(key) or (labels and self.ambiguous.get(key)):
-            return _cased_like(form, listed)
-        if not labels or " " in form:
-            return (form,)
-        spelt = "".join(label.replace(SAME, letter) for label, letter in zip(labels, letters, strict=True))
-        words = tuple(filter(None, spelt.rstrip(TOKEN_END).split(WORD_END)))
-        return words if len(words) > 1 else (form,)
-
     def state(self) -> tuple[Arrays, Metadata]:
-        described = {name: getattr(self, name) for name in ("splits", "ambiguous", "inner_marks")}
         arrays = {"known": self.known} | (self.chain.arrays("chain/") if self.chain else {})
-        return arrays, described | {"labels": list(self.labels.items())}
+        described = {"inner_marks": self.inner_marks, "labels": list(self.labels.items())}
+        return arrays, described | asdict(self.multiwords)
 
     @classmethod
     def restore(cls, arrays: Arrays, described: Metadata) -> "Tokeniser":
+        """Format 2 has no analyses, so the random field alone splits its tokens."""
         labels = dict(described["labels"])
         chain = Chain.restore(with_prefix("chain/", arrays), len(labels)) if labels else None
-        splits, ambiguous = dict(described["splits"]), dict(described["ambiguous"])
-        return cls(splits, ambiguous, labels, described["inner_marks"], arrays["known"], chain)
+        multiwords = Multiwords(dict(described["splits"]), dict(described["ambiguous"]), described.get("analyses", ()))
+        return cls(multiwords, labels, described["inner_marks"], arrays["known"], chain)
 
 
 def _is_cut_between_letters(tokens: Sequence[Token]) -> bool:
@@ -147,7 +156,8 @@ def _labelled(tokens: Sequence[Token], letters: Letters) -> tuple[dict[str, list
             by_token[token] = [*[INSIDE] * (len(labels) - 1), LISTED]
     gold = [label for token in tokens for label in by_token[token]]
     names = [*PLAIN_LABELS[:2], *sorted(set(gold) - set(PLAIN_LABELS[:2]))]
-    rewritten = {(label, folded(letter)) for label, letter in zip(gold, letters.written, strict=True)}
+    pairs = zip(gold, letters.written, strict=True)
+    rewritten = {(label, sounds_of(letter)[1] if VOWEL in label else folded(letter)) for label, letter in pairs}
     allowed = {name: sorted(letter for label, letter in rewritten if label == name) for name in names}
     return {name: [] if SAME in name else allowed[name] for name in names}, indices_in(gold, names)
 
@@ -160,21 +170,3 @@ def _words_in(letters: Letters, ends: np.ndarray) -> tuple[Known, np.ndarray]:
     only_in[word] = line
     only_in[word[only_in[word] != line]] = -1
     return known, only_in
-
-
-def _splits(tokens: Sequence[Token]) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
-    """The commonest words of each multiword token: those that are always split, and the others."""
-    seen: defaultdict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
-    for token in tokens:
-        seen[folded(token.form)][tuple(map(folded, token.words))] += 1
-    found: tuple[dict[str, list[str]], ...] = ({}, {})
-    for form, ways in seen.items():
-        if several := [words for words, _ in ways.most_common() if len(words) > 1]:
-            found[len(several) < len(ways)][form] = list(several[0])
-    return found[0], found[1]
-
-
-def _cased_like(form: str, words: Sequence[str]) -> tuple[str, ...]:
-    if folded(form) == "".join(words) and len(form) == sum(map(len, words)):
-        return tuple(form[start:end] for start, end in pairwise(np.cumsum([0, *map(len, words)]).tolist()))
-    return (words[0].capitalize() if form[0].isupper() else words[0], *words[1:])

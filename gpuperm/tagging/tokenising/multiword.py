@@ -1,0 +1,80 @@
+"""Splitting a token into words: by lookup, or by weighing the random field's likeliest labellings as words."""
+
+import heapq
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from gpuperm.tagging.tokenising.letters import folded
+from gpuperm.tagging.tokenising.samples import LISTED, TOKEN_END, WORD_END, Token, spelt
+from gpuperm.tagging.tokenising.word_model import Analysis, WordModel
+
+Choices = Sequence[tuple[float, str]]
+"""A letter's labels, each with its chance."""
+_MOST_LABELLINGS, _BONUS_PER_WORD = 20, 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Multiwords:
+    splits: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Tokens that are always several words."""
+    ambiguous: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    analyses: Sequence[Analysis] = ()
+    """The sample's distinct tokens, if any has several words."""
+
+    @classmethod
+    def train(cls, tokens: Sequence[Token]) -> "Multiwords":
+        seen: defaultdict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
+        for token in tokens:
+            seen[folded(token.form)][tuple(map(folded, token.words))] += 1
+        found: tuple[dict[str, list[str]], ...] = ({}, {})
+        for form, ways in seen.items():
+            if several := [words for words, _ in ways.most_common() if len(words) > 1]:
+                found[len(several) < len(ways)][form] = list(several[0])
+        analyses = {tuple(zip(map(folded, token.words), token.tags, strict=True)) for token in tokens if any(found)}
+        return cls(found[0], found[1], sorted(analyses))
+
+    @cached_property
+    def model(self) -> WordModel:
+        return WordModel(self.analyses)
+
+    def words(self, form: str, letters: Sequence[str], choices: Sequence[Choices]) -> tuple[str, ...]:
+        """With no `choices`, the field is sure that the token is one word."""
+        key = folded(form) if self.splits or choices else ""
+        if listed := self.splits.get(key):
+            return _cased_like(form, listed)
+        if not choices or " " in form:
+            return (form,)
+        chances: defaultdict[tuple[str, ...], float] = defaultdict(float)
+        for chance, text in likeliest(letters, choices, _MOST_LABELLINGS if self.analyses else 1):
+            words = tuple(filter(None, text.rstrip(TOKEN_END).split(WORD_END)))
+            if key in self.ambiguous and (len(words) > 1 or text.endswith(LISTED[1:])):
+                words = _cased_like(form, self.ambiguous[key])
+            chances[words if len(words) > 1 else (form,)] += chance
+
+        def score(words: tuple[str, ...]) -> float:
+            as_words = self.model.log_chance(tuple(map(folded, words))) + _BONUS_PER_WORD * len(words)
+            return math.log(chances[words]) + as_words
+
+        return max(chances, key=score) if len(chances) > 1 else next(iter(chances))
+
+
+def likeliest(letters: Sequence[str], choices: Sequence[Choices], count: int) -> list[tuple[float, str]]:
+    """What the letters become under `count` labellings, with the product of their labels' chances."""
+    beam = [(1.0, "")]
+    for letter, own in zip(letters, choices, strict=True):
+        steps = [(chance, spelt(label, letter)) for chance, label in own]
+        beam = [(so_far * chance, text + more) for so_far, text in beam for chance, more in steps]
+        beam = heapq.nlargest(count, beam) if len(beam) > count else beam
+    return beam
+
+
+def _cased_like(form: str, words: Sequence[str]) -> tuple[str, ...]:
+    if folded(form) == "".join(words) and len(form) == sum(map(len, words)):
+        return tuple(form[start:end] for start, end in pairwise(np.cumsum([0, *map(len, words)]).tolist()))
+    return (words[0].capitalize() if form[0].isupper() else words[0], *words[1:])
