@@ -57,7 +57,9 @@ class WordModel:
         contexts = defaultdict(list)
         for gram, count in self.letters.items():
             contexts[gram[:-1]].append(count)
-        self.contexts = {context: (sum(own), np.count_nonzero(own, 0), len(own)) for context, own in contexts.items()}
+        self.contexts = {
+            context: (np.sum(own, 0), np.count_nonzero(own, 0), len(own)) for context, own in contexts.items()
+        }
         self._letter_chances: dict[str, ByTag] = {}
         self._scores: dict[tuple[str, ...], float] = {}
 
@@ -88,7 +90,7 @@ class WordModel:
     def links_after(self, word: str) -> Float[np.ndarray, "tags tags"]:
         if (seen := self.tags_after.get(word)) is None:
             return self.links
-        return _smoothed(seen, seen.sum(), _NEW_TAGS * np.count_nonzero(seen), self.links)
+        return _smoothed(seen, seen.sum(), _NEW_TAGS * (seen > 0).sum(), self.links)
 
     def _of_letter(self, trigram: str) -> ByTag:
         """Each longer context refines the last estimate: over all tags and then, but for the longest, by tag."""
