@@ -75,3 +75,13 @@ def cli(capsys):
         return output
 
     return run
+
+
+@pytest.fixture
+def two_threads():
+    import torch
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(2)
+    yield
+    torch.set_num_threads(threads)

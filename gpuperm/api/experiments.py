@@ -8,6 +8,7 @@ from typing import Any
 from gpuperm.api.jobs import check_has_model, manner, read_inputs
 from gpuperm.api.parsing import warn_of_training
 from gpuperm.base.config import load_settings, settings_files
+from gpuperm.base.devices import in_background
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
@@ -26,8 +27,8 @@ from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.job import Job, prepare
 from gpuperm.pipeline.ladder import projection_judge
 from gpuperm.pipeline.raw import tagged_sample
+from gpuperm.pipeline.transfer import preprocessor_of, transfer_settings
 from gpuperm.pipeline.transfer import transfer as run_transfer
-from gpuperm.pipeline.transfer import transfer_settings
 from gpuperm.runs.grid.config import read_grid
 from gpuperm.runs.grid.running import run_grid
 from gpuperm.runs.outputs import write_run
@@ -103,10 +104,11 @@ def transfer(
         used.add("target_language")
         _warn_of_known_language(job, network, files_of([target or [], trees, test or []], tag_files=True))
     warn_unused(unused(settings, used), f"this transfer, {manner(job)} and --parser {settings.parser}")
+    preprocessor = in_background(partial(preprocessor_of, job))
     outcome = run_transfer(job, folder)
     if save_model is not None:
         save_models([part.model for part in outcome.reorderings if part.model], save_model)
-    metrics = write_run(folder.path, settings, document, job, outcome)
+    metrics = write_run(folder.path, settings, document, job, outcome, preprocessor.result())
     if document and not job.start and is_universal(document.text.tagset):
         aside = "" if translations else ", and needs no source"
         log.info("the built-in parser is often more accurate%s: try --parser universal.", aside)

@@ -34,7 +34,7 @@ def read_inputs(
     sources = [own.treebank(part, allow_empty=settings.mix == "all", partial=True) for part in each_of(source)]
     gold = None if test is None else own.treebank(test, partial=True)
     document: Document | None = None
-    if target is not None and needs_trees(settings) and not stored:
+    if target is not None and sources and not stored and needs_trees(settings):
         document = own.treebank(target)
     elif target is not None:
         try:

@@ -2,8 +2,9 @@
 
 import itertools
 import logging
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
@@ -16,6 +17,7 @@ from gpuperm.base.progress import say_once
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_worker = threading.local()
 
 
 def choose_device(name: str) -> torch.device:
@@ -104,13 +106,43 @@ def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
     """Give each of torch's threads whole items. An LSTM's steps are too small for the threads to share."""
     if (threads := torch.get_num_threads()) < 2 or len(items) < 2:
         return list(map(work, items))
-    pool = ThreadPoolExecutor(threads, "gpuperm-batch", torch.set_num_threads, (1,))
+    abandoned = threading.Event()
+
+    def start() -> None:
+        torch.set_num_threads(1)
+        _worker.abandoned = abandoned
+
+    pool = ThreadPoolExecutor(threads, "gpuperm-batch", start)
     # The workers' setting is also the default of all later threads, so it has to be undone.
     with on_one_thread():
         try:
             return list(pool.map(work, items))
         finally:
+            abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """For long work under `side_by_side`, so that Ctrl-C or another item's failure need not wait for it."""
+    if hasattr(_worker, "abandoned") and _worker.abandoned.is_set():
+        raise CancelledError
+
+
+def in_background(work: Callable[[], Result]) -> Future[Result]:
+    """The program does not wait for it to end. With one thread allowed, it is done at once."""
+    future = Future[Result]()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    if torch.get_num_threads() > 1:
+        threading.Thread(target=run, daemon=True).start()
+    else:
+        run()
+    return future
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from gpuperm.base.devices import in_chunks, side_by_side
 from gpuperm.base.storage import Arrays, with_prefix
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.parsing.decoding import Arcs, Heads, best_trees, favouring
+from gpuperm.parsing.hiding import Hiding
 
 States = Float[Tensor, "batch size hidden"]
 Rows = Int[np.ndarray, "batch words"]
@@ -60,7 +61,7 @@ class Biaffine(nn.Module):
         width = int(reader.width)  # type: ignore[arg-type]
         self.embedding = reader
         self.encoder = nn.LSTM(width, hidden, layers, batch_first=True, bidirectional=True)
-        self.dropout = nn.Dropout(dropout)
+        self.hiding, self.dropout = Hiding(), dropout
         self.roles = nn.Linear(2 * hidden + width, 4 * hidden)
         self.arc = nn.Linear(hidden, hidden)
         self.distance = nn.Parameter(torch.zeros(2 * _FARTHEST + 1))
@@ -75,7 +76,7 @@ class Biaffine(nn.Module):
         return self.encoded(self.embedding(*inputs))
 
     def encoded(self, embedded: Float[Tensor, "batch size width"]) -> States:
-        return self.dropout(torch.cat([self.encoder(embedded)[0], embedded], -1))
+        return self.hiding(torch.cat([self.encoder(embedded)[0], embedded], -1), self.dropout)
 
     def scores(self, states: States) -> tuple[Arcs, States, States]:
         dependent, head, as_dependent, as_head = nn.functional.leaky_relu(self.roles(states), 0.1).chunk(4, -1)

@@ -1,8 +1,6 @@
 """Training a network through Lightning, with early stopping and checkpoints."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import groupby
+from collections.abc import Callable
 from typing import Any
 
 import lightning.pytorch as pl
@@ -16,29 +14,10 @@ from gpuperm.base.progress import log
 from gpuperm.base.storage import Format
 from gpuperm.base.workspace import Workspace
 from gpuperm.parsing.biaffine import Biaffine, arrays_of, tensors_of
+from gpuperm.parsing.schedule import BETAS, CLIP, Batch, Schedule
 
 CHECKPOINT_FORMAT = Format("checkpoint", 1)
 CHECKPOINT_FILE = "checkpoint.safetensors"
-_WARM_UP = 0.02
-Batch = Sequence[np.ndarray]
-"""The network's inputs, then the heads and the relations."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Schedule:
-    batches: Callable[[int], Sequence[Batch]]
-    """From the number of an epoch. They are shuffled, and gone round again if they are fewer than `steps`."""
-    steps: int
-    epochs: int
-    learning_rate: float
-    batch_words: int
-    seed: int
-    key: str
-    """Stands for all of the above. A checkpoint is resumed only under the same key."""
-    held_out: Sequence[Batch] = ()
-    patience: int | None = None
-    paces: Mapping[str, float] = field(default_factory=dict)
-    """For parameters that learn at a multiple of the rate."""
 
 
 def trained(build: Callable[[], Biaffine], schedule: Schedule, device: torch.device, workspace: Workspace) -> Biaffine:
@@ -49,7 +28,7 @@ def trained(build: Callable[[], Biaffine], schedule: Schedule, device: torch.dev
         if (epochs := schedule.epochs - len(course.scores)) and not course.has_stalled:
             training.fit(
                 course, range(schedule.steps), held_out=range(1), epochs=epochs, steps=epochs * schedule.steps,
-                title="training the parser", device=device, logs=workspace.logs, clip=5.0,
+                title="training the parser", device=device, logs=workspace.logs, clip=CLIP,
             )  # fmt: skip
     course.network.load_state_dict(course.best)
     return course.network.eval()
@@ -65,9 +44,8 @@ class _Course(pl.LightningModule):
         super().__init__()
         self.network, self.schedule = network, schedule
         self.checkpoint = workspace.checkpoints and workspace.checkpoints / CHECKPOINT_FILE
-        paces = {tensor: schedule.paces.get(name, 1.0) for name, tensor in network.named_parameters()}
-        groups = [{"params": list(own), "pace": pace} for pace, own in groupby(paces, paces.__getitem__)]
-        self.adam = torch.optim.Adam(groups, betas=(0.9, 0.95), fused=True)
+        groups = [{"params": own, "pace": pace} for pace, own in schedule.by_pace(network)]
+        self.adam = torch.optim.Adam(groups, betas=BETAS, fused=True)
         self.scores: list[float] = []
         self.best: dict[str, Tensor] = {}
         if self.checkpoint and self.checkpoint.exists():
@@ -84,23 +62,16 @@ class _Course(pl.LightningModule):
         return self.adam
 
     def on_train_epoch_start(self) -> None:
-        epoch = len(self.scores)
-        generator, self.learning = np.random.default_rng([self.schedule.seed, epoch]), self.schedule.batches(epoch)
-        torch.manual_seed(generator.integers(2**31))
-        self.order = np.resize(generator.permutation(len(self.learning)), self.schedule.steps)
-
-    def _set_rates(self, step: int) -> None:
-        """They rise briefly, then fall to nothing."""
-        done = (len(self.scores) * self.schedule.steps + step + 0.5) / (self.schedule.epochs * self.schedule.steps)
-        for group in self.adam.param_groups:
-            group["lr"] = self.schedule.learning_rate * group["pace"] * min(done / _WARM_UP, 1 - done)
+        seed, self.learning = self.schedule.epoch(len(self.scores))
+        torch.manual_seed(seed)
 
     def _on_device(self, batch: Batch) -> list[Tensor]:
         return [torch.from_numpy(column).to(self.device) for column in batch]
 
     def training_step(self, step: int) -> Float[Tensor, ""]:
-        self._set_rates(step)
-        *inputs, heads, relations = self._on_device(self.learning[self.order[step]])
+        for group in self.adam.param_groups:
+            group["lr"] = self.schedule.rate(len(self.scores), step, group["pace"])
+        *inputs, heads, relations = self._on_device(self.learning[step])
         loss = self.network.loss(inputs, heads, relations)
         if self.logger:
             self.log("parser/loss", loss / heads.numel(), batch_size=1)

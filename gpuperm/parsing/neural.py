@@ -15,6 +15,7 @@ from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.parsing.biaffine import Biaffine, arrays_of, batches, tensors_of
 from gpuperm.parsing.parser import Labels, Lesson, TrainableParser
+from gpuperm.parsing.schedule import Batch, Schedule
 
 _HELD_OUT_SHARE = 0.1
 _MOST_HELD_OUT = 500
@@ -51,7 +52,7 @@ class NeuralParser(TrainableParser):
     @classmethod
     def train(cls, lesson: Lesson, settings: Settings, workspace: Workspace = NOWHERE) -> "NeuralParser":
         # Imported here, so that parsing does not wait for Lightning.
-        from gpuperm.parsing.course import Batch, Schedule, trained
+        from gpuperm.parsing.course import trained
 
         trees, labels, options = lesson.trees, lesson.labels, settings.neural
         order = np.random.default_rng(settings.seed).permutation(len(trees))

@@ -1,11 +1,12 @@
 """The last step: learning from the user's own trees, and trying the result on trees that it was not shown."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from gpuperm.base.devices import choose_device, side_by_side
 from gpuperm.corpus.annotation import obstacles
 from gpuperm.corpus.identity import keys_by_spelling
 from gpuperm.corpus.relations import without_subtypes
@@ -44,14 +45,21 @@ def learn_own_trees(teacher: Teacher, lessons: Sequence[Lesson], before: Parser 
     elif PARSERS[job.settings.parser].reads_words and trees.text.has_forms:
         lessons = list(map(_reading_words, lessons))
 
-    def learned(name: str, part: Trees, *, reading: bool = False) -> Parser:
-        return teacher.train(name, [replace(lesson, own=part) for lesson in lessons], reading=reading)
+    def learned(name: str) -> Parser:
+        return teacher.train(name, [replace(lesson, own=parts[name]) for lesson in lessons], reading=name == STAGE)
 
-    parser, review = learned(STAGE, trees, reading=True), None
-    if is_reviewed(teacher.job.settings.own_trees.folds, trees, scored=bool(job.test), tuned=tuned):
+    reviewed = is_reviewed(job.settings.own_trees.folds, trees, scored=bool(job.test), tuned=tuned)
+    folds = _folds(trees, job.settings.own_trees.folds, job.settings.seed) if reviewed else []
+    parts = {STAGE: trees} | {f"{STAGE}-fold-{at}": _without(trees, fold) for at, fold in enumerate(folds, 1)}
+    if folds and len(trees) >= _FEWEST_FOR_A_CURVE and not job.test:
+        parts[f"{STAGE}-few"] = trees.select(_few(folds))
+    # Any other parser is large, so each is let go before the next is made.
+    together = tuned and choose_device(job.settings.device).type == "cpu"
+    parsers = iter(side_by_side(learned, list(parts))) if together else map(learned, parts)
+    parser, review = next(parsers), None
+    if folds:
         borrowed = None if tuned else judge_of(parser, trees.text, job.settings.device)
-        folds = _folds(trees, job.settings.own_trees.folds, job.settings.seed)
-        review, chances = _review(trees, folds, learned, before, borrowed, job.test.trees if job.test else None)
+        review, chances = _review(trees, folds, parsers, before, borrowed, job.test.trees if job.test else None)
         if isinstance(parser, Judge):
             parser = parser.recalibrated(chances[trees.attached], (review.parsed.heads == trees.heads)[trees.attached])
     parser.annotated = np.unique(keys_by_spelling(trees.text)[trees.whole])
@@ -81,21 +89,31 @@ def _folds(trees: Trees, count: int, seed: int) -> list[Int[np.ndarray, " fold"]
     return [np.flatnonzero(fold == number) for number in np.unique(fold)]
 
 
+def _few(folds: Sequence[Int[np.ndarray, " fold"]]) -> Int[np.ndarray, " few"]:
+    """For one more point on the learning curve."""
+    return folds[0][:: _SMALL_SHARE // len(folds) or 1]
+
+
+def _without(trees: Trees, sentences: Int[np.ndarray, " chosen"]) -> Trees:
+    return trees.select(np.setdiff1d(np.arange(len(trees)), sentences))
+
+
 def _review(
     trees: Trees,
     folds: Sequence[Int[np.ndarray, " fold"]],
-    learned: Callable[[str, Trees], Parser],
+    parsers: Iterator[Parser],
     before: Parser | None,
     borrowed: Judge | None,
     test: Trees | None,
 ) -> tuple[Review, Chances]:
-    everything, parses = np.arange(len(trees)), []
-    chances, doubt = np.zeros((2, trees.text.words))
-    for number, fold in enumerate(folds, 1):
-        parser = learned(f"{STAGE}-fold-{number}", trees.select(np.setdiff1d(everything, fold)))
+    """`parsers` has one for each fold, that has not seen it, and may end with one that has seen only `_few`."""
+    parses, (chances, doubt) = [], np.zeros((2, trees.text.words))
+    for fold, parser in zip(folds, parsers, strict=False):
         given, words = trees.select(fold), trees.text.words_of(fold)
-        parses.append(parser.parse(given.text))
-        if judge := parser if isinstance(parser, Judge) else borrowed:
+        # Its first reading then serves both the parse and the chances.
+        reader = parser.knowing(given.text)
+        parses.append(reader.parse(given.text))
+        if judge := reader if isinstance(reader, Judge) else borrowed:
             ours, theirs = judge.chances(parses[-1], given)
             chances[words], doubt[words] = ours.heads, np.log(ours.arcs.clip(1e-6) / theirs.arcs.clip(1e-6))
     parsed = Trees.join(parses).select(np.argsort(np.concatenate(folds)))
@@ -104,10 +122,9 @@ def _review(
         curve = [(len(trees) - len(fold), Attachments.of(test, parser.parse(test.text)))]
     else:
         curve = [(0, Attachments.of(trees, before.parse(trees.text)))] if before else []
-        if len(trees) >= _FEWEST_FOR_A_CURVE:
-            few = folds[0][:: _SMALL_SHARE // len(folds) or 1]
-            rest = trees.select(np.setdiff1d(everything, few))
-            curve.append((len(few), Attachments.of(rest, learned(f"{STAGE}-few", trees.select(few)).parse(rest.text))))
+        for novice in parsers:
+            rest = _without(trees, few := _few(folds))
+            curve.append((len(few), Attachments.of(rest, novice.parse(rest.text))))
         curve.append((size, Attachments.of(trees, parsed)))
     plain, other = without_subtypes(trees), without_subtypes(parsed)
     relabelled = (other.relations_in(plain.relation_names) != plain.relations) & ~plain.related("_")

@@ -18,9 +18,10 @@ from gpuperm.corpus.treebank import Trees
 from gpuperm.methods import variation
 from gpuperm.order.model import OrderModel
 from gpuperm.order.supervised import fit_order_model
-from gpuperm.parsing.course import Batch, Schedule, trained
+from gpuperm.parsing.course import trained
 from gpuperm.parsing.encoder import opened_encoder
 from gpuperm.parsing.parser import Labels
+from gpuperm.parsing.schedule import Batch, Schedule
 from gpuperm.parsing.universal.counts import TAGS
 from gpuperm.parsing.universal.experts import (
     ENCODER,

@@ -25,15 +25,22 @@ from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.lexical_evidence import Findings
 from gpuperm.pipeline.own_trees import given_of
 from gpuperm.pipeline.raw import is_untagged
-from gpuperm.pipeline.transfer import Outcome, preprocessor_of
+from gpuperm.pipeline.transfer import Outcome
 from gpuperm.runs import run_folder as names
 from gpuperm.runs.report.page import log_bigrams, write_report
 from gpuperm.runs.report.pair_data import describe_pair
 from gpuperm.runs.report.target_data import doubts, learning_curve, parsed_samples
-from gpuperm.tagging.preprocessor import TAGGER_FILE
+from gpuperm.tagging.preprocessor import TAGGER_FILE, Preprocessor
 
 
-def write_run(folder: Path, settings: Settings, target: Document | None, job: Job, outcome: Outcome) -> Scores:
+def write_run(
+    folder: Path,
+    settings: Settings,
+    target: Document | None,
+    job: Job,
+    outcome: Outcome,
+    preprocessor: Preprocessor | None,
+) -> Scores:
     """`settings` and `target` are as the user gave them. Returns the scores."""
     models, review = [part.model for part in outcome.reorderings if part.model], outcome.review
     doubtful = doubts(job.own, review) if job.own and review else []
@@ -54,7 +61,7 @@ def write_run(folder: Path, settings: Settings, target: Document | None, job: Jo
     if treebanks:
         write_text(folder / names.SYNTHETIC, synthetic_text(treebanks, outcome.passes["synthetic"]))
     parser.save(folder / "parser", {"stage": stage, "sources": [Path(source.name).name for source in treebanks]})
-    if preprocessor := preprocessor_of(job):
+    if preprocessor:
         preprocessor.save(folder / "parser" / TAGGER_FILE)
     else:
         (folder / "parser" / TAGGER_FILE).unlink(missing_ok=True)

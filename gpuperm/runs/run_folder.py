@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 from gpuperm.base.progress import log
@@ -34,6 +35,7 @@ class RunFolder(Cache):
         for file in [*written, *path.glob("test/*.conllu"), *path.glob("lexical/*.*"), *path.glob("orders/*.*")]:
             check_output(file, inputs=[name for name in inputs if name not in reread])
         self.stages: dict[str, dict[str, Any]] = {}
+        self._recording = Lock()
         if (path / STAGES).exists():
             with STAGES_FORMAT.open_json(path / STAGES) as content:
                 self.stages = dict(content["stages"])
@@ -49,13 +51,18 @@ class RunFolder(Cache):
 
     @contextmanager
     def making(self, name: str, kind: str, key: str) -> Iterator[None]:
-        if self.stages.pop(f"{name} {kind}", None):
-            STAGES_FORMAT.save_json(self.path / STAGES, {"stages": self.stages})
+        if f"{name} {kind}" in self.stages:
+            self._record(f"{name} {kind}", None)
         start = time.perf_counter()
         yield
         seconds = round(time.perf_counter() - start, 1)
-        self.stages[f"{name} {kind}"] = {"key": key, "seconds": seconds, "peak_mb": _peak_megabytes()}
-        STAGES_FORMAT.save_json(self.path / STAGES, {"stages": self.stages})
+        self._record(f"{name} {kind}", {"key": key, "seconds": seconds, "peak_mb": _peak_megabytes()})
+
+    def _record(self, stage: str, entry: dict[str, Any] | None) -> None:
+        """Stages may be made side by side."""
+        with self._recording:
+            self.stages = {name: own for name, own in (self.stages | {stage: entry}).items() if own}
+            STAGES_FORMAT.save_json(self.path / STAGES, {"stages": self.stages})
 
 
 def _peak_megabytes() -> int | None:

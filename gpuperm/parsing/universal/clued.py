@@ -49,7 +49,7 @@ class EncoderReader(CompanyReader):
 
     def __init__(self, features: int, vocabulary: int, width: int) -> None:
         super().__init__(features, vocabulary)
-        self.clue, self.hiding = _silent(width, self.width + len(TAGS)), nn.Dropout(0.25)
+        self.clue = _silent(width, self.width + len(TAGS))
 
     def read(
         self,
@@ -61,10 +61,10 @@ class EncoderReader(CompanyReader):
         *parts: Tensor,
     ) -> Read:
         if self.training:
-            bare = bare | (torch.rand(len(tags), 1, device=tags.device) < _BARE_SHARE)
+            bare = bare | ~self.hiding.kept(_BARE_SHARE, len(tags), 1, device=tags.device)
         # Word parts are hashed with their tags, and would give them away.
         others = (own * ~bare[..., None] for own in (company, marks, *parts))
-        clue, scores = (self.clue(self.hiding(vectors.float())) / 4).split([self.width, len(TAGS)], -1)
+        clue, scores = (self.clue(self.hiding(vectors.float(), 0.25)) / 4).split([self.width, len(TAGS)], -1)
         return self(torch.where(bare, 1, tags), *others) + nn.functional.pad(clue, _ROOT), scores
 
 

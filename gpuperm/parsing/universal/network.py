@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from threading import Lock
 
 import numpy as np
 import torch
@@ -19,6 +20,7 @@ from gpuperm.parsing.universal.reader import CompanyReader, inputs_of
 PARSING_BATCH_WORDS = 4000
 TRUTH = "truth"
 """The clue that holds the right tags of a text with guessed ones, for training."""
+_GLOBAL_RANDOMNESS = Lock()
 
 
 def weights_of(module: Biaffine) -> Arrays:
@@ -48,13 +50,13 @@ class Network:
 
     def built(self) -> Biaffine:
         """A module of its own for each caller."""
-        with torch.random.fork_rng(devices=[]):
+        with _GLOBAL_RANDOMNESS, torch.random.fork_rng(devices=[]):
             module = self.untrained(len(self.weights["arc.bias"]))
         module.load_state_dict(tensors_of("", self.weights))
         return module
 
     def begun(self) -> Biaffine:
-        """To be trained further. A new vocabulary or clue has no weights yet."""
+        """To be trained further. A new clue has no weights yet."""
         module = self.untrained(len(self.weights["arc.bias"]))
         module.load_state_dict(module.state_dict() | tensors_of("", self.weights))
         return module

@@ -28,6 +28,7 @@ from gpuperm.parsing.universal.experts import ENCODER, TAGGER, EncoderExpert, Ex
 from gpuperm.parsing.universal.habits import Habits
 from gpuperm.parsing.universal.network import PARSING_BATCH_WORDS, Network
 from gpuperm.parsing.universal.tendencies import Tendencies
+from gpuperm.parsing.universal.tuning import closely_tuned, lightly_tuned
 
 TUNING = {"universal.tuning_rate", "universal.tuning_words"}
 TEACHING = {"own_trees.epochs", "own_trees.learning_rate"}
@@ -71,9 +72,6 @@ class UniversalParser(TrainableParser, Judge):
 
     @classmethod
     def train(cls, lesson: Lesson, settings: Settings, workspace: Workspace = NOWHERE) -> "UniversalParser":
-        # Imported here, so that parsing does not wait for Lightning.
-        from gpuperm.parsing.universal.tuning import closely_tuned, lightly_tuned
-
         start = lesson.start or cls.pretrained(settings)
         assert isinstance(start, cls)
         network, habits = start.network, start.habits

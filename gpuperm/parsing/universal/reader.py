@@ -4,6 +4,7 @@ The word itself is read only once a user's own trees have given the network a vo
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import torch
@@ -11,6 +12,7 @@ from jaxtyping import Bool, Float, Int
 from torch import Tensor, nn
 
 from gpuperm.corpus.treebank import TaggedText, indices_in, intern
+from gpuperm.parsing.hiding import Hiding
 from gpuperm.parsing.universal.counts import TAGS, Keys, rows_in
 from gpuperm.parsing.universal.habits import TAG_WIDTH, WIDTH, Habits
 from gpuperm.parsing.universal.vocabulary import parts_of
@@ -51,6 +53,7 @@ class CompanyReader(nn.Module):
         self.features = nn.Parameter(torch.zeros(features, _EMBEDDING))
         self.company = nn.Linear(WIDTH, _PROJECTION)
         self.mixing = nn.Linear(_EMBEDDING, _PROJECTION, bias=False)
+        self.hiding = Hiding()
         if vocabulary:
             blank = torch.zeros(vocabulary, self.width)
             self.parts = nn.EmbeddingBag.from_pretrained(blank, freeze=False, mode="sum", padding_idx=0)
@@ -64,10 +67,7 @@ class CompanyReader(nn.Module):
     ) -> Float[Tensor, "batch size width"]:
         company, marks, (batch, words) = company.float(), marks.float(), tags.shape[:2]
         if self.training:
-
-            def kept(rate: float, *shape: int) -> Tensor:
-                return torch.rand(shape, device=tags.device) >= rate
-
+            kept = partial(self.hiding.kept, device=tags.device)
             # Hiding what is known teaches the network to do with little text, no words and no features.
             share = 1 if parts is None else _HIDING_WHEN_TAUGHT
             of_words = kept(0.1 * share, batch, 1, 1) | (torch.arange(WIDTH, device=tags.device) < TAG_WIDTH)

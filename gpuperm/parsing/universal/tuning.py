@@ -10,10 +10,12 @@ from gpuperm.base.settings import Settings
 from gpuperm.base.workspace import Workspace
 from gpuperm.corpus import relations
 from gpuperm.corpus.treebank import TaggedText, Trees, indices_in
-from gpuperm.parsing.course import Schedule, trained
+from gpuperm.parsing.brief_course import briefly_trained
 from gpuperm.parsing.parser import Labels
+from gpuperm.parsing.schedule import Schedule
 from gpuperm.parsing.universal.habits import Habits
 from gpuperm.parsing.universal.network import Network, weights_of
+from gpuperm.parsing.universal.reader import CompanyReader
 from gpuperm.parsing.universal.vocabulary import vocabulary_of
 
 _LIGHT_BATCH_WORDS, _CLOSE_BATCH_WORDS = 300, 150
@@ -51,9 +53,8 @@ def closely_tuned(
 
 
 def _between(before: Network, after: Network, share: float) -> Network:
-    """The weights of a new vocabulary were zero before."""
     weights = {
-        name: (share * new.astype(np.float32) + (1 - share) * before.weights.get(name, 0)).astype(new.dtype)
+        name: (share * new.astype(np.float32) + (1 - share) * before.weights[name]).astype(new.dtype)
         for name, new in after.weights.items()
     }
     return replace(after, weights=weights)
@@ -61,11 +62,10 @@ def _between(before: Network, after: Network, share: float) -> Network:
 
 def _with_words_of(network: Network, text: TaggedText) -> Network:
     """It keeps what it has learned of words before."""
-    if network.vocabulary is None:
-        return replace(network, vocabulary=vocabulary_of(text))
-    vocabulary, old = np.union1d(network.vocabulary, vocabulary_of(text)), network.weights[_WORDS]
-    weights = np.zeros((len(vocabulary), old.shape[1]), old.dtype)
-    weights[np.searchsorted(vocabulary, network.vocabulary)] = old
+    known = np.zeros(0, np.int64) if network.vocabulary is None else network.vocabulary
+    vocabulary = np.union1d(known, vocabulary_of(text))
+    weights = np.zeros((len(vocabulary), CompanyReader.width), np.float16)
+    weights[np.searchsorted(vocabulary, known)] = network.weights.get(_WORDS, 0)
     return replace(network, vocabulary=vocabulary, weights=network.weights | {_WORDS: weights})
 
 
@@ -105,7 +105,7 @@ def _trained(
     learning = network.batched(lessons, batch_words)
     schedule = Schedule(
         batches=lambda _: learning, steps=len(learning), epochs=epochs, learning_rate=rate, batch_words=batch_words,
-        seed=settings.seed, key="", paces={_WORDS: _WORD_RATE / rate},
+        seed=settings.seed, paces={_WORDS: _WORD_RATE / rate},
     )  # fmt: skip
-    module = trained(network.begun, schedule, choose_device(settings.device), Workspace(None, workspace.logs))
+    module = briefly_trained(network.built(), schedule, choose_device(settings.device), workspace.logs)
     return replace(network, weights=weights_of(module))

@@ -8,8 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import torch
-
+from gpuperm.base.devices import on_one_thread
 from gpuperm.base.errors import InputError, require
 from gpuperm.base.progress import only_errors
 from gpuperm.evaluation.scores import Scores
@@ -42,17 +41,15 @@ def _failure(error: BaseException) -> Scores:
     return {"error": kind + " ".join(str(error).split())}
 
 
+@on_one_thread()
 def _attempt(work: Callable[..., Any], *inputs: Any) -> Any:
     """Cells run side by side, and sums on one thread come out the same on every worker."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
     try:
         with only_errors():
             return work(*inputs)
     except Exception as error:  # Whatever went wrong is recorded in the cell's row.
         return _failure(error)
     finally:
-        torch.set_num_threads(threads)
         # Reference cycles that hold large arrays are too few objects to set off the collector.
         gc.collect(1)
 
