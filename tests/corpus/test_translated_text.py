@@ -166,3 +166,19 @@ def test_shifted_lines_are_noticed(write, caplog):
 @pytest.mark.parametrize("name", ["ids.de.txt", "book.de.usfm", "lines.de.txt"])
 def test_monolingual_text_has_no_ids_or_markers(name):
     assert " ".join(running_text(FILES / name)).split() == " ".join(GERMAN).split()
+
+
+@pytest.mark.parametrize("pattern", ["TAL.1.{}\t{}", "TAL.1.{},{}", "TAL,1,{},{}"])
+def test_a_spreadsheets_error_in_place_of_an_id_is_no_comment(write, pattern):
+    rows = [pattern.format(at, text) for at, text in enumerate([*GERMAN, *ENGLISH], 1)]
+    rows[3] = rows[3].replace("TAL.1.4", "#REF!").replace("TAL", "#REF!")
+    with pytest.raises(InputError, match="line 4: this line has no id"):
+        read_segments(write("\n".join(rows)), Reader())
+
+
+@pytest.mark.parametrize("separator", "\t,;|")
+@pytest.mark.parametrize("books", [("NUM",), ("LEV", "NUM"), ("PSA", "PRO"), ("Num", "Deut")])
+def test_the_books_of_a_verse_table_are_no_tags(write, separator, books):
+    verses = [(book, "1", str(at), text) for book in books for at, text in enumerate([*GERMAN, *ENGLISH], 1)]
+    found = read_segments(write("\n".join(map(separator.join, verses))), Reader())
+    assert found.lines == [verse[3] for verse in verses] and found.ids[-1] == f"{books[-1]} 1:6"

@@ -80,6 +80,10 @@ def _fit_of(rows: list[Row], separator: str, request: Request) -> float:
     width, known = common_width(rows), numbered_columns(request)
     if known is None or width == 1 or (roles := _roles(rows, separator, request)).tag is None:
         return 0.0
+    # A table of verses has the book where a tag might be, and only numbers to pass for words.
+    verses = sum(row.cell(roles.word).isdecimal() and any(" " in cell for cell in row.cells) for row in rows)
+    if not known and 2 * verses > len(rows):
+        return 0.0
     found = roles.fit * statistics.fmean(_regularity(row, roles, separator) for row in rows)
     # Several columns of tags may be several pairs on one line.
     found *= 1 if roles.rival is None else 0.8

@@ -5,7 +5,7 @@ import statistics
 
 from gpuperm.base.errors import listing
 from gpuperm.base.progress import log
-from gpuperm.corpus.scanning.cells import Row
+from gpuperm.corpus.scanning.cells import SPREADSHEET_ERROR, Row
 from gpuperm.corpus.scanning.passages import HOW_TO_NUMBER, REFERENCE, Passage, filled_rows, is_id
 from gpuperm.corpus.scanning.request import Request, sample_of
 
@@ -51,6 +51,7 @@ def passages(text: str, request: Request) -> list[Passage]:
         *book, verse = parts = [row.cell(at) for at in ids]
         name = f"{' '.join(book)}:{verse}" if book else verse
         named = all(parts) and (is_id(verse) or (not book and " " not in name and len(row.cells) > 1))
+        named = named and not any(map(SPREADSHEET_ERROR.match, parts))
         found.append(Passage(row.line, name, row.cell(column)) if named else Passage(row.line, "", row.written))
     return found
 

@@ -11,6 +11,7 @@ STRING = r"""(?:"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*')"""
 """As JSON and Python write one."""
 _LIST = re.compile(rf"\[(?:{STRING},? *)+\]")
 _BLANKS = re.compile(r"[ \t]+")
+SPREADSHEET_ERROR = re.compile(r"#(N/A\b|[A-Z/0]+[!?])")
 _PADDING = " \t\xa0\u200b"
 
 
@@ -19,6 +20,11 @@ class Row(NamedTuple):
     cells: list[str]
     """Without the empty ones at the end, so an empty row has none."""
     written: str
+
+    @property
+    def is_hashed(self) -> bool:
+        """Whether it starts as a comment does."""
+        return self.written.startswith("#") and not SPREADSHEET_ERROR.match(self.written)
 
     def cell(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""

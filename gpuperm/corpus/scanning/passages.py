@@ -24,7 +24,7 @@ class Passage(NamedTuple):
 
 
 def filled_rows(text: str, separator: str) -> list[Row]:
-    return [row for row in rows_of(text, separator) if row.written.strip("\t,; ") and row.written[0] != "#"]
+    return [row for row in rows_of(text, separator) if row.written.strip("\t,; ") and not row.is_hashed]
 
 
 def is_id(cell: str) -> bool:

@@ -17,8 +17,6 @@ from gpuperm.corpus.scanning.tag_fit import NUMERIC, USUAL_FIT, tag_weight
 _RANGE = re.compile(r"(\d{1,4})-(\d{1,4})")
 _RULE = re.compile(r"#?EOS|#EOS \d+|[-=*]{4,}")
 _KEYED_COMMENT = re.compile(r"#\s*[\w.-]+\s*=|#(begin|end) ")
-# A spreadsheet's errors, such as #N/A and #DIV/0!, are cells and no comments.
-_HASHED = re.compile(r"#(?!N/A\b|[A-Z/0]+[!?])")
 
 
 def mark_of(row: Row) -> re.Match[str] | None:
@@ -32,7 +30,7 @@ def mark_of(row: Row) -> re.Match[str] | None:
 def plain_rows(rows: Sequence[Row]) -> list[Row]:
     """The rows that can only be words, to tell the columns from. Failing those, the ones that begin with `#`."""
     unmarked = [row for row in rows if row.cells and not mark_of(row)]
-    return [row for row in unmarked if not _HASHED.match(row.written)] or unmarked
+    return [row for row in unmarked if not row.is_hashed] or unmarked
 
 
 def scan_rows(rows: Sequence[Row], roles: Roles, separator: str, request: Request, reading: str) -> Scan:
@@ -73,7 +71,7 @@ class _Gatherer:
                 self.collector.end()
         elif mark := mark_of(row):
             self.marks.apply(mark, self.collector)
-        elif _HASHED.match(row.written) and self._is_comment(row):
+        elif row.is_hashed and self._is_comment(row):
             if _KEYED_COMMENT.match(row.written):
                 self.collector.end()
             self.collector.current.comments.append(row.written.rstrip(self.separator))
