@@ -15,7 +15,7 @@ from gpuperm.order.bigrams import ExpectedBigrams, count_bigrams
 from gpuperm.order.divergence import divergence
 from gpuperm.order.inference import cuda
 from gpuperm.order.inference.backend import Backend, Tables
-from gpuperm.order.inference.compiled import CompiledEnumeration, CompiledSubsets
+from gpuperm.order.inference.compiled import CompiledSubsets
 from gpuperm.order.inference.distribution import OrderDistribution
 from gpuperm.order.inference.enumeration import Enumeration
 from gpuperm.order.inference.subsets import Subsets
@@ -68,7 +68,7 @@ def backends(_: Path, device: torch.device) -> None:
         "torch subsets": (Subsets(), 12),
     }
     if device.type == "cpu":
-        candidates |= {"kernel enumeration": (CompiledEnumeration(), 5), "kernel subsets": (CompiledSubsets(), 12)}
+        candidates |= {"kernel subsets": (CompiledSubsets(), 12)}
     elif (listing := cuda.ENUMERATION.on(device)) and (subsets := cuda.SUBSETS.on(device)):
         candidates |= {
             "kernel enumeration": (cuda.TritonEnumeration(listing), 4),

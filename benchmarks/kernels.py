@@ -14,7 +14,7 @@ from torch import Tensor
 from gpuperm.base.accelerated import triton_is_off
 from gpuperm.base.errors import first_line
 from gpuperm.order.inference.backend import Backend
-from gpuperm.order.inference.compiled import CompiledEnumeration, CompiledSubsets
+from gpuperm.order.inference.compiled import CompiledSubsets
 from gpuperm.order.inference.cuda import TritonEnumeration, TritonSubsets
 from gpuperm.order.inference.distribution import TRITON_ENUMERATION_LIMIT, OrderDistribution
 from gpuperm.order.inference.enumeration import Enumeration
@@ -58,7 +58,7 @@ def _triton(name: str) -> ModuleType:
 def _checks(
     device: torch.device, dependents: Sequence[int], words: Sequence[int], nodes: int
 ) -> Iterator[tuple[str, Difference, Sequence[int]]]:
-    makers = {"Numba": (CPU, CompiledEnumeration, CompiledSubsets, compiled_eisner)}
+    makers = {"Numba": (CPU, None, CompiledSubsets, compiled_eisner)}
     if device != CPU:
         makers[f"torch on {device}"] = device, Enumeration, Subsets, torch_eisner
     if device != CPU or os.environ.get("TRITON_INTERPRET") == "1":
@@ -73,7 +73,8 @@ def _checks(
             )
     listed = [size for size in dependents if size <= TRITON_ENUMERATION_LIMIT]
     for maker, (place, enumeration, subsets, eisner) in makers.items():
-        yield f"{maker}: enumeration", partial(_order_difference, enumeration, place, nodes), listed
+        if enumeration:
+            yield f"{maker}: enumeration", partial(_order_difference, enumeration, place, nodes), listed
         yield f"{maker}: subsets", partial(_order_difference, subsets, place, nodes), dependents
         yield f"{maker}: Eisner", partial(_tree_difference, eisner, place), words
 

@@ -11,7 +11,7 @@ from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.devices import in_background
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
-from gpuperm.base.reading import PathLike
+from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import READING, unused, updated, warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output
@@ -79,8 +79,7 @@ def transfer(
         check_has_model(settings, model)
     models = load_models(model) if model else []
     reader = Reader(settings)
-    if [str(path) for path in inputs].count("-") > 1:
-        raise InputError("standard input is named twice.", "Give a file for one of them.")
+    check_one_pipe(inputs)
     own = reader.treebank(trees, partial=True) if trees else None
     cutter = partial(_cut, own=own, reader=reader) if own or settings.encoder else None
     sources, document, gold = read_inputs(

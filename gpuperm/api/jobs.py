@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from gpuperm.base.errors import InputError, UntaggedError
-from gpuperm.base.reading import PathLike
+from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import READING, unused, warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.reader import Location, Reader, each_of, files_of
@@ -28,8 +28,7 @@ def read_inputs(
     """A caller that has more files to read gives its own `reader`. `cut` reads a target that has no tags."""
     if not (each_of(source) or reader):
         raise InputError("there is no source.", "Give --source a treebank.")
-    if [str(path) for path in files_of([source, target or [], test or []], tag_files=True)].count("-") > 1:
-        raise InputError("standard input is named twice.", "Give a file for one of them.")
+    check_one_pipe(files_of([source, target or [], test or []], tag_files=True))
     own = reader or Reader(settings)
     sources = [own.treebank(part, allow_empty=settings.mix == "all", partial=True) for part in each_of(source)]
     gold = None if test is None else own.treebank(test, partial=True)

@@ -12,7 +12,7 @@ from gpuperm.api.models import Model
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
-from gpuperm.base.reading import PathLike
+from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output, write_text
@@ -132,8 +132,7 @@ def _checked_files(
     if not (files := files_of(input, tag_files=True)):
         raise InputError("there is nothing to parse.", "Give some text as --input.")
     others = [*files_of(text, tag_files=True), parser_file(model or BUILTIN), *settings_files(config, settings)]
-    if [str(path) for path in [*files, *others]].count("-") > 1:
-        raise InputError("standard input is named twice.", "Give a file for one of them.")
+    check_one_pipe([*files, *others])
     check_output(output, inputs=[*files, *others])
     return files
 

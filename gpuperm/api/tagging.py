@@ -7,7 +7,7 @@ from typing import Any
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
-from gpuperm.base.reading import PathLike
+from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import READING, unused, warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output, write_text
@@ -48,6 +48,7 @@ def tag(
         raise InputError("nothing to do.", "Give --input and --output, or --save-model.")
     texts = files_of(monolingual, tag_files=True)
     inputs = [*files_of([input or [], train or []], tag_files=True), *texts, model, *settings_files(config, settings)]
+    check_one_pipe(inputs)
     for path in filter(None, (output, save_model)):
         check_output(path, inputs=inputs)
     reader = Reader(settings)

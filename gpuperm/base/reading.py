@@ -6,7 +6,7 @@ import hashlib
 import io
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, cast
@@ -27,6 +27,11 @@ _MARKS = (
 
 def display_name(path: PathLike) -> str:
     return "standard input" if str(path) == "-" else str(path)
+
+
+def check_one_pipe(paths: Iterable[PathLike | None]) -> None:
+    if [str(path) for path in paths].count("-") > 1:
+        raise InputError("standard input is named twice.", "Give a file for one of them.")
 
 
 def read_text(path: PathLike, *, encoding: str | None = None) -> str:

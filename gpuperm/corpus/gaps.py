@@ -1,14 +1,13 @@
 """Stand-ins for the tags that a partly tagged text lacks, so that `_` is never taken for a tag."""
 
 from collections import Counter, defaultdict
-from dataclasses import replace
 
 import numpy as np
 
 from gpuperm.base.progress import log
 from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.tag_names import UNTAGGED
-from gpuperm.corpus.treebank import TaggedText, renamed
+from gpuperm.corpus.treebank import TaggedText
 from gpuperm.corpus.wording import counted
 
 
@@ -28,8 +27,7 @@ class Gaps:
             self.first_line = found.locate(int(text.sentence_of[first]), int(text.positions[first]))[0]
         if self.example and missing.all():
             both = _with_guesses(TaggedText.join([text, self.example]))
-            tags, tagset = renamed(both.tags[: text.words], both.tagset)
-            return replace(text, tags=tags, tagset=tagset)
+            return text.with_tags(both.tags[: text.words], both.tagset)
         self.example = text
         return _with_guesses(text) if missing.any() else text
 
@@ -62,8 +60,7 @@ def _with_guesses(text: TaggedText) -> TaggedText:
     }
     tags = text.tags.copy()
     tags[missing] = [guesses[form] for form in text.forms[missing]]
-    tags, tagset = renamed(tags, text.tagset)
-    return replace(text, tags=tags, tagset=tagset)
+    return text.with_tags(tags, text.tagset)
 
 
 def _views(form: str) -> list[tuple[bool, str]]:

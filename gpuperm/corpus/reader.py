@@ -106,12 +106,11 @@ class Reader:
             self._document(read_text(path, encoding=self.encoding), self.request(display_name(path), expected))
             for path in files_of(location, tag_files=True)
         ]
-        blocks = [block for part in parts for block in part.blocks]
-        if not blocks:
+        if not any(part.blocks for part in parts):
             raise _no_text(location)
-        joined = TaggedText.join([part.text for part in parts])
-        _check_count(joined.tagset, limits.TAGS, "tags", _name(location))
-        return Document(_name(location), joined, blocks)
+        joined = replace(Document.join(parts), name=_name(location))
+        _check_count(joined.text.tagset, limits.TAGS, "tags", joined.name)
+        return joined
 
     def documents(
         self,

@@ -55,10 +55,3 @@ class ReplacedTrees:
                 f", and with them the enhanced graphs of {counted(self.graphs, 'sentence')}" * bool(self.graphs),
                 remedy * bool(self.changed),
             )
-
-
-def warn_of_replaced_trees(document: Document, new: Trees, *, level: int = logging.WARNING) -> None:
-    replaced = ReplacedTrees()
-    for _ in replaced.parsed_text(document, new):
-        pass
-    replaced.warn(document.name, level=level)

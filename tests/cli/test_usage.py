@@ -103,3 +103,16 @@ def test_tagging_raw_text(cli, demo, tmp_path):
         "NOUN",
         "PUNCT",
     ]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "permute --source - --target -",
+        "transfer --trees - --target -",
+        "parse --input - --text -",
+        "tag --train - --input -",
+    ],
+)
+def test_standard_input_cannot_be_read_twice(cli, tmp_path, command):
+    assert "standard input is named twice" in cli(*command.split(), "--output", tmp_path / "out", status=2).err

@@ -10,7 +10,7 @@ from gpuperm import InputError
 from gpuperm.base import limits, reading
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.reader import Reader
-from gpuperm.corpus.replaced import ReplacedTrees, warn_of_replaced_trees
+from gpuperm.corpus.replaced import ReplacedTrees
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.corpus.writer import parsed_text
 from tests.builders import sentence, treebank_of
@@ -91,6 +91,5 @@ def test_replaced_trees_are_counted_over_all_pieces(caplog):
     for piece in old.split(40):
         written += replaced.parsed_text(piece, new.select(len(written) + np.arange(len(piece.text))))
     replaced.warn(old.name)
-    warn_of_replaced_trees(old, new)
     assert written == list(parsed_text(old, new))
-    assert caplog.text.count("160 words had with the parser's; 40 changed.") == 2
+    assert caplog.text.count("160 words had with the parser's; 40 changed.") == 1

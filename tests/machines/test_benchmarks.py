@@ -13,11 +13,11 @@ from tests.builders import CPU, FIXTURES
 
 def test_a_wrong_or_broken_kernel_fails_the_check(monkeypatch, capsys):
     monkeypatch.setattr(kernels, "compiled_eisner", lambda scores: scores[:, 1:].argmin(2))
-    monkeypatch.setattr(kernels.CompiledEnumeration, "moments", lambda *_: 1 / 0)
-    with pytest.raises(AssertionError, match=r"torch: Numba: enumeration, Numba: Eisner$"):
+    monkeypatch.setattr(kernels.CompiledSubsets, "moments", lambda *_: 1 / 0)
+    with pytest.raises(AssertionError, match=r"torch: Numba: subsets, Numba: Eisner$"):
         kernels.against_torch(None, CPU, dependents=(2, 6), words=(5,), nodes=2)
     verdicts = re.findall(r"^\| Numba.* \| (.*) \|$", capsys.readouterr().out, re.MULTILINE)
-    assert verdicts == ["FAILED: division by zero", "ok", "WRONG"]
+    assert verdicts == ["FAILED: division by zero", "WRONG"]
 
 
 def test_the_table(tmp_path, capsys):

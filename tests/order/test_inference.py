@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import chisquare
 from torch.testing import assert_close
 
-from gpuperm.order.inference.compiled import CompiledEnumeration, CompiledSubsets
+from gpuperm.order.inference.compiled import CompiledSubsets
 from gpuperm.order.inference.distribution import OrderDistribution
 from gpuperm.order.inference.enumeration import Enumeration
 from gpuperm.order.inference.subsets import Subsets
@@ -17,7 +17,7 @@ from tests import plain
 from tests.order.invariants import check_backend, random_tables
 
 each_backend = pytest.mark.parametrize(
-    "backend", [Enumeration(), Subsets(), CompiledEnumeration(), CompiledSubsets()], ids=lambda b: type(b).__name__
+    "backend", [Enumeration(), Subsets(), CompiledSubsets()], ids=lambda b: type(b).__name__
 )
 
 

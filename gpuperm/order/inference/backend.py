@@ -35,9 +35,8 @@ class Backend(ABC):
     def moments(self, tables: Tables) -> Moments:
         """log Z, and the probability that each table entry is used."""
 
-    def log_partition(self, tables: Tables) -> Float[Tensor, " nodes"]:
-        """For when nothing else is wanted."""
-        return self.moments(tables)[0]
+    @abstractmethod
+    def log_partition(self, tables: Tables) -> Float[Tensor, " nodes"]: ...
 
     @abstractmethod
     def covariance(self, tables: Tables, marginals: Tables, direction: Tables) -> Tables:

@@ -8,10 +8,9 @@ from jaxtyping import Float
 from torch import Tensor
 
 from gpuperm.base.devices import in_parallel
-from gpuperm.kernels.cpu import enumeration, subsets
+from gpuperm.kernels.cpu import subsets
 from gpuperm.kernels.cpu.lanes import LANES
 from gpuperm.order.inference.backend import Draws, Moments, Orders, Tables, Uniforms, dependents_of
-from gpuperm.order.inference.enumeration import Enumeration, all_entries
 from gpuperm.order.inference.subsets import FusedSubsets, Subsets
 
 # About this many steps of a kernel are worth handing to another thread.
@@ -24,21 +23,6 @@ def _flat(tables: Tables) -> np.ndarray:
 
 def _subset_grain(dependents: int) -> int:
     return _THREAD_STEPS // (2**dependents * dependents**2 + 16 * (dependents + 2) ** 2)
-
-
-class CompiledEnumeration(Enumeration):
-    def moments(self, tables: Tables) -> Moments:
-        return self._expectations(tables, tables[:0])
-
-    def covariance(self, tables: Tables, marginals: Tables, direction: Tables) -> Tables:
-        return self._expectations(tables, direction)[1]
-
-    def _expectations(self, tables: Tables, directions: Tables) -> Moments:
-        flat, entries = _flat(tables), all_entries(dependents_of(tables), tables.device).numpy()
-        log_z, result = np.empty(len(flat), flat.dtype), np.zeros_like(flat)
-        work = partial(enumeration.expectations, flat, entries, _flat(directions), log_z, result)
-        in_parallel(work, len(flat), grain=_THREAD_STEPS // (8 * entries.size))
-        return torch.from_numpy(log_z), torch.from_numpy(result).view_as(tables)
 
 
 class CompiledSubsets(FusedSubsets):

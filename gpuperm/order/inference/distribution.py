@@ -10,13 +10,13 @@ from torch import Tensor
 from gpuperm.base.devices import in_chunks
 from gpuperm.order.inference import cuda
 from gpuperm.order.inference.backend import Backend, Moments, Orders, Tables, Uniforms, dependents_of, scores_of
-from gpuperm.order.inference.compiled import CompiledEnumeration, CompiledSubsets
+from gpuperm.order.inference.compiled import CompiledSubsets
 from gpuperm.order.inference.enumeration import Enumeration
 from gpuperm.order.inference.subsets import Subsets
 
 # The most dependents at which enumeration is the faster, from `python -m benchmarks backends`. These are
 # constants and not timed at run time, because the same seed has to give the same output.
-COMPILED_ENUMERATION_LIMIT = 2
+CPU_ENUMERATION_LIMIT = 2
 TORCH_ENUMERATION_LIMIT = 5
 # Above this, the orders of a size no longer fit one block of the Triton kernel.
 TRITON_ENUMERATION_LIMIT = 4
@@ -26,7 +26,7 @@ _in_chunks = partial(in_chunks, lower="order.exact_tuning, order.exact_sampling,
 
 def fastest_backend(dependents: int, device: torch.device) -> Backend:
     if device.type == "cpu":
-        return CompiledEnumeration() if dependents <= COMPILED_ENUMERATION_LIMIT else CompiledSubsets()
+        return Enumeration() if dependents <= CPU_ENUMERATION_LIMIT else CompiledSubsets()
     if dependents <= TORCH_ENUMERATION_LIMIT:
         fits = device.type == "cuda" and dependents <= TRITON_ENUMERATION_LIMIT
         kernel = cuda.ENUMERATION.on(device) if fits else None

@@ -5,7 +5,7 @@ import math
 from functools import cache
 
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Float
 from torch import Tensor
 
 from gpuperm.order.inference.backend import (
@@ -27,14 +27,9 @@ def all_orders(dependents: int, device: torch.device) -> Orders:
 
 
 @cache
-def all_entries(dependents: int, device: torch.device) -> Int[Tensor, "orders terms"]:
-    return entries_of(all_orders(dependents, device))
-
-
-@cache
 def incidence(dependents: int, device: torch.device, dtype: torch.dtype) -> Float[Tensor, "orders entries"]:
     """1 where an order uses a table entry."""
-    entries = all_entries(dependents, device)
+    entries = entries_of(all_orders(dependents, device))
     return torch.zeros(len(entries), 4 * (dependents + 2) ** 2, device=device, dtype=dtype).scatter(1, entries, 1.0)
 
 
@@ -55,6 +50,9 @@ class Enumeration(Backend):
     def moments(self, tables: Tables) -> Moments:
         scores = _scores(tables)
         return scores.logsumexp(1), (scores.softmax(1) @ incidence_for(tables)).view_as(tables)
+
+    def log_partition(self, tables: Tables) -> Float[Tensor, " nodes"]:
+        return _scores(tables).logsumexp(1)
 
     def covariance(self, tables: Tables, marginals: Tables, direction: Tables) -> Tables:
         probabilities, values = _scores(tables).softmax(1), _scores(direction)

@@ -16,8 +16,9 @@ from gpuperm.tagging.tokenising.letters import UNSPACED, folded, letters_in
 from gpuperm.tagging.tokenising.syllables import sounds_of, with_vowel
 
 SAME, VOWEL, WORD_END, TOKEN_END = "\0", "\1", "\t", "\n"
-PLAIN_LABELS = INSIDE, ENDS_TOKEN, ENDS_WORD, LISTED = SAME, SAME + TOKEN_END, SAME + WORD_END, SAME + 2 * TOKEN_END
+INSIDE, LISTED = SAME, SAME + 2 * TOKEN_END
 """A LISTED token's words are looked up."""
+PLAIN_LABELS = INSIDE, SAME + TOKEN_END, SAME + WORD_END, LISTED
 _CLOSING = regex.compile(r"[\p{Terminal_Punctuation}\p{Pe}\p{Pf}…]+$|['’-]\p{L}{1,3}$|\p{L}['’]\p{L}$")
 _OPENING = regex.compile(r"[\p{Ps}\p{Pi}¿¡]+$|\p{L}{1,3}['’]$")
 _UNSPACED = regex.compile(UNSPACED + r"\p{M}*[，。、]?" + UNSPACED)
