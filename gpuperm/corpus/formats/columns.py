@@ -1,5 +1,6 @@
 """A word a line, with its tag in any column: vertical text, VRT, Malt-TAB, and CoNLL-2000, 2002, 2003 and 2012."""
 
+import operator
 import statistics
 from dataclasses import replace
 
@@ -80,9 +81,7 @@ def _fit_of(rows: list[Row], separator: str, request: Request) -> float:
     width, known = common_width(rows), numbered_columns(request)
     if known is None or width == 1 or (roles := _roles(rows, separator, request)).tag is None:
         return 0.0
-    # A table of verses has the book where a tag might be, and only numbers to pass for words.
-    verses = sum(row.cell(roles.word).isdecimal() and any(" " in cell for cell in row.cells) for row in rows)
-    if not known and 2 * verses > len(rows):
+    if not known and roles.tag < roles.word and _are_books(rows, roles.tag):
         return 0.0
     found = roles.fit * statistics.fmean(_regularity(row, roles, separator) for row in rows)
     # Several columns of tags may be several pairs on one line.
@@ -100,6 +99,13 @@ def _fit_of(rows: list[Row], separator: str, request: Request) -> float:
     widths = [len(row.cells) for row in rows]
     usual = (width, 1, roles.word + 1)
     return found * statistics.fmean(own in (*usual, last) for last, own in zip([0, *widths], widths, strict=False))
+
+
+def _are_books(rows: list[Row], column: int) -> bool:
+    """NUM and PRO are books of the Bible too. Unlike a tag, a book stays the same from one sentence to the next."""
+    names = [row.cell(column).upper() for row in rows]
+    verses = sum(row.written.count(" ") > 1 and row.cell(column + 1)[:1].isdecimal() for row in rows)
+    return 2 * verses > len(rows) and 2 * sum(map(operator.eq, names, names[1:])) >= len(rows) - 1 > 0
 
 
 def _roles(rows: list[Row], separator: str, request: Request) -> Roles:
