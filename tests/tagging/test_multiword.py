@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from gpuperm.corpus.reader import Reader
 from gpuperm.pipeline.held_out import halves
-from gpuperm.tagging.tokenising.multiword import likeliest
+from gpuperm.tagging.tokenising.multiword import Multiwords, likeliest
 from gpuperm.tagging.tokenising.samples import SAME, WORD_END, Token, labels_of, line_of, spelt, tokens_of
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 from gpuperm.tagging.tokenising.word_model import WordModel
@@ -61,3 +61,8 @@ def test_weighing_the_words_splits_more_real_tokens_rightly(data):
         return sum(len({token.words for token in wanted} & {token.words for token in found}) for wanted, found in pairs)
 
     assert right(tokeniser) > 1.05 * right(replace(tokeniser, multiwords=replace(tokeniser.multiwords, analyses=())))
+
+
+def test_a_very_long_token_takes_its_likeliest_labels():
+    multiwords = Multiwords(analyses=[[("a", "N"), ("b", "P")]])
+    assert multiwords.words("a" * 3000, "a" * 3000, 3000 * [[(0.6, SAME), (0.4, SAME + WORD_END)]]) == ("a" * 3000,)

@@ -17,6 +17,8 @@ from gpuperm.tagging.tokenising.word_model import Analysis, WordModel
 Choices = Sequence[tuple[float, str]]
 """A letter's labels, each with its chance."""
 _MOST_LABELLINGS, _BONUS_PER_WORD = 20, 1.0
+# In a much longer token, the product of the chances could round to zero.
+_LONGEST_WEIGHED = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,9 @@ class Multiwords:
         if not choices or " " in form:
             return (form,)
         chances: defaultdict[tuple[str, ...], float] = defaultdict(float)
-        for chance, text in likeliest(letters, choices, _MOST_LABELLINGS if self.analyses else 1):
+        if len(letters) > _LONGEST_WEIGHED:
+            choices = [[(1.0, max(own)[1])] for own in choices]
+        for chance, text in likeliest(letters, choices, _MOST_LABELLINGS):
             words = tuple(filter(None, text.rstrip(TOKEN_END).split(WORD_END)))
             if key in self.ambiguous and (len(words) > 1 or text.endswith(LISTED[1:])):
                 words = _cased_like(form, self.ambiguous[key])
