@@ -149,7 +149,7 @@ def raw_parsing(data: Path, device: torch.device) -> None:
             print(f"{name}: start-up {start.wall:.1f} s, then {rate:,.0f} words a second, {whole.megabytes:.0f} MB")
 
 
-def retraining(data: Path, device: torch.device, *, repeats: int = 3) -> None:
+def retraining(data: Path, device: torch.device, *, repeats: int = 7) -> None:
     """`transfer --trees` with 200 North Sami trees and 10,000 words of text, against `permute` on the demo."""
     text, command = data / "ud2/UD_North_Sami-Giella/sme_giella-ud-test.conllu.gz", [sys.executable, "-m", "gpuperm"]
     sami, common = Reader().treebank(text), ["--device", device, "--quiet"]

@@ -15,6 +15,12 @@ Offsets = Int[np.ndarray, " sentences+1"]
 _SLOTS = 2**23
 
 
+def _rows_of(slots: Int[np.ndarray, " features"]) -> Int[np.ndarray, " slots"]:
+    rows = np.zeros(_SLOTS, np.int32)
+    rows[slots] = np.arange(len(slots)) + 1
+    return rows
+
+
 @dataclass(frozen=True, eq=False)
 class Chain:
     slots: Int[np.ndarray, " features"]
@@ -36,8 +42,10 @@ class Chain:
         seed: int,
     ) -> "Chain":
         """`prior` is added to the scores. Items whose `gold` is -1 may have any label."""
-        slots, index = np.unique(feature_rows(templates, _SLOTS), return_inverse=True)
-        rows, classes, generator = index.astype(np.int32) + 1, prior.shape[1], np.random.default_rng(seed)
+        hashed, used = feature_rows(templates, _SLOTS), np.zeros(_SLOTS, bool)
+        used[hashed] = True
+        slots = np.flatnonzero(used).astype(np.int32)
+        rows, classes, generator = _rows_of(slots)[hashed], prior.shape[1], np.random.default_rng(seed)
         weights = np.zeros((2, len(slots) + 1, classes), np.float32)
         links = np.zeros((2, classes + 1, classes + 1), np.float32)
         for _ in range(epochs):
@@ -48,9 +56,7 @@ class Chain:
 
     @cached_property
     def _rows(self) -> Int[np.ndarray, " slots"]:
-        rows = np.zeros(_SLOTS, np.int32)
-        rows[self.slots] = np.arange(len(self.slots)) + 1
-        return rows
+        return _rows_of(self.slots)
 
     def chances(self, templates: Templates, offsets: Offsets, prior: Scores) -> Scores:
         return marginals(self._rows[feature_rows(templates, _SLOTS)], offsets, prior, self.weights, self.links)
