@@ -66,3 +66,17 @@ def test_weighing_the_words_splits_more_real_tokens_rightly(data):
 def test_a_very_long_token_takes_its_likeliest_labels():
     multiwords = Multiwords(analyses=[[("a", "N"), ("b", "P")]])
     assert multiwords.words("a" * 3000, "a" * 3000, 3000 * [[(0.6, SAME), (0.4, SAME + WORD_END)]]) == ("a" * 3000,)
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        ([SAME, SAME + "\n"], ("du",)),
+        ([SAME, SAME + "\n\n"], ("de", "le")),
+        ([SAME + WORD_END, SAME + "\n"], ("de", "le")),
+        ([SAME, "e\n"], ("de", "le")),
+    ],
+)
+def test_any_sign_of_a_split_looks_up_a_token_that_the_sample_has_both_ways(labels, expected):
+    multiwords = Multiwords(ambiguous={"du": ["de", "le"]})
+    assert multiwords.words("du", "du", [[(1.0, label)] for label in labels]) == expected

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from gpuperm.tagging.tokenising.letters import folded
-from gpuperm.tagging.tokenising.samples import LISTED, TOKEN_END, WORD_END, Token, spelt
+from gpuperm.tagging.tokenising.samples import TOKEN_END, WORD_END, Token, spelt
 from gpuperm.tagging.tokenising.word_model import Analysis, WordModel
 
 Choices = Sequence[tuple[float, str]]
@@ -50,14 +50,14 @@ class Multiwords:
         key = folded(form) if self.splits or choices else ""
         if listed := self.splits.get(key):
             return _cased_like(form, listed)
-        if not choices or " " in form:
+        if not choices:
             return (form,)
         chances: defaultdict[tuple[str, ...], float] = defaultdict(float)
         if len(letters) > _LONGEST_WEIGHED:
             choices = [[(1.0, max(own)[1])] for own in choices]
         for chance, text in likeliest(letters, choices, _MOST_LABELLINGS):
-            words = tuple(filter(None, text.rstrip(TOKEN_END).split(WORD_END)))
-            if key in self.ambiguous and (len(words) > 1 or text.endswith(LISTED[1:])):
+            words = () if " " in form else tuple(filter(None, text.rstrip(TOKEN_END).split(WORD_END)))
+            if key in self.ambiguous and text != "".join(letters) + TOKEN_END:
                 words = _cased_like(form, self.ambiguous[key])
             chances[words if len(words) > 1 else (form,)] += chance
 
