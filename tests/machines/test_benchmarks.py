@@ -12,6 +12,8 @@ from tests.builders import CPU, FIXTURES
 
 
 def test_a_wrong_or_broken_kernel_fails_the_check(monkeypatch, capsys):
+    kernels.against_torch(None, CPU, dependents=(2, 6), words=(5,), nodes=2)
+    assert capsys.readouterr().out.count("| ok |") == 2
     monkeypatch.setattr(kernels, "compiled_eisner", lambda scores: scores[:, 1:].argmin(2))
     monkeypatch.setattr(kernels.CompiledSubsets, "moments", lambda *_: 1 / 0)
     with pytest.raises(AssertionError, match=r"torch: Numba: subsets, Numba: Eisner$"):

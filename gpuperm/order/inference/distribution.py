@@ -14,7 +14,7 @@ from gpuperm.order.inference.compiled import CompiledSubsets
 from gpuperm.order.inference.enumeration import Enumeration
 from gpuperm.order.inference.subsets import Subsets
 
-# The most dependents at which enumeration is the faster, from `python -m benchmarks backends`. These are
+# The most dependents that are enumerated, near where `python -m benchmarks backends` finds subsets faster. These are
 # constants and not timed at run time, because the same seed has to give the same output.
 CPU_ENUMERATION_LIMIT = 2
 TORCH_ENUMERATION_LIMIT = 5

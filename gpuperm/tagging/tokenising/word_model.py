@@ -6,6 +6,7 @@ The random field judges each cut by the letters around it. This judges the words
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -60,15 +61,8 @@ class WordModel:
         self.contexts = {
             context: (np.sum(own, 0), np.count_nonzero(own, 0), len(own)) for context, own in contexts.items()
         }
-        self._letter_chances: dict[str, ByTag] = {}
-        self._scores: dict[tuple[str, ...], float] = {}
-
-    def log_chance(self, words: tuple[str, ...]) -> float:
-        if words not in self._scores:
-            if len(self._scores) > _MOST_KEPT:
-                self._scores.clear()
-            self._scores[words] = self._summed_over_tags(words)
-        return self._scores[words]
+        self._of_letter = lru_cache(_MOST_KEPT)(self._letter_chance)
+        self.log_chance = lru_cache(_MOST_KEPT)(self._summed_over_tags)
 
     def _summed_over_tags(self, words: Sequence[str]) -> float:
         expected, total, before = self.links[-1], 0.0, None
@@ -92,16 +86,12 @@ class WordModel:
             return self.links
         return _smoothed(seen, seen.sum(), _NEW_TAGS * (seen > 0).sum(), self.links)
 
-    def _of_letter(self, trigram: str) -> ByTag:
+    def _letter_chance(self, trigram: str) -> ByTag:
         """Each longer context refines the last estimate: over all tags and then, but for the longest, by tag."""
-        if trigram not in self._letter_chances:
-            chance = np.array(_UNSEEN_LETTER)
-            for gram in (trigram[2:], trigram[1:], trigram):
-                if gram[:-1] in self.contexts:
-                    (totals, kinds, all_kinds), count = self.contexts[gram[:-1]], self.letters.get(gram, np.zeros(1))
-                    chance = _smoothed(count.sum(), totals.sum(), _NEW_LETTERS * all_kinds, chance)
-                    chance = chance if gram == trigram else _smoothed(count, totals, _NEW_LETTERS * kinds, chance)
-            if len(self._letter_chances) > _MOST_KEPT:
-                self._letter_chances.clear()
-            self._letter_chances[trigram] = chance
-        return self._letter_chances[trigram]
+        chance = np.array(_UNSEEN_LETTER)
+        for gram in (trigram[2:], trigram[1:], trigram):
+            if gram[:-1] in self.contexts:
+                (totals, kinds, all_kinds), count = self.contexts[gram[:-1]], self.letters.get(gram, np.zeros(1))
+                chance = _smoothed(count.sum(), totals.sum(), _NEW_LETTERS * all_kinds, chance)
+                chance = chance if gram == trigram else _smoothed(count, totals, _NEW_LETTERS * kinds, chance)
+        return chance
