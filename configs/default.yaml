@@ -57,11 +57,9 @@ blend:
   steps: 40
   learning_rate: 0.25
   words: 8000            # of the source, sampled for tuning
-  rake: true             # scale the target's bigrams to the source's tag frequencies
   smoothing: 20.0        # bigrams of random order added to the target's
   bias_l2: 0.0005
   bias_l2_no_library: 0.00005
-  bias_words: 500.0      # a target this short doubles the penalty on biases
   head_start: 1.5        # the source's logit against its mirror image, at the start
   sure_gain: 0.04        # if the divergence falls by less, up to 40% of sentences keep their order
   typology_start: 3.0    # the source's extra logit when only typology guides

@@ -14,7 +14,10 @@ Positive = Annotated[float, Field(gt=0)]
 Weight = Annotated[float, Field(ge=0)]
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)]
 
-RETIRED: dict[str, dict[str, object]] = {"order": {"inertia": 2.0}, "blend": {"least_gain": 0.12, "sharpness": 1.4}}
+RETIRED: dict[str, dict[str, object]] = {
+    "order": {"inertia": 2.0},
+    "blend": {"least_gain": 0.12, "sharpness": 1.4, "rake": True, "bias_words": 500.0},
+}
 """Keys that are still accepted, with their last defaults."""
 FORMER_DEFAULTS: dict[str, object] = {"lexical.epochs": 3}
 """Stored configs hold these though nobody chose them, so no warning says that they go unused."""
@@ -70,11 +73,9 @@ class BlendSettings(Section):
     steps: Natural = 40
     learning_rate: Positive = 0.25
     words: Count = 8_000
-    rake: bool = True
     smoothing: Weight = 20.0
     bias_l2: Weight = 5e-4
     bias_l2_no_library: Weight = 5e-5
-    bias_words: Weight = 500.0
     head_start: Weight = 1.5
     sure_gain: Weight = 0.04
     typology_start: Weight = 3.0

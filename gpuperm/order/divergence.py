@@ -71,13 +71,3 @@ def merging(tags: Sequence[str], into: Sequence[str]) -> Float[Tensor, "tags+1 i
 def text_divergence(source: TaggedText, target: TaggedText, settings: DivergenceSettings) -> float:
     tagset = sorted({*source.tagset, *target.tagset})
     return divergence(count_bigrams(source, tagset), count_bigrams(target, tagset), settings).item()
-
-
-def raked(counts: Counts, like: Counts, *, rounds: int = 30) -> Counts:
-    """`counts` scaled, row by row and column by column, to the tag frequencies of `like`."""
-    rows, columns = like.sum(1, keepdim=True), like.sum(0, keepdim=True)
-    tiny = torch.finfo(counts.dtype).tiny ** 0.5
-    for _ in range(rounds):
-        counts = counts * (rows / counts.sum(1, keepdim=True).clamp(min=tiny))
-        counts = counts * (columns / counts.sum(0, keepdim=True).clamp(min=tiny))
-    return counts

@@ -11,7 +11,7 @@ from gpuperm.base.settings import BlendSettings, Settings
 from gpuperm.corpus.tags import stand_in, with_known_tags
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.order.bigrams import Counts, ExpectedBigrams, count_bigrams
-from gpuperm.order.divergence import Divergences, merging, raked
+from gpuperm.order.divergence import Divergences, merging
 from gpuperm.order.inference.backend import ASTRIDE
 from gpuperm.order.marginals import Marginals
 from gpuperm.order.nodes import Nodes
@@ -22,7 +22,7 @@ ALLOWED = {BEFORE: (0.85, 1.0), BOTH: (0.3, 0.7), AFTER: (0.0, 0.15)}
 
 
 class BigramEvidence:
-    """The divergence from each target's bigrams, once what no reordering can change is taken out."""
+    """The divergence from each target's bigrams, in the tags that it shares with the source."""
 
     def __init__(self, nodes: Nodes, targets: Sequence[TaggedText], settings: Settings) -> None:
         tagset = nodes.trees.text.tagset
@@ -49,8 +49,7 @@ def _comparable(
     merge = merging(ours, shared)
     frequencies = merge.T @ source @ merge
     orderless = frequencies.sum(1, keepdim=True) * frequencies.sum(0) / frequencies.sum().clamp(min=1) ** 2
-    seen = count_bigrams(target, shared) + options.smoothing * orderless
-    return merge, raked(seen, frequencies) if options.rake else seen
+    return merge, count_bigrams(target, shared) + options.smoothing * orderless
 
 
 def _nouns_merged(tags: Sequence[str]) -> list[str]:

@@ -61,9 +61,9 @@ class Mixture(nn.Module):
         self.scores = basis.scores(self.models).flatten(1)
         words, device = text.words if text else 0, basis.nodes.device
         self.trust = words / (words + options.typology_words) if typology else 1.0
-        start, penalty = (0, options.bias_l2) if len(groups) == 1 else (options.head_start, options.bias_l2_no_library)
-        start += options.typology_start * (1 - self.trust)
-        self.penalty = penalty * (1 + options.bias_words / words if words else 1)
+        has_library = len(groups) == 1
+        self.penalty = options.bias_l2 if has_library else options.bias_l2_no_library
+        start = (0 if has_library else options.head_start) + options.typology_start * (1 - self.trust)
         self.logits = nn.Parameter(start * torch.eye(1, len(groups[0]), device=device).repeat(len(groups), 1))
         self.bias = nn.Parameter(torch.zeros(len(basis.bias_keys), device=device))
 

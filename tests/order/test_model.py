@@ -11,7 +11,7 @@ from gpuperm.base.settings import DivergenceSettings, OrderSettings
 from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.structure import projective
 from gpuperm.order.bigrams import ExpectedBigrams, count_bigrams
-from gpuperm.order.divergence import Divergences, divergence, merging, raked
+from gpuperm.order.divergence import Divergences, divergence, merging
 from gpuperm.order.marginals import from_tables, marginals_under
 from gpuperm.order.model import OrderModel, load_models, save_models, weighted_sum, weights_of
 from gpuperm.order.nodes import Nodes
@@ -166,10 +166,3 @@ def test_searching_a_library_once_is_searching_each_model(tmp_path_factory, key_
     each = np.array([model.lookup(keys) for model in models])
     assert (weights_of(stored, keys) == each).all()
     assert weighted_sum(stored, shares).lookup(keys) == pytest.approx(shares @ each)
-
-
-def test_raking_matches_the_margins_and_keeps_the_odds():
-    table, like = torch.tensor([[1.0, 2], [3, 4]]), torch.tensor([[9.0, 1], [1, 1]])
-    result = raked(table, like)
-    assert_close((result.sum(0), result.sum(1)), (like.sum(0), like.sum(1)))
-    assert result[0, 0] * result[1, 1] / result[0, 1] / result[1, 0] == pytest.approx(4 / 6)
