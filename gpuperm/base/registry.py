@@ -19,7 +19,10 @@ class Registry(Generic[Part]):
     def __iter__(self) -> Iterator[str]:
         return iter(self.places)
 
-    def __getitem__(self, name: str) -> Part:
+    def check(self, name: str) -> None:
         if name not in self.places:
             raise InputError(f"{self.kind} cannot be {name[:60]!r}.", suggest(name, self))
+
+    def __getitem__(self, name: str) -> Part:
+        self.check(name)
         return pkgutil.resolve_name(self.places[name])

@@ -78,6 +78,7 @@ def prepare(
 ) -> Job:
     """Given `models`, they are sampled from in place of a method. The tags of an untagged `document` are guessed."""
     choose_device(settings.device)
+    METHODS.check(settings.method)
     method = Stored(models) if models else METHODS[settings.method]() if treebanks else Unchanged()
     start = PARSERS[settings.parser].pretrained(settings)
     if not (treebanks or start or own):

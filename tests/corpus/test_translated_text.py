@@ -182,3 +182,10 @@ def test_the_books_of_a_verse_table_are_no_tags(write, separator, books):
     verses = [(book, "1", str(at), text) for book in books for at, text in enumerate([*GERMAN, *ENGLISH], 1)]
     found = read_segments(write("\n".join(map(separator.join, verses))), Reader())
     assert found.lines == [verse[3] for verse in verses] and found.ids[-1] == f"{books[-1]} 1:6"
+
+
+@pytest.mark.parametrize("pattern", ["{},1,{},{}", "{}.1.{} {}", "{}_1:{} {}", "{}:1:{}\t{}"])
+def test_two_spellings_of_a_book_are_no_tag_set(write, pattern):
+    texts = [*GERMAN, *ENGLISH]
+    rows = [pattern.format("num" if at == 2 else "NUM", at, text) for at, text in enumerate(texts, 1)]
+    assert read_segments(write("\n".join(rows)), Reader()).lines == texts

@@ -227,6 +227,7 @@ def test_a_grid_cell_with_no_source_is_that_transfer(demo, tmp_path):
     [
         (["--test", INPUTS / "plain.conllu"], "there is no source"),
         (["--target", INPUTS / "plain.conllu", "--parser", "perceptron"], "has no source to learn from"),
+        (["--target", INPUTS / "plain.conllu", "--method", "blnd"], "Did you mean blend?"),
         (["--target", INPUTS / "target-penn-tags.txt"], "--tag-map"),
         (
             ["--target", INPUTS / "plain.conllu", "--set", f"universal.network={INPUTS.parent}/formats/v1/run"],

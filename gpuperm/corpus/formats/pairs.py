@@ -117,12 +117,13 @@ def _fits(sample: str, request: Request) -> dict[_Shape, float]:
         found = reading_fit(likeness, [word.form for word in tagged], request.expected) * share**0.5
         if shape.parts > 2 and all(word.form.isdecimal() for word in tagged):
             continue
+        kinds = len({tag.upper() for tag in tags})
         # Running text has a few dots and hyphens before "n" or "a".
-        if share < 0.5 and len(set(tags)) < 3 and likeness < UNIVERSAL_FIT - MARGIN and "mark" not in request.details:
+        if share < 0.5 and kinds < 3 and likeness < UNIVERSAL_FIT - MARGIN and "mark" not in request.details:
             found *= shape.mark == "/"
         if shape.mark == " ":
             found *= share**4 * (likeness > CAPITALS_FIT)
-        elif likeness > UNIVERSAL_FIT - MARGIN and len(set(tags)) > 1:
+        elif likeness > UNIVERSAL_FIT - MARGIN and kinds > 1:
             # Such tags are no accident, however few words have one yet.
             found = max(found, CAPITALS_FIT)
         if shape.tag == shape.parts - 1 and share > 0.5 and (shape.mark == "/" or "mark" in request.details):
