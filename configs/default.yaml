@@ -57,7 +57,6 @@ blend:
   steps: 40
   learning_rate: 0.25
   words: 8000            # of the source, sampled for tuning
-  smoothing: 20.0        # bigrams of random order added to the target's
   bias_l2: 0.0005
   bias_l2_no_library: 0.00005
   head_start: 1.5        # the source's logit against its mirror image, at the start

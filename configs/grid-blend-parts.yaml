@@ -4,9 +4,9 @@ grid:
   variants:
     blend: {method: blend}
     no biases: {method: blend, blend: {bias_l2: 1000}, against: blend}
-    10 sentences: {method: blend, target_sentences: 10}
-    no smoothing: {method: blend, target_sentences: 10, blend: {smoothing: 0}, against: 10 sentences}
     no library: {method: blend, library: none, blend: {sure_gain: 0}}
-    no head start: {method: blend, library: none, blend: {sure_gain: 0, head_start: 0}, against: no library}
-    WALS alone: {method: blend, wals: wals, target_sentences: 0}
-    no start for typology: {method: blend, wals: wals, target_sentences: 0, blend: {typology_start: 0}, against: WALS alone}
+    no library, no biases: {method: blend, library: none, blend: {sure_gain: 0, bias_l2_no_library: 1000}, against: no library}
+    no library, no head start: {method: blend, library: none, blend: {sure_gain: 0, head_start: 0}, against: no library}
+    WALS alone: &wals {method: blend, wals: wals, target_sentences: 0}
+    WALS alone, no biases: {<<: *wals, blend: {bias_l2: 1000}, against: WALS alone}
+    WALS alone, no head start: {<<: *wals, blend: {typology_start: 0}, against: WALS alone}

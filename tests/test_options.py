@@ -29,7 +29,7 @@ OTHER_VALUES = {
     "divergence.recall_weight": 0.1, "divergence.recall_skew": 0.1, "divergence.precision_skew": 0.9,
     "divergence.smoothing": 9,
     "bigram.steps": 1, "bigram.learning_rate": 0.9, "bigram.batch_sentences": 5, "bigram.restarts": 2,
-    "blend.steps": 1, "blend.learning_rate": 0.9, "blend.words": 30, "blend.smoothing": 500,
+    "blend.steps": 1, "blend.learning_rate": 0.9, "blend.words": 30,
     "blend.bias_l2": 9, "blend.bias_l2_no_library": 9, "blend.sure_gain": 99,
     "blend.head_start": 4, "blend.typology_start": 0.1, "blend.typology_weight": 50, "blend.typology_words": 1,
     "pos_lm.window": 2, "pos_lm.candidates": 1,

@@ -16,7 +16,7 @@ Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(val
 
 RETIRED: dict[str, dict[str, object]] = {
     "order": {"inertia": 2.0},
-    "blend": {"least_gain": 0.12, "sharpness": 1.4, "rake": True, "bias_words": 500.0},
+    "blend": {"least_gain": 0.12, "sharpness": 1.4, "rake": True, "smoothing": 20.0, "bias_words": 500.0},
 }
 """Keys that are still accepted, with their last defaults."""
 FORMER_DEFAULTS: dict[str, object] = {"lexical.epochs": 3}
@@ -73,7 +73,6 @@ class BlendSettings(Section):
     steps: Natural = 40
     learning_rate: Positive = 0.25
     words: Count = 8_000
-    smoothing: Weight = 20.0
     bias_l2: Weight = 5e-4
     bias_l2_no_library: Weight = 5e-5
     head_start: Weight = 1.5

@@ -38,7 +38,6 @@ class Blend(SamplingMethod):
     def uses(self, settings: Settings, target: Target) -> set[str]:
         names = ["steps", "learning_rate", "words"]
         names += ["bias_l2"] if target.library else ["bias_l2_no_library", "head_start"]
-        names += ["smoothing"] if target.text else []
         names += ["typology_start", "typology_weight"] if target.typology else []
         names += ["typology_words"] if target.text and target.typology else []
         names += ["sure_gain"] * _is_cautious(target)

@@ -7,7 +7,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from gpuperm.base.settings import BlendSettings, Settings
+from gpuperm.base.settings import Settings
 from gpuperm.corpus.tags import stand_in, with_known_tags
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.order.bigrams import Counts, ExpectedBigrams, count_bigrams
@@ -26,8 +26,7 @@ class BigramEvidence:
 
     def __init__(self, nodes: Nodes, targets: Sequence[TaggedText], settings: Settings) -> None:
         tagset = nodes.trees.text.tagset
-        counts = count_bigrams(nodes.trees.text, tagset)
-        tables = [_comparable(counts, tagset, target, settings.blend) for target in targets]
+        tables = [_comparable(tagset, target) for target in targets]
         self.expected = ExpectedBigrams(nodes, tagset)
         self.divergences = Divergences(tables, settings.divergence, nodes.device)
 
@@ -35,9 +34,7 @@ class BigramEvidence:
         return self.divergences(self.expected(marginals))
 
 
-def _comparable(
-    source: Counts, tagset: Sequence[str], target: TaggedText, options: BlendSettings
-) -> tuple[Float[Tensor, "source_tags tags"], Counts]:
+def _comparable(tagset: Sequence[str], target: TaggedText) -> tuple[Float[Tensor, "source_tags tags"], Counts]:
     """How the source's tags merge into those that both sides have, and the target's bigrams of these."""
     if "PUNCT" not in tagset and target.tagset != ("PUNCT",):
         target = target.keep(~target.tagged("PUNCT"))
@@ -46,10 +43,7 @@ def _comparable(
     ours = _nouns_merged([stand_in(tag, target.tagset) for tag in tagset])
     target = target.retagged(_nouns_merged(target.tagset))
     shared = sorted(set(ours) & set(target.tagset))
-    merge = merging(ours, shared)
-    frequencies = merge.T @ source @ merge
-    orderless = frequencies.sum(1, keepdim=True) * frequencies.sum(0) / frequencies.sum().clamp(min=1) ** 2
-    return merge, count_bigrams(target, shared) + options.smoothing * orderless
+    return merging(ours, shared), count_bigrams(target, shared)
 
 
 def _nouns_merged(tags: Sequence[str]) -> list[str]:
