@@ -16,6 +16,7 @@ from gpuperm.runs.cache import STORES
 from tests.builders import FIXTURES
 
 V1, V2, V3 = (FIXTURES / "formats" / name for name in ("v1", "v2", "v3"))
+SECOND_RELEASE = FIXTURES / "released/0.2.0"
 
 
 @pytest.mark.parametrize("name", ["run", "neural", "lexical", "committee", "universal", "own-trees"])
@@ -24,9 +25,38 @@ def test_parsers_give_the_parses_they_gave(name, tmp_path):
     assert (tmp_path / "parsed").read_text() == (V1 / f"{name}.expected.conllu").read_text()
 
 
+@pytest.mark.parametrize("expected", sorted(SECOND_RELEASE.glob("*.expected.conllu")), ids=lambda path: path.name)
+def test_the_models_of_the_second_release_give_the_parses_they_gave(expected, tmp_path, caplog):
+    name, kind = expected.name.split(".")[:2]
+    if name == "head":
+        pytest.importorskip("transformers")
+    text = SECOND_RELEASE / ("raw.txt" if kind == "raw" else "test.conllu")
+    options = {"encoder": SECOND_RELEASE / "encoder"} if name == "head" else {}
+    gpuperm.parse(SECOND_RELEASE / name, text, tmp_path / "parsed", **options)
+    assert (tmp_path / "parsed").read_text() == expected.read_text() and "tagger" not in caplog.text
+
+
+@pytest.mark.parametrize("name", ["own-trees", "reordered", "grid"])
+def test_the_folders_of_the_second_release_report_their_scores(name, tmp_path):
+    folder = shutil.copytree(SECOND_RELEASE / name, tmp_path / name)
+    page = gpuperm.report(folder).read_text(encoding="utf-8")
+    if name == "grid":
+        assert f"{json.loads((folder / 'grid.json').read_text())['rows'][0]['uas_gain']:+.2f}" in page
+    else:
+        scores = json.loads((folder / "metrics.json").read_text()).values()
+        assert all(f"<td>{own['uas']:.1f}</td><td>{own['las']:.1f}</td>" in page for own in scores)
+
+
+def test_an_order_model_of_the_second_release_gives_the_order_it_gave(tmp_path):
+    run = SECOND_RELEASE / "reordered"
+    gpuperm.permute(SECOND_RELEASE / "source.conllu", output=tmp_path / "out", model=run / "order-model.safetensors")
+    assert (tmp_path / "out").read_bytes() == (run / "synthetic.conllu").read_bytes()
+
+
 def test_order_models_and_libraries_still_mean_their_order(demo, tmp_path):
-    without_biases = {"target": demo["target"], "library": V1 / "library.safetensors", "blend": {"bias_l2": 1e3}}
-    for options in ({"model": V1 / "run/order-model.safetensors"}, without_biases):
+    without_biases = {"target": demo["target"], "blend": {"bias_l2": 1e3}}
+    libraries = [without_biases | {"library": folder / "library.safetensors"} for folder in (V1, SECOND_RELEASE)]
+    for options in ({"model": V1 / "run/order-model.safetensors"}, *libraries):
         gpuperm.permute(demo["source"], output=tmp_path / "out", **options)
         assert precedence_rates(Reader().treebank(tmp_path / "out").trees)["case"][1] < 0.2
 

@@ -57,6 +57,8 @@ UNREACHED = {"neural.patience", "rules.passes", "bigram.restarts"}
 UNREACHED_IN = {"parallel": {"perceptron.max_words"}, "blend, WALS": {"blend.sure_gain"}}
 # It only tells whether the parser was trained on the language.
 UNREACHED_IN["own trees"] = {"target_language"}
+# A setting that a run reads, but that finds nothing to act on, has a warning of its own.
+OWN_WARNINGS = {"exclude": "--exclude qaa matches nothing"}
 TINY_NETWORK = {"neural.epochs": 2, "neural.hidden": 4}
 SMALL_START = {"universal.network": OTHER_VALUES["universal.network"]}
 
@@ -197,7 +199,7 @@ def test_each_setting_changes_the_result_or_is_said_not_to_apply(name, files, ca
         except SaidNotToApply:
             idle[key] = value
             continue
-        said = [message for message in caplog.messages if "replaced the heads" not in message]
+        said = key in OWN_WARNINGS and OWN_WARNINGS[key] in caplog.text
         silent += [key] * (found == expected and not said)
     assert not silent
     # What was said not to apply does not, although --wals would wake a language's name.

@@ -43,6 +43,18 @@ def test_english_to_hindi_gains_at_least_seven_points(data, tmp_path, method):
     assert metrics["synthetic"]["uas"] >= metrics["original"]["uas"] + 7
 
 
+@pytest.mark.parametrize(
+    ("treebank", "uas", "las"),
+    [("Danish-DDT", 76.4, 67.4), ("Gothic-PROIEL", 75.7, 61.0), ("Estonian-EDT", 83.7, 71.8)],
+)
+def test_the_shipped_parser_is_as_accurate_as_it_was_released(data, tmp_path, treebank, uas, las):
+    """It was trained on none of these languages. The allowance is for another processor's rounding."""
+    (test,) = (data / f"ud1.2/UD_{treebank}").glob("*test*")
+    gpuperm.parse(None, test, tmp_path / "parsed")
+    scores = gpuperm.evaluate(test, tmp_path / "parsed")
+    assert scores["uas"] > uas - 0.2 and scores["las"] > las - 0.2
+
+
 def test_wals_knows_languages_by_any_code(data):
     atlas = Atlas(data / "wals")
     assert {atlas.describe(query).name for query in ("fr", "fra", "fre", "french")} == {"French"}

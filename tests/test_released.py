@@ -11,19 +11,23 @@ from gpuperm.base.scope import changed, unused
 from gpuperm.base.settings import FORMER_DEFAULTS, RETIRED
 from gpuperm.cli import arguments
 from gpuperm.methods import METHODS
+from gpuperm.parsing import PARSERS
 from gpuperm.runs.grid.config import read_grid
 from tests.builders import FIXTURES, INPUTS
 
 
-@pytest.fixture(params=sorted((FIXTURES / "released").iterdir()), ids=lambda path: path.stem)
+@pytest.fixture(params=sorted((FIXTURES / "released").glob("*.yaml")), ids=lambda path: path.stem)
 def release(request):
     return yaml.safe_load(request.param.read_text(encoding="utf-8"))
 
 
 def test_functions_take_their_arguments_in_their_places(release):
     assert set(release["names"]) <= set(gpuperm.__all__) and set(release["methods"]) <= set(METHODS)
-    for name, released in release["functions"].items():
-        now = inspect.signature(getattr(gpuperm, name)).parameters
+    assert set(release.get("parsers", ())) <= set(PARSERS)
+    functions = [(getattr(gpuperm, name), released) for name, released in release["functions"].items()]
+    functions += [(gpuperm.load(), release["loaded"])] if "loaded" in release else []
+    for function, released in functions:
+        now = inspect.signature(function).parameters
         for place, (argument, kind, default) in enumerate(released):
             assert now[argument].kind.name == kind and default in ("required", repr(now[argument].default))
             assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[place] == argument
@@ -44,7 +48,9 @@ def test_commands_take_their_flags(release):
 def test_a_stored_config_keeps_every_value_and_gets_no_warning(release, tmp_path, caplog):
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(release["settings"]))
     stored = load_settings(tmp_path / "config.yaml")
-    assert changed(stored) == FORMER_DEFAULTS and not unused(stored, ()) and not caplog.text
+    assert changed(stored).items() <= FORMER_DEFAULTS.items()
+    assert stored.lexical.epochs == release["settings"]["lexical"]["epochs"]
+    assert not unused(stored, ()) and not caplog.text
 
 
 @pytest.mark.parametrize("key", [f"{section}.{key}" for section, keys in RETIRED.items() for key in keys])
@@ -57,9 +63,12 @@ def test_presets_keep_their_names_and_copies_of_them_open(release, tmp_path):
     for name, content in release["presets"].items():
         assert (PRESETS / f"{name}.yaml").exists()
         if grid := content.get("grid"):
-            for bank in ["Other-A", "Another-B", *grid.get("sources", []), *grid.get("targets", [])]:
-                (folder := tmp_path / grid["treebanks"][0] / f"UD_{bank}").mkdir(parents=True, exist_ok=True)
+            parts = [grid, content, *filter(None, grid.get("variants", {}).values())]
+            named = [bank for part in parts for side in ("sources", "targets") for bank in part.get(side, [])]
+            for bank in {"Other-A", "Another-B", *named}:
+                (folder := tmp_path / name / grid["treebanks"][0] / f"UD_{bank}").mkdir(parents=True)
                 (folder / "test.conllu").touch()
-        (tmp_path / "wals").mkdir(exist_ok=True)
-        (path := tmp_path / "copy.yaml").write_text(yaml.safe_dump(content))
+        for other in ["wals", *(grid or {}).get("treebanks", [])]:
+            (tmp_path / name / other).mkdir(parents=True, exist_ok=True)
+        (path := tmp_path / name / "copy.yaml").write_text(yaml.safe_dump(content))
         assert read_grid(path, None, {}) if grid else load_settings(path).method == content["method"]
