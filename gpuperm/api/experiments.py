@@ -10,6 +10,7 @@ from gpuperm.api.parsing import warn_of_training
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.devices import in_background
 from gpuperm.base.errors import InputError, listing
+from gpuperm.base.ownership import output_file, output_folder
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import READING, unused, updated, warn_unused
@@ -32,8 +33,8 @@ from gpuperm.pipeline.transfer import transfer as run_transfer
 from gpuperm.runs.grid.config import read_grid
 from gpuperm.runs.grid.running import run_grid
 from gpuperm.runs.outputs import write_run
-from gpuperm.runs.report.page import write_report
-from gpuperm.runs.run_folder import RunFolder
+from gpuperm.runs.report.page import write_report, writer_of
+from gpuperm.runs.run_folder import RunFolder, adopt_earlier_release, check_run_folder
 from gpuperm.tagging.preprocessor import Preprocessor
 from gpuperm.typology.provenance import of_languages
 
@@ -73,7 +74,7 @@ def transfer(
     texts = [*files_of(pairs, tag_files=True), *files_of([*alignments, *monolingual])]
     inputs = [*files_of([source, trees]), *files_of([target or [], test or []], tag_files=True), *texts, model]
     inputs += [*settings_files(config, settings), *(part for part in each_of(source) if isinstance(part, str | Path))]
-    folder = RunFolder(Path(output), settings.device, inputs=inputs, reread=[config, model])
+    check_run_folder(Path(output), inputs=inputs, reread=[config, model], save_model=save_model)
     if save_model is not None:
         check_output(save_model, inputs=inputs)
         check_has_model(settings, model)
@@ -103,11 +104,14 @@ def transfer(
         used.add("target_language")
         _warn_of_known_language(job, network, files_of([target or [], trees, test or []], tag_files=True))
     warn_unused(unused(settings, used), f"this transfer, {manner(job)} and --parser {settings.parser}")
-    preprocessor = in_background(partial(preprocessor_of, job))
-    outcome = run_transfer(job, folder)
+    with output_folder(output, "transfer") as manifest:
+        folder = RunFolder(Path(output), settings.device, manifest)
+        preprocessor = in_background(partial(preprocessor_of, job))
+        outcome = run_transfer(job, folder)
+        metrics = write_run(folder, settings, document, job, outcome, preprocessor.result())
     if save_model is not None:
-        save_models([part.model for part in outcome.reorderings if part.model], save_model)
-    metrics = write_run(folder.path, settings, document, job, outcome, preprocessor.result())
+        with output_file(save_model, "transfer"):
+            save_models([part.model for part in outcome.reorderings if part.model], save_model)
     if document and not job.start and is_universal(document.text.tagset):
         aside = "" if translations else ", and needs no source"
         log.info("the built-in parser is often more accurate%s: try --parser universal.", aside)
@@ -146,10 +150,14 @@ def grid(
         raise InputError(f"workers cannot be {workers}.", "Give 1 or more.")
     warn_unused(["--workers"] * bool(scheduler and workers), "a cluster that is already running")
     rows = run_grid(read_grid(config, data, options), Path(output), scheduler=scheduler, workers=workers)
-    write_report(Path(output))
+    with output_folder(output, "grid", wait=True):
+        write_report(Path(output), "grid")
     return rows
 
 
 def report(folder: PathLike) -> Path:
     """Draw `report.html` for a folder that `transfer` or `grid` wrote."""
-    return write_report(Path(folder))
+    command = writer_of(Path(folder))
+    with output_folder(folder, command) as manifest:
+        adopt_earlier_release(manifest, Path(folder))
+        return write_report(Path(folder), command)

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
+from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
 from gpuperm.base.scope import READING, unused, warn_unused
 from gpuperm.base.settings import Settings
@@ -12,7 +14,7 @@ from gpuperm.corpus.reader import Location, Reader
 from gpuperm.corpus.scanning.request import Request, sample_of
 from gpuperm.corpus.tag_names import UNIVERSAL
 from gpuperm.corpus.treebank import Document
-from gpuperm.parsing.loading import BUILTIN, load_parser, parser_file
+from gpuperm.parsing.loading import BUILTIN, load_parser, made_by, parser_file
 from gpuperm.parsing.parser import Parser
 from gpuperm.parsing.universal.parser import UniversalParser
 from gpuperm.tagging.preprocessor import PIECE_WORDS, TAGGER_FILE, Preprocessor
@@ -28,13 +30,12 @@ class Model:
     def opened(cls, place: PathLike | None, settings: Settings, reader: Reader) -> "Model":
         """`reader` will then warn of trees in another scheme than the parser's."""
         parser, used = load_parser(place or BUILTIN, settings.device), set(READING)
-        beside = parser_file(place or BUILTIN).with_name(TAGGER_FILE)
         if isinstance(parser, UniversalParser):
             used.add("encoder")
             parser = parser.with_encoder(settings.encoder) if settings.encoder or not place else parser
         warn_unused(unused(settings, used | parser.uses & {"device"}), f"parsing with a stored {parser.kind} parser")
         reader.schemes.check(parser.labels.relations, f"the parser in {place}" if place else "the built-in parser")
-        return cls(parser, Preprocessor.load(beside) if beside.is_file() else Preprocessor(), reader)
+        return cls(parser, _preprocessor_beside(parser_file(place or BUILTIN)), reader)
 
     @property
     def can_tag(self) -> bool:
@@ -58,3 +59,20 @@ class Model:
         ):
             return None
         return self.preprocessor.cut(segments_of(text, request, self.reader))
+
+
+def _preprocessor_beside(parser: Path) -> Preprocessor:
+    """A transfer's parser names its tagger, from release 0.3 on. Any other parser has none of its own."""
+    file, made = parser.with_name(TAGGER_FILE), made_by(parser)
+    if not file.is_file():
+        if made.get("tagger"):
+            log.warning("%s is missing, so this parser takes only tagged text.", file)
+        return Preprocessor()
+    found = Preprocessor.load(file)
+    if made.get("tagger", found.fingerprint) != found.fingerprint:
+        remedy = "Run transfer again, or tag the text first with gpuperm tag --model."
+        log.warning("%s is from another run than the parser beside it, and is not used. %s", file, remedy)
+        return Preprocessor()
+    if "stage" not in made:
+        log.warning("%s is from another run than the parser beside it. Check that both are of one language.", file)
+    return found

@@ -6,9 +6,10 @@ from typing import Any
 from gpuperm.api.jobs import check_has_model, read_inputs, warn_of_reordering
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.errors import InputError
+from gpuperm.base.ownership import output_file
 from gpuperm.base.reading import PathLike
 from gpuperm.base.scope import READING, settings_for
-from gpuperm.base.writing import check_output, write_text
+from gpuperm.base.writing import check_apart, check_output, write_text
 from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.corpus.tags import check_shared_tags
 from gpuperm.corpus.writer import synthetic_text
@@ -36,17 +37,18 @@ def permute(
     check_output(output, inputs=inputs)
     if save_model is not None:
         check_output(save_model, inputs=inputs)
-        if Path(save_model).resolve() == Path(output).resolve():
-            raise InputError("is named for both the treebank and the model.", "Give each its own path.", file=output)
+        check_apart(save_model, output, "the treebank")
         check_has_model(settings, model)
     models = load_models(model) if model else []
     sources, document, _ = read_inputs(source, target, None, settings, stored=bool(models))
     job = prepare(settings, sources, document, models=models)
     warn_of_reordering(settings, job)
     reorderings, passes = synthesise(job)
-    write_text(output, synthetic_text(sources, passes))
+    with output_file(output, "permute"):
+        write_text(output, synthetic_text(sources, passes))
     if save_model is not None:
-        save_models([reordering.model for reordering in reorderings if reordering.model], save_model)
+        with output_file(save_model, "permute"):
+            save_models([reordering.model for reordering in reorderings if reordering.model], save_model)
 
 
 def rank(source: Location, target: Location, *, config: PathLike | None = None, **options: Any) -> list[dict[str, Any]]:
@@ -70,7 +72,8 @@ def build_library(folder: PathLike, output: PathLike, *, config: PathLike | None
         raise InputError(
             "holds no usable treebank.", "Put each treebank's .conllu files in a folder below it.", file=folder
         )
-    save_models(library, output, libraries.LIBRARY_FORMAT)
+    with output_file(output, "library build"):
+        save_models(library, output, libraries.LIBRARY_FORMAT)
 
 
 def list_library(*, config: PathLike | None = None, **options: Any) -> list[dict[str, Any]]:

@@ -11,6 +11,7 @@ import numpy as np
 from gpuperm.api.models import Model
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.errors import InputError, listing
+from gpuperm.base.ownership import output_file
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import warn_unused
@@ -76,7 +77,8 @@ def parse(
         annotator.finish()
         reader.warn_of_idle_layout()
 
-    write_text(output, lines())
+    with output_file(output, "parse"):
+        write_text(output, lines())
 
 
 def suggest(
@@ -115,7 +117,8 @@ def suggest(
     if len(chosen) < count:
         log.warning("%s has only %s left to annotate.", document.name, counted(len(chosen), "different sentence"))
     annotator = Annotator(parser, settings, tagger=tagger, more=[text], keep=in_progress, confidence=confidence)
-    write_text(output, annotator.lines(part_of(with_unique_ids(document), chosen)))
+    with output_file(output, "suggest"):
+        write_text(output, annotator.lines(part_of(with_unique_ids(document), chosen)))
     annotator.finish()
     size = f"{counted(len(chosen), 'sentence')} of {counted(int(text.lengths[chosen].sum()), 'word')}"
     log.info("suggested %s; %s done already.", size, f"{int(done.sum()):,}")

@@ -6,11 +6,12 @@ from typing import Any
 
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.errors import InputError, listing
+from gpuperm.base.ownership import output_file
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import READING, unused, warn_unused
 from gpuperm.base.settings import Settings
-from gpuperm.base.writing import check_output, write_text
+from gpuperm.base.writing import check_apart, check_output, write_text
 from gpuperm.corpus.raw_text import read_segments
 from gpuperm.corpus.reader import Location, Reader, files_of
 from gpuperm.corpus.replaced import warn_of_replaced_tags
@@ -51,6 +52,7 @@ def tag(
     check_one_pipe(inputs)
     for path in filter(None, (output, save_model)):
         check_output(path, inputs=inputs)
+    check_apart(save_model, output, "the tagged text")
     reader = Reader(settings)
     learned = (
         Preprocessor.load(model) if model else Preprocessor.train(reader.document(train or ""), seed=settings.seed)
@@ -65,14 +67,16 @@ def tag(
     if input is not None and output is not None:
         document = Document.join(list(learned.cut(read_segments(input, reader, expected=tagset))))
         learned, tagged = _tagged(document, learned, settings, keep=keep)
-        write_text(output, tagged_text(document, tagged, keep=keep))
+        with output_file(output, "tag"):
+            write_text(output, tagged_text(document, tagged, keep=keep))
         if keep:
             _warn_of_two_tag_sets(document, tagset)
         else:
             warn_of_replaced_tags(document, tagged)
     reader.warn_of_idle_layout()
     if save_model:
-        learned.save(save_model)
+        with output_file(save_model, "tag"):
+            learned.save(save_model)
 
 
 def _tagged(

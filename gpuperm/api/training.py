@@ -1,5 +1,7 @@
 """Training parsers."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -7,10 +9,12 @@ from typing import Any
 from gpuperm.base.config import load_settings
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
+from gpuperm.base.ownership import output_folder
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
 from gpuperm.base.scope import READING, unused, updated, warn_unused
 from gpuperm.base.settings import Settings
+from gpuperm.base.storage import Metadata
 from gpuperm.base.workspace import Workspace
 from gpuperm.base.writing import check_output
 from gpuperm.corpus.reader import Location, Reader, each_of, files_of
@@ -18,9 +22,13 @@ from gpuperm.corpus.relations import harmonised
 from gpuperm.corpus.tag_names import UNIVERSAL
 from gpuperm.corpus.tags import check_shared_tags
 from gpuperm.parsing import PARSERS
-from gpuperm.parsing.parser import Lesson, Parser
+from gpuperm.parsing.parser import PARSER_FILE, Lesson, Parser
 from gpuperm.parsing.universal.parser import HEAD_TRAINING, TRAINING
+from gpuperm.tagging.preprocessor import TAGGER_FILE
 from gpuperm.typology.provenance import find_treebanks, not_excluded, provenance_of
+
+Training = Callable[[Workspace], Parser]
+"""With its treebanks read and checked."""
 
 
 def train(treebank: Location, output: PathLike, *, config: PathLike | None = None, **options: Any) -> Path:
@@ -38,20 +46,26 @@ def train(treebank: Location, output: PathLike, *, config: PathLike | None = Non
     used = {"parser", *READING, *(stage | {"exclude", "seed", "device"} if kind.multilingual else kind.uses)}
     warn_unused(unused(settings, used), f"training --parser {settings.parser}")
     reader, workspace = Reader(settings), Workspace(folder, folder / "tensorboard")
-    if kind.multilingual:
-        _pretrained(treebank, reader, settings, workspace).save(folder, {"seed": settings.seed})
-        return folder
+    learn, provenance = (_pretraining if kind.multilingual else _training)(treebank, reader, settings)
+    with output_folder(folder, "train") as manifest:
+        parser = learn(workspace)
+        if (folder / PARSER_FILE).exists() and not manifest.lists(folder / PARSER_FILE):
+            manifest.clear(folder / TAGGER_FILE, "belongs to the parser that was there before")
+        parser.save(folder, provenance | {"seed": settings.seed})
+    return folder
+
+
+def _training(treebank: Location, reader: Reader, settings: Settings) -> tuple[Training, Metadata]:
     treebanks = [reader.treebank(location, partial=True) for location in each_of(treebank)]
     reader.warn_of_idle_layout()
     for other in treebanks[1:]:
         check_shared_tags(treebanks[0].text.tagset, other.text, file=other.name)
     lesson = Lesson(harmonised([part.trees for part in treebanks]))
-    parser = kind.train(lesson, settings, workspace)
-    parser.save(folder, {"treebanks": [Path(part.name).name for part in treebanks], "seed": settings.seed})
-    return folder
+    names = [Path(part.name).name for part in treebanks]
+    return partial(PARSERS[settings.parser].train, lesson, settings), {"treebanks": names}
 
 
-def _pretrained(treebank: Location, reader: Reader, settings: Settings, workspace: Workspace) -> Parser:
+def _pretraining(treebank: Location, reader: Reader, settings: Settings) -> tuple[Training, Metadata]:
     # Imported here, so that parsing does not wait for Lightning.
     from gpuperm.pipeline.pretraining import pretrain, with_encoder_head
 
@@ -74,4 +88,4 @@ def _pretrained(treebank: Location, reader: Reader, settings: Settings, workspac
         credits.append(provenance_of(name, files, trees.text.words))
     reader.warn_of_idle_layout()
     log.info("training on %d treebanks of %d languages.", len(credits), len({own["language"] for own in credits}))
-    return (with_encoder_head if settings.encoder else pretrain)(treebanks, credits, settings, workspace)
+    return partial(with_encoder_head if settings.encoder else pretrain, treebanks, credits, settings), {}

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import logging
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import safetensors.numpy
 
 from gpuperm.base import VERSION
 from gpuperm.base.errors import InputError, explaining_memory, first_line
+from gpuperm.base.progress import say_once
 from gpuperm.base.reading import PathLike, read_text
 from gpuperm.base.writing import atomic_file, write_json
 
@@ -63,6 +65,11 @@ class Format:
                 raise ValueError("checksum")
             yield arrays, metadata
 
+    def header(self, path: PathLike) -> Metadata:
+        """Of a file that has been opened before. Its arrays are not read."""
+        with self._damage(path), safetensors.safe_open(str(path), framework="numpy") as stored:
+            return json.loads(stored.metadata()["gpuperm"])
+
     def save_json(self, path: PathLike, content: Metadata) -> None:
         write_json(path, {**self._stamp(), **content})
 
@@ -72,6 +79,12 @@ class Format:
             content = json.loads(read_text(path))
             self._check(path, content)
             yield content
+
+    def holds(self, path: Path) -> bool:
+        """Whether the file is a whole one of this format."""
+        with suppress(InputError), self.open_json(path) if path.suffix == ".json" else self.open(path):
+            return True
+        return False
 
     def _stamp(self) -> Metadata:
         return {"format": self.kind, "format_version": self.version, "written_by": f"gpuperm {VERSION}"}
@@ -100,6 +113,16 @@ class Format:
                 "Copy it again, or make it anew.",
                 file=path,
             ) from None
+
+
+def model_file(location: PathLike, name: str) -> Path | None:
+    """`location` is the file, a model's folder, or the folder of a transfer run. Of two files, the newer is meant."""
+    found = [path for path in (Path(location), Path(location, name), Path(location, "parser", name)) if path.is_file()]
+    newest = max(found, key=lambda path: path.stat().st_mtime_ns, default=None)
+    if len(found) > 1:
+        both = " and ".join(map(str, found))
+        say_once(logging.WARNING, f"{both} are from different runs. Taking the newer, {newest}; name one to choose.")
+    return newest
 
 
 def _checksum(arrays: Arrays) -> str:

@@ -5,18 +5,17 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import lightning.pytorch as pl
 import torch
-from lightning.pytorch.loggers import TensorBoardLogger
+from lightning.pytorch.loggers import Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
-from lightning.pytorch.utilities import rank_zero_only
 
 from gpuperm.base.errors import explaining_memory
+from gpuperm.base.events import EventFile
 from gpuperm.base.progress import progress
 
 
@@ -32,15 +31,20 @@ class _Bar(pl.Callback):
         self.interrupted = isinstance(error, KeyboardInterrupt)
 
 
-@contextmanager
-def _as_rank_zero() -> Iterator[None]:
-    """Lightning reads a rank from SLURM_PROCID or RANK as it is imported, and its loggers write only at rank 0."""
-    ranked: Any = rank_zero_only
-    rank, ranked.rank = ranked.rank, 0
-    try:
-        yield
-    finally:
-        ranked.rank = rank
+class _EventLogger(Logger):
+    """Unlike Lightning's own, it also writes where SLURM_PROCID or RANK is above 0."""
+
+    name, version = "", ""
+
+    def __init__(self, folder: Path) -> None:
+        self.events = EventFile(folder)
+
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        for tag, value in metrics.items():
+            self.events.add_scalar(tag, value, step or 0)
+
+    def log_hyperparams(self, *_: Any, **__: Any) -> None:
+        """The run's config.yaml has them."""
 
 
 def fit(
@@ -61,13 +65,13 @@ def fit(
         logging.getLogger(name).setLevel(logging.ERROR)
     bar = _Bar(title, steps)
     on_interrupt = signal.getsignal(signal.SIGINT)
-    with warnings.catch_warnings(), bar.bar, _as_rank_zero(), explaining_memory():
+    with warnings.catch_warnings(), bar.bar, explaining_memory():
         warnings.filterwarnings("ignore", module="lightning")
         trainer = pl.Trainer(
             accelerator=device.type,
             devices=[device.index or 0] if device.type == "cuda" else 1,
             max_epochs=epochs,
-            logger=TensorBoardLogger(logs, name="", version="", default_hp_metric=False) if logs else False,
+            logger=_EventLogger(logs) if logs else False,
             log_every_n_steps=5,
             callbacks=[bar, *callbacks],
             gradient_clip_val=clip,

@@ -6,17 +6,53 @@ import io
 import json
 import os
 import sys
-import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+import platformdirs
+
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
 
 _BUFFER_BYTES = 2**18
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("GPUPERM_CACHE") or platformdirs.user_cache_dir("gpuperm"))
+
+
+class Destination:
+    """How a finished file takes its place. This one replaces what is there, which suits only gpuperm's own caches."""
+
+    def make_folder(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def located(self, path: Path) -> Path:
+        return path.resolve()
+
+    def put(self, finished: Path, path: Path) -> None:
+        finished.replace(path)
+
+
+_destinations: list[tuple[Path, Destination]] = []
+
+
+@contextmanager
+def writing_through(destination: Destination, place: PathLike) -> Iterator[None]:
+    """For all that any thread writes at `place` or below it, until the block ends."""
+    _destinations.append(entry := (Path(place).absolute(), destination))
+    try:
+        yield
+    finally:
+        _destinations.remove(entry)
+
+
+def destination_of(path: Path) -> Destination:
+    above = [(place, own) for place, own in _destinations.copy() if path.absolute().is_relative_to(place)]
+    return max(above, key=lambda entry: len(entry[0].parts))[1] if above else Destination()
 
 
 @contextmanager
@@ -26,25 +62,30 @@ def atomic_file(path: PathLike) -> Iterator[IO[bytes]]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
-    try:
-        if Path(path).exists() and not Path(path).is_file():
+    with explaining_failure(path):
+        if is_stream(path):
             # A pipe or a device is written to; renaming over it would destroy it.
             with Path(path).open("wb") as stream:
                 yield stream
             return
-        final = Path(path).resolve()
-        final.parent.mkdir(parents=True, exist_ok=True)
-        partial = final.with_name(f".{uuid.uuid4().hex}.partial")
+        destination = destination_of(Path(path))
+        final = destination.located(Path(path))
+        destination.make_folder(final.parent)
+        partial = _scratch_file(final.parent)
         try:
             with partial.open("wb", buffering=_BUFFER_BYTES) as stream:
                 yield stream
-            partial.replace(final)
+            destination.put(partial, final)
         finally:
             partial.unlink(missing_ok=True)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise _unwritable(path, error) from None
+
+
+def is_stream(path: PathLike) -> bool:
+    return str(path) == "-" or (Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir()))
+
+
+def _scratch_file(folder: Path) -> Path:
+    return folder / f".{uuid.uuid4().hex}.partial"
 
 
 def write_text(path: PathLike, pieces: str | Iterable[str]) -> None:
@@ -84,10 +125,9 @@ def check_output(path: PathLike, *, inputs: Iterable[PathLike | None] = (), fold
             raise InputError("this command writes a folder, not standard output.", "Name a folder.")
         return
     output = Path(path)
-    try:
+    with explaining_failure(path):
+        check_no_input(output, inputs)
         if output.exists():
-            if any(name and Path(name).exists() and output.samefile(name) for name in inputs):
-                raise InputError("is also an input.", "Write to another path.", file=path)
             if output.is_dir() != folder:
                 found, wanted = ("file", "folder") if folder else ("folder", "file")
                 raise InputError(f"is a {found}.", f"Name a {wanted}.", file=path)
@@ -96,12 +136,30 @@ def check_output(path: PathLike, *, inputs: Iterable[PathLike | None] = (), fold
         nearest = output.resolve() if folder else output.resolve().parent
         while not os.path.lexists(nearest):
             nearest = nearest.parent
-        tempfile.TemporaryFile(dir=nearest).close()
+        # Not by tempfile, which on Windows answers a refusal by trying two billion other names.
+        (probe := _scratch_file(nearest)).touch(exist_ok=False)
+        probe.unlink()
+
+
+def check_no_input(output: Path, inputs: Iterable[PathLike | None]) -> None:
+    if output.exists() and any(name and Path(name).exists() and output.samefile(name) for name in inputs):
+        raise InputError("is also an input.", "Write to another path.", file=output)
+
+
+def check_apart(model: PathLike | None, output: PathLike | None, what: str) -> None:
+    """`model` is that of --save-model."""
+    if model is not None and output is not None:
+        first, second = (Path(os.path.normcase(Path(path).resolve())) for path in (model, output))
+        if first.is_relative_to(second) or second.is_relative_to(first):
+            raise InputError(f"is named for both {what} and the model.", "Give each its own path.", file=model)
+
+
+@contextmanager
+def explaining_failure(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
     except OSError as error:
-        raise _unwritable(path, error) from None
-
-
-def _unwritable(path: PathLike, error: OSError) -> InputError:
-    return InputError(
-        f"cannot be written: {error.strerror}.", "Choose a place you can write to, with free space.", file=path
-    )
+        remedy = "Choose a place you can write to, with free space."
+        raise InputError(f"cannot be written: {error.strerror}.", remedy, file=path) from None

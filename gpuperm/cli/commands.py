@@ -8,6 +8,7 @@ from typing import Any
 import gpuperm
 from gpuperm.base.config import checked, merged, parse_yaml
 from gpuperm.base.errors import InputError
+from gpuperm.base.ownership import output_folder
 from gpuperm.base.progress import log
 from gpuperm.base.scope import settings_for, warn_unused
 from gpuperm.base.settings import Settings
@@ -82,4 +83,5 @@ def _with_demo(options: Options) -> Options:
     output = Path(options.get("output", "runs/demo"))
     check_output(output, folder=True)
     log.info("running the demo, on two generated toy languages. Its scores say nothing about real ones.")
-    return options | write_demo(output / "demo") | {"output": output}
+    with output_folder(output, "transfer"):
+        return options | write_demo(output / "demo") | {"output": output}

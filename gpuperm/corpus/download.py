@@ -13,22 +13,16 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
-import platformdirs
-
 from gpuperm.base import VERSION, limits
 from gpuperm.base.errors import InputError, first_line
 from gpuperm.base.progress import log, progress
-from gpuperm.base.writing import check_output
+from gpuperm.base.writing import cache_folder, check_output
 
 UD_RELEASE = "2.18"
 WALS_RELEASE = "2020"
 _ATTEMPTS = 4
 _LONGEST_WAIT = 60
 _RELEASE = r"[0-9]+(\.[0-9]+)*"
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("GPUPERM_CACHE") or platformdirs.user_cache_dir("gpuperm"))
 
 
 def treebank_folder(name: str, release: str | None = None) -> Path:

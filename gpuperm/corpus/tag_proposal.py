@@ -7,8 +7,7 @@ from pathlib import Path
 
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.storage import digest
-from gpuperm.base.writing import write_text
-from gpuperm.corpus.download import cache_folder
+from gpuperm.base.writing import cache_folder, write_text
 from gpuperm.corpus.tag_names import UNIVERSAL, UNTAGGED, is_universal, usual_meaning
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.corpus.wording import counted

@@ -6,10 +6,10 @@ from pathlib import Path
 import lightning.pytorch as pl
 import torch
 from jaxtyping import Float
-from lightning.pytorch.loggers import TensorBoardLogger
 from torch import Tensor
 
 from gpuperm.base import training
+from gpuperm.base.events import EventFile
 from gpuperm.base.settings import BigramSettings, BlendSettings
 
 Losses = Callable[[int], Float[Tensor, " pairs"]]
@@ -22,21 +22,13 @@ class _Tuner(pl.LightningModule):
     ) -> None:
         super().__init__()
         self.weights, self.losses, self.learning_rate = weights, losses, learning_rate
-        self.boards = {
-            pair: TensorBoardLogger(folder, name="", version="", default_hp_metric=False)
-            for pair, folder in enumerate(logs)
-            if folder
-        }
+        self.boards = {pair: EventFile(folder) for pair, folder in enumerate(logs) if folder}
 
     def training_step(self, step: int) -> Float[Tensor, ""]:
         losses = self.losses(step)
         for pair, board in self.boards.items() if (step + 1) % _STEPS_BETWEEN_LOGS == 0 else ():
-            board.log_metrics({"order/divergence": losses[pair].item()}, step)
+            board.add_scalar("order/divergence", losses[pair].item(), step)
         return losses.sum()
-
-    def on_train_end(self) -> None:
-        for board in self.boards.values():
-            board.finalize("success")
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.Adam(self.parameters(), lr=self.learning_rate, fused=True)

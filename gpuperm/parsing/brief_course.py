@@ -59,8 +59,8 @@ def _step(moments: dict[Tensor, tuple[Tensor, Tensor, Tensor]], rate: float) -> 
 
 
 def _log(losses: list[Tensor], logs: Path) -> None:
-    from torch.utils.tensorboard import SummaryWriter
+    from gpuperm.base.events import EventFile
 
-    with SummaryWriter(str(logs)) as board:
-        for step in range(_STEPS_BETWEEN_LOGS - 1, len(losses), _STEPS_BETWEEN_LOGS):
-            board.add_scalar("parser/loss", losses[step].item(), step)
+    events = EventFile(logs)
+    for step in range(_STEPS_BETWEEN_LOGS - 1, len(losses), _STEPS_BETWEEN_LOGS):
+        events.add_scalar("parser/loss", losses[step].item(), step)

@@ -1,6 +1,7 @@
 """Training a network through Lightning, with early stopping and checkpoints."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import lightning.pytorch as pl
@@ -10,6 +11,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from gpuperm.base import training
+from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.storage import Format
 from gpuperm.base.workspace import Workspace
@@ -49,7 +51,8 @@ class _Course(pl.LightningModule):
         self.scores: list[float] = []
         self.best: dict[str, Tensor] = {}
         if self.checkpoint and self.checkpoint.exists():
-            with CHECKPOINT_FORMAT.open(self.checkpoint) as (arrays, metadata):
+            # Without a checkpoint that it can read, training starts from the beginning.
+            with suppress(InputError), CHECKPOINT_FORMAT.open(self.checkpoint) as (arrays, metadata):
                 if metadata["key"] == schedule.key:
                     self._resume(arrays, metadata["scores"])
 

@@ -6,7 +6,7 @@ from gpuperm.base import ASSETS
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
-from gpuperm.base.storage import Arrays, Metadata, with_prefix
+from gpuperm.base.storage import Arrays, Metadata, model_file, with_prefix
 from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import PARSER_FILE, PARSER_FORMAT, Labels, Parser
 from gpuperm.parsing.voting import Committee
@@ -16,9 +16,7 @@ BUILTIN = ASSETS / "universal.safetensors"
 
 def parser_file(location: PathLike) -> Path:
     """`location` is a parser file, a parser folder, or the folder of a transfer run."""
-    places = [Path(location), Path(location, PARSER_FILE), Path(location, "parser", PARSER_FILE)]
-    path = next((place for place in places if place.is_file()), None)
-    if path is None:
+    if (path := model_file(location, PARSER_FILE)) is None:
         raise InputError("holds no parser.", "Name a folder that gpuperm train or transfer wrote.", file=location)
     return path
 
@@ -29,6 +27,11 @@ def load_parser(location: PathLike, device: str = "auto") -> Parser:
         parser = _restore(arrays, metadata, device)
         parser.annotated = annotated
         return parser
+
+
+def made_by(location: PathLike) -> Metadata:
+    """What the command that stored the parser noted of it."""
+    return PARSER_FORMAT.header(parser_file(location)).get("provenance", {})
 
 
 def _restore(arrays: Arrays, metadata: Metadata, device: str) -> Parser:

@@ -19,7 +19,7 @@ from gpuperm.corpus.writer import document_of, parsed_text, synthetic_text, tagg
 from gpuperm.evaluation.scores import Attachments, Scores
 from gpuperm.methods.explanation import order_found
 from gpuperm.order.model import save_models
-from gpuperm.parsing.parser import Parser
+from gpuperm.parsing.parser import PARSER_FILE, Parser
 from gpuperm.pipeline.guessing import with_guessed_tags, with_tags_written
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.lexical_evidence import Findings
@@ -34,7 +34,7 @@ from gpuperm.tagging.preprocessor import TAGGER_FILE, Preprocessor
 
 
 def write_run(
-    folder: Path,
+    run: names.RunFolder,
     settings: Settings,
     target: Document | None,
     job: Job,
@@ -44,27 +44,20 @@ def write_run(
     """`settings` and `target` are as the user gave them. Returns the scores."""
     models, review = [part.model for part in outcome.reorderings if part.model], outcome.review
     doubtful = doubts(job.own, review) if job.own and review else []
-    reasons = {
-        names.SYNTHETIC: job.sources,
-        names.ORDER_MODEL: models,
-        names.PARSED_TARGET: target,
-        names.METRICS: job.test or review,
-        names.DOUBTS: doubtful,
-    }
-    stale = [folder / name for name, reason in reasons.items() if not reason]
-    for path in [*stale, *folder.glob("test/*.parsed.conllu"), *folder.glob("lexical/*.conllu")]:
-        path.unlink(missing_ok=True)
+    folder = run.path
     treebanks, (stage, parser) = [source.treebank for source in job.sources], list(outcome.parsers.items())[-1]
     if models:
         save_models(models, folder / names.ORDER_MODEL)
     write_text(folder / names.CONFIG, yaml.safe_dump(settings.model_dump(mode="json"), sort_keys=False))
     if treebanks:
         write_text(folder / names.SYNTHETIC, synthetic_text(treebanks, outcome.passes["synthetic"]))
-    parser.save(folder / "parser", {"stage": stage, "sources": [Path(source.name).name for source in treebanks]})
+    made = {"stage": stage, "sources": [Path(source.name).name for source in treebanks]}
+    parser.save(folder / "parser", made | {"tagger": preprocessor and preprocessor.fingerprint})
+    run.manifest.clear(folder / PARSER_FILE, "would be taken for this run's parser")
     if preprocessor:
         preprocessor.save(folder / "parser" / TAGGER_FILE)
     else:
-        (folder / "parser" / TAGGER_FILE).unlink(missing_ok=True)
+        run.manifest.clear(folder / "parser" / TAGGER_FILE, "would be taken for this run's tagger")
     if target and is_untagged(target):
         tagger = preprocessor.tagger if preprocessor else None
         target = with_tags_written(target, with_guessed_tags(target.text, tagger, parser, settings))
@@ -82,7 +75,8 @@ def write_run(
     description = describe_pair(job, outcome, metrics) | shown | {"curve": learning_curve(curve), "doubts": doubtful}
     names.RUN_FORMAT.save_json(folder / names.RUN, description)
     log_bigrams(description, folder / "tensorboard" / "order")
-    write_report(folder)
+    write_report(folder, "transfer")
+    run.manifest.clear_outdated(names.matching(folder, names.RESULTS))
     return metrics
 
 

@@ -1,5 +1,6 @@
 """The folder of a transfer run: a cache that keeps the latest result of each step under a readable name."""
 
+import glob
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -8,35 +9,72 @@ from pathlib import Path
 from threading import Lock
 from typing import Any
 
+from gpuperm.base.errors import InputError
+from gpuperm.base.ownership import Manifest
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
 from gpuperm.base.storage import Format
 from gpuperm.base.workspace import Workspace
-from gpuperm.base.writing import check_output
-from gpuperm.runs.cache import STORES, Cache
+from gpuperm.base.writing import check_no_input, check_output
+from gpuperm.order.model import MODEL_FORMAT
+from gpuperm.parsing.parser import PARSER_FILE, PARSER_FORMAT
+from gpuperm.runs.cache import POSITIONS_FORMAT, STORES, Cache
+from gpuperm.tagging.preprocessor import TAGGER_FILE
 
 STAGES_FORMAT = Format("stages", 1)
 RUN_FORMAT = Format("run", 1)
 SYNTHETIC, ORDER_MODEL, PARSED_TARGET = "synthetic.conllu", "order-model.safetensors", "target.parsed.conllu"
 DOUBTS = "doubts.csv"
 CONFIG, METRICS, RUN, REPORT, STAGES = "config.yaml", "metrics.json", "run.json", "report.html", "stages.json"
+RESULTS = (
+    *(SYNTHETIC, ORDER_MODEL, PARSED_TARGET, DOUBTS, CONFIG, METRICS, RUN, REPORT, f"parser/{PARSER_FILE}"),
+    *(f"parser/{TAGGER_FILE}", "test/*.parsed.conllu", "lexical/lexicalised.conllu", "lexical/projected*.conllu"),
+    *("lexical/source-*.txt", "lexical/source-*.dictionary.tsv"),
+)
+"""What each run writes anew, or does not have."""
+_CACHED = (STAGES, "orders/*.safetensors", "parsers/*/*.safetensors", "lexical/*.pharaoh", "lexical/*.paths")
+_SUBFOLDERS = ("parser", "test", "lexical", "orders", "parsers", "tensorboard")
+
+
+def matching(folder: Path, patterns: Sequence[str]) -> list[Path]:
+    return sorted(path for pattern in patterns for path in folder.glob(pattern))
+
+
+def check_run_folder(
+    path: Path, *, inputs: Sequence[PathLike | None], reread: Sequence[PathLike | None], save_model: PathLike | None
+) -> None:
+    """No input may be in the run's way, but for a run's own config and order model, the files in `reread`."""
+    check_output(path, folder=True, inputs=inputs)
+    patterns = (*RESULTS, *_CACHED, *_SUBFOLDERS, PARSER_FILE)
+    for file in matching(path, patterns):
+        check_no_input(file, [name for name in inputs if name not in reread])
+    if save_model is not None:
+        model, folder = Path(save_model).resolve(), path.resolve()
+        taken = (
+            model.match(glob.escape(str(folder)) + f"/{pattern}") for pattern in patterns if pattern != ORDER_MODEL
+        )
+        if folder.is_relative_to(model) or any(taken):
+            raise InputError("is named for both the run and the model.", "Give each its own path.", file=save_model)
+
+
+def adopt_earlier_release(manifest: Manifest, path: Path) -> None:
+    """Releases up to 0.2 kept no manifest. Only a stage with a checksum of its own shows that it is unchanged."""
+    records = {path / STAGES: STAGES_FORMAT, path / RUN: RUN_FORMAT}
+    if not any(map(manifest.lists, records)) and any(kind.holds(file) for file, kind in records.items()):
+        for file in matching(path, _CACHED):
+            kinds = (MODEL_FORMAT, POSITIONS_FORMAT, PARSER_FORMAT)
+            manifest.adopt(file, unchanged=any(kind.holds(file) for kind in kinds))
+        for file in matching(path, RESULTS):
+            manifest.adopt(file, unchanged=False)
 
 
 class RunFolder(Cache):
-    def __init__(
-        self, path: Path, device: str, *, inputs: Sequence[PathLike | None], reread: Sequence[PathLike | None]
-    ) -> None:
-        """None of `inputs` may be written over, but for a run's own config and order model, the files in `reread`."""
+    def __init__(self, path: Path, device: str, manifest: Manifest) -> None:
         super().__init__(path, device)
-        check_output(path, folder=True, inputs=inputs)
-        written = [
-            path / name for name in (SYNTHETIC, ORDER_MODEL, PARSED_TARGET, DOUBTS, CONFIG, METRICS, RUN, REPORT)
-        ]
-        for file in [*written, *path.glob("test/*.conllu"), *path.glob("lexical/*.*"), *path.glob("orders/*.*")]:
-            check_output(file, inputs=[name for name in inputs if name not in reread])
+        adopt_earlier_release(manifest, path)
+        self.manifest, self._recording = manifest, Lock()
         self.stages: dict[str, dict[str, Any]] = {}
-        self._recording = Lock()
-        if (path / STAGES).exists():
+        if manifest.owns(path / STAGES):
             with STAGES_FORMAT.open_json(path / STAGES) as content:
                 self.stages = dict(content["stages"])
 
@@ -45,7 +83,7 @@ class RunFolder(Cache):
         return file, Workspace(file.parent, self.path / "tensorboard" / name)
 
     def holds(self, name: str, kind: str, key: str, file: Path) -> bool:
-        if held := self.stages.get(f"{name} {kind}", {}).get("key") == key and file.exists():
+        if held := self.stages.get(f"{name} {kind}", {}).get("key") == key and self.manifest.owns(file):
             log.info("%s %s: kept from the earlier run.", name, kind)
         return held
 

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
-from gpuperm.base.storage import Arrays, Format, Metadata, with_prefix
+from gpuperm.base.storage import Arrays, Format, Metadata, digest, model_file, with_prefix
 from gpuperm.corpus.formats.conll import UPOS, column_of
 from gpuperm.corpus.raw_text import Segments
 from gpuperm.corpus.tag_names import UNTAGGED
@@ -46,6 +45,13 @@ class Preprocessor:
     def train(cls, sample: Document, *, seed: int = 0) -> "Preprocessor":
         return cls(tagger_of(sample, seed=seed), Tokeniser.train(sample, seed=seed), Splitter.train(sample.text))
 
+    @property
+    def fingerprint(self) -> str:
+        """Of what its tagger learned from tagged text. Reading more raw text leaves it as it is."""
+        assert self.tagger
+        weights = self.tagger.whole.arrays("") if isinstance(self.tagger, Tagger) else self.tagger.state()[0]
+        return digest(list(self.tagger.tagset), *(weights[name] for name in sorted(weights)))
+
     def cut(self, segments: Segments, *, words: int = PIECE_WORDS) -> Iterator[Document]:
         return cut(segments, self.tokeniser, self.splitter, words=words)
 
@@ -60,8 +66,7 @@ class Preprocessor:
     @classmethod
     def load(cls, place: PathLike) -> "Preprocessor":
         """From a file, or from a model's folder."""
-        inside = (Path(place, TAGGER_FILE), Path(place, "parser", TAGGER_FILE))
-        with TAGGER_FORMAT.open(next((path for path in inside if path.is_file()), place)) as (arrays, described):
+        with TAGGER_FORMAT.open(model_file(place, TAGGER_FILE) or place) as (arrays, described):
             if described["format_version"] == 1:
                 tagger = PerceptronTagger.restore(arrays, described)
                 return cls(tagger, Tokeniser(Multiwords(described["contractions"])), Splitter(limits.SENTENCE_WORDS))

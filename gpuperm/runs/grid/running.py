@@ -9,11 +9,13 @@ from time import monotonic
 
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError, listing
+from gpuperm.base.ownership import output_folder
 from gpuperm.base.progress import log, only_errors, progress
 from gpuperm.base.scope import only, unused, updated, warn_unused
 from gpuperm.base.writing import write_csv
 from gpuperm.evaluation.scores import Scores
 from gpuperm.order.library import chosen_library
+from gpuperm.runs.cache import STORES
 from gpuperm.runs.grid.cells import job_of, used_by
 from gpuperm.runs.grid.config import Cell
 from gpuperm.runs.grid.executors import Outcomes, run_on_cluster, run_serially
@@ -30,14 +32,20 @@ def run_grid(cells: Sequence[Cell], folder: Path, *, scheduler: str | None, work
         for name in {cell.given.device for cell in cells}:
             choose_device(name)
     _check(cells)
+    # Cached results are named by their content, so grids can share them, and take turns only at their own tables.
+    with output_folder(folder, "grid", wait=True) as manifest:
+        for cached in {folder / Path(store.place).parts[0] for store in STORES.values()}:
+            if cached.is_file():
+                manifest.clear(cached)
     if scheduler is None and workers == 1:
         outcomes = run_serially(cells, folder.resolve())
     else:
         outcomes = run_on_cluster(cells, folder.resolve(), scheduler=scheduler, workers=workers)
     results = dict(_with_progress(outcomes, len(cells)))
     rows = [_row(cell, results[number]) for number, cell in enumerate(cells)]
-    write_csv(folder / "results.csv", rows)
-    GRID_FORMAT.save_json(folder / GRID, {"rows": rows})
+    with output_folder(folder, "grid", wait=True):
+        write_csv(folder / "results.csv", rows)
+        GRID_FORMAT.save_json(folder / GRID, {"rows": rows})
     if failed := [row["error"] for row in rows if row["error"]]:
         message = "%d of %d cells failed, and will be tried again on the next run. The first: %s"
         log.warning(message, len(failed), len(rows), failed[0])

@@ -1,5 +1,6 @@
 """Filling the HTML templates. Everything but the figures, which matplotlib escapes, is escaped by Jinja."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +14,24 @@ from gpuperm.runs.report.tree_layout import lay_out
 from gpuperm.runs.run_folder import REPORT, RUN, RUN_FORMAT
 
 
-def write_report(folder: Path) -> Path:
-    if (folder / RUN).is_file():
+def writer_of(folder: Path) -> str:
+    """The command whose results the folder holds. A file of the user's may have the name of the other's."""
+    for command, name, kind in (("transfer", RUN, RUN_FORMAT), ("grid", GRID, GRID_FORMAT)):
+        if kind.holds(folder / name):
+            return command
+    if not any((folder / name).is_file() for name in (RUN, GRID)):
+        raise InputError("holds no finished run.", "Name a folder that gpuperm transfer or grid wrote.", file=folder)
+    return "transfer" if (folder / RUN).is_file() else "grid"
+
+
+def write_report(folder: Path, command: str) -> Path:
+    if command == "transfer":
         with RUN_FORMAT.open_json(folder / RUN) as run:
             page = _render("pair.html", run=run, with_figures=bool(run["sources"]))
-    elif (folder / GRID).is_file():
+    else:
         with GRID_FORMAT.open_json(folder / GRID) as grid:
             rows, failed = grid["rows"], [row for row in grid["rows"] if row["error"]]
             page = _render("grid.html", summary=summarise(rows), variants=by_variant(rows), failed=failed)
-    else:
-        raise InputError("holds no finished run.", "Name a folder that gpuperm transfer or grid wrote.", file=folder)
     write_text(folder / REPORT, page)
     return folder / REPORT
 
@@ -31,13 +40,14 @@ def log_bigrams(run: dict[str, Any], logs: Path) -> None:
     """The same heat maps, for TensorBoard."""
     if not run["bigrams"]:
         return
-    from torch.utils.tensorboard import SummaryWriter
-
+    from gpuperm.base.events import EventFile
     from gpuperm.runs.report import figures
 
-    with figures.style(), SummaryWriter(str(logs)) as writer:
+    events = EventFile(logs)
+    with figures.style():
         for name, table in run["bigrams"].items():
-            writer.add_figure(f"bigrams/{name}", figures.bigrams({name: table}, run["tags"]))
+            figures.bigrams({name: table}, run["tags"]).savefig(image := io.BytesIO(), format="png")
+            events.add_image(f"bigrams/{name}", image.getvalue())
 
 
 def _render(template: str, *, with_figures: bool = True, **values: Any) -> str:

@@ -1,0 +1,34 @@
+"""TensorBoard's event files. Its own writer has a thread, from which a full disk would end in a traceback."""
+
+import time
+import uuid
+from pathlib import Path
+
+from tensorboard.compat.proto.event_pb2 import Event
+from tensorboard.compat.proto.summary_pb2 import Summary
+from tensorboard.summary.writer.record_writer import RecordWriter
+
+from gpuperm.base.writing import destination_of, explaining_failure
+
+
+class EventFile:
+    """It is made by its first event, and holds nothing back, so it needs no closing."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / f"events.out.tfevents.{int(time.time())}.{uuid.uuid4().hex[:8]}"
+
+    def add_scalar(self, tag: str, value: float, step: int) -> None:
+        self._add(Summary.Value(tag=tag, simple_value=value), step)
+
+    def add_image(self, tag: str, png: bytes) -> None:
+        self._add(Summary.Value(tag=tag, image=Summary.Image(encoded_image_string=png)), 0)
+
+    def _add(self, value: Summary.Value, step: int) -> None:
+        events = [Event(wall_time=time.time(), step=step, summary=Summary(value=[value]))]
+        with explaining_failure(self.path.parent):
+            if not self.path.exists():
+                destination_of(self.path).make_folder(self.path.parent)
+                events.insert(0, Event(wall_time=time.time(), file_version="brain.Event:2"))
+            with self.path.open("ab") as stream:
+                for event in events:
+                    RecordWriter(stream).write(event.SerializeToString())
