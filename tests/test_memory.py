@@ -47,7 +47,7 @@ def test_any_word_and_any_column_survive(model):
         ([["a", "b"]], "sentence 1 is not"),
         ([[("", "NOUN")]], "sentence 1 is not"),
         ([[("a\tb", "NOUN")]], "a tab or a line break"),
-        ([[("a", "NN")]], "not the source's tags"),
+        ([[("a", "NN")]], "not the parser's tags"),
     ],
 )
 def test_bad_sentences_are_explained(model, given, message):

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gpuperm.api.jobs import check_has_model, manner, read_inputs
+from gpuperm.api.jobs import check_has_model, manner, preferring_universal, read_inputs
 from gpuperm.api.parsing import warn_of_training
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.devices import in_background
@@ -13,8 +13,7 @@ from gpuperm.base.errors import InputError, listing
 from gpuperm.base.ownership import output_file, output_folder
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, check_one_pipe
-from gpuperm.base.scope import READING, unused, updated, warn_unused
-from gpuperm.base.settings import Settings
+from gpuperm.base.scope import READING, from_preset, unused, warn_unused
 from gpuperm.base.writing import check_output
 from gpuperm.corpus.raw_text import read_segments
 from gpuperm.corpus.reader import Location, Reader, each_of, files_of
@@ -66,8 +65,11 @@ def transfer(
         remedy = "Give --source a treebank. The built-in parser needs none, but only --target or --trees."
         raise InputError("there is no source.", remedy)
     monolingual, tuned = files_of(monolingual, tag_files=True), trees or settings.encoder or not source
-    if tuned and not parallel and "parser" not in options and settings.parser == Settings().parser:
-        settings = updated(settings, {"parser": "universal"})
+    if tuned and not parallel:
+        need = "--encoder" if settings.encoder else None if source or trees else "a run with no trees at all"
+        settings = preferring_universal(settings, options, needed_for=need)
+    if not parallel and (preset := from_preset(settings, "lexical")):
+        log.warning("the preset %s is for a run with --parallel, and most of its method needs that.", preset)
     pairs: list[Any] = [parallel] if parallel and isinstance(parallel[0], str | Path) else list(parallel)
     if any(len(pair) != 2 for pair in pairs):
         raise InputError("parallel text comes in pairs.", "Give the source's text, then the target's.")
@@ -82,7 +84,7 @@ def transfer(
     reader = Reader(settings)
     check_one_pipe(inputs)
     own = reader.treebank(trees, partial=True) if trees else None
-    cutter = partial(_cut, own=own, reader=reader) if own or settings.encoder else None
+    cutter = partial(_cut, own=own, reader=reader, seed=settings.seed) if own or settings.encoder else None
     sources, document, gold = read_inputs(
         source, target, test, settings, stored=bool(models), reader=reader, cut=cutter
     )
@@ -108,7 +110,7 @@ def transfer(
         folder = RunFolder(Path(output), settings.device, manifest)
         preprocessor = in_background(partial(preprocessor_of, job))
         outcome = run_transfer(job, folder)
-        metrics = write_run(folder, settings, document, job, outcome, preprocessor.result())
+        metrics = write_run(folder, settings, document, own, job, outcome, preprocessor.result())
     if save_model is not None:
         with output_file(save_model, "transfer"):
             save_models([part.model for part in outcome.reorderings if part.model], save_model)
@@ -118,10 +120,10 @@ def transfer(
     return metrics
 
 
-def _cut(target: Location, own: Document | None, reader: Reader) -> Document:
+def _cut(target: Location, own: Document | None, reader: Reader, seed: int) -> Document:
     """A target without tags."""
     sample = tagged_sample(None, own)
-    preprocessor = Preprocessor.train(sample) if sample else Preprocessor()
+    preprocessor = Preprocessor.train(sample, seed=seed) if sample else Preprocessor()
     files = files_of(target, tag_files=True)
     return Document.join([piece for path in files for piece in preprocessor.cut(read_segments(path, reader))])
 

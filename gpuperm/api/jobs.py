@@ -1,10 +1,12 @@
 """Reading the files of a run that reorders."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from gpuperm.base.errors import InputError, UntaggedError
+from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, check_one_pipe
-from gpuperm.base.scope import READING, unused, warn_unused
+from gpuperm.base.scope import READING, unused, updated, warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.corpus.treebank import Document, Treebank
@@ -29,7 +31,8 @@ def read_inputs(
     if not (each_of(source) or reader):
         raise InputError("there is no source.", "Give --source a treebank.")
     check_one_pipe(files_of([source, target or [], test or []], tag_files=True))
-    own = reader or Reader(settings)
+    # A treebank that is only copied comes back byte for byte.
+    own = reader or Reader(settings, verbatim=not (stored or METHODS[settings.method].moves))
     sources = [own.treebank(part, allow_empty=settings.mix == "all", partial=True) for part in each_of(source)]
     gold = None if test is None else own.treebank(test, partial=True)
     document: Document | None = None
@@ -53,6 +56,17 @@ def note_library_scheme(settings: Settings, reader: Reader) -> None:
     method = METHODS[settings.method]
     if Need.LIBRARY in method.needs | method.takes and settings.library in BUILTIN_SETS:
         reader.schemes.note(["UD"], "the built-in library")
+
+
+def preferring_universal(settings: Settings, options: Mapping[str, Any], *, needed_for: str | None) -> Settings:
+    """The parser stays if the user named it. A config's perceptron gives way only where it cannot do the job."""
+    if "parser" in options or settings.parser != Settings().parser:
+        return settings
+    if "parser" in settings.model_fields_set:
+        if not needed_for:
+            return settings
+        log.warning("the config's %s does not apply to %s, so the universal parser runs.", settings.parser, needed_for)
+    return updated(settings, {"parser": "universal"})
 
 
 def check_has_model(settings: Settings, model: PathLike | None) -> None:

@@ -27,15 +27,18 @@ class Model:
     reader: Reader
 
     @classmethod
-    def opened(cls, place: PathLike | None, settings: Settings, reader: Reader) -> "Model":
-        """`reader` will then warn of trees in another scheme than the parser's."""
+    def opened(cls, place: PathLike | None, settings: Settings, reader: Reader, *, keep: bool = False) -> "Model":
+        """`reader` will then warn of trees in another scheme than the parser's. `keep` is that of `parse`."""
         parser, used = load_parser(place or BUILTIN, settings.device), set(READING)
         if isinstance(parser, UniversalParser):
             used.add("encoder")
             parser = parser.with_encoder(settings.encoder) if settings.encoder or not place else parser
+        model = cls(parser, _preprocessor_beside(parser_file(place or BUILTIN)), reader)
+        # A tagger is then trained to fill the gaps.
+        used |= {"seed"} if keep and not model.can_tag else set()
         warn_unused(unused(settings, used | parser.uses & {"device"}), f"parsing with a stored {parser.kind} parser")
         reader.schemes.check(parser.labels.relations, f"the parser in {place}" if place else "the built-in parser")
-        return cls(parser, _preprocessor_beside(parser_file(place or BUILTIN)), reader)
+        return model
 
     @property
     def can_tag(self) -> bool:

@@ -17,10 +17,10 @@ from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output, write_text
-from gpuperm.corpus.annotation import given_trees, with_unique_ids
+from gpuperm.corpus.annotation import given_trees, with_lasting_ids, with_unique_ids
 from gpuperm.corpus.formats.conll import HEAD, column_of
 from gpuperm.corpus.identity import keys_by_spelling
-from gpuperm.corpus.reader import Location, Reader, each_of, files_of
+from gpuperm.corpus.reader import Location, Reader, each_of, files_of, name_of
 from gpuperm.corpus.tags import check_shared_tags
 from gpuperm.corpus.treebank import Document, TaggedText
 from gpuperm.corpus.wording import counted
@@ -53,10 +53,10 @@ def parse(
     settings = load_settings(config, options)
     files = _checked_files(model, input, text, output, config, settings)
     reader = Reader(settings, warns_of_gaps=not keep)
-    opened = Model.opened(model, settings, reader)
+    opened = Model.opened(model, settings, reader, keep=keep)
     parser, more = opened.parser, list(map(opened.document, each_of(text)))
     for own in more:
-        check_shared_tags(parser.labels.tags, own.text, file=own.name, quiet=True)
+        check_shared_tags(parser.labels.tags, own.text, of="the parser", file=own.name, quiet=True)
     learns = parser.reads_text or opened.can_tag
     warn_unused([f"--text {own.name}" for own in more if not learns], f"a {parser.kind} parser")
     annotator = Annotator(
@@ -98,12 +98,13 @@ def suggest(
     settings = load_settings(config, options)
     if not isinstance(count, int) or count < 1:
         raise InputError(f"count cannot be {count!r}.", "Give 1 or more.")
-    _checked_files(model, input, (), output, config, settings)
+    files = _checked_files(model, input, (), output, config, settings)
     reader = Reader(settings, warns_of_gaps=False)
     opened = Model.opened(model, settings, reader)
-    parser, tagger, document = opened.parser, opened.preprocessor.tagger, opened.document(input)
+    parser, tagger = opened.parser, opened.preprocessor.tagger
+    document = replace(Document.join([with_lasting_ids(opened.document(file)) for file in files]), name=name_of(input))
     reader.warn_of_idle_layout()
-    check_shared_tags(parser.labels.tags, document.text, file=document.name)
+    check_shared_tags(parser.labels.tags, document.text, of="the parser", file=document.name)
     finished = np.zeros(len(document.text), dtype=bool)
     if in_progress := "_" in column_of(document.blocks, HEAD):
         document = given_trees(document, skip_invalid=settings.skip_invalid)

@@ -6,13 +6,14 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
+from gpuperm.api.jobs import preferring_universal
 from gpuperm.base.config import load_settings
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
 from gpuperm.base.ownership import output_folder
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
-from gpuperm.base.scope import READING, unused, updated, warn_unused
+from gpuperm.base.scope import READING, unused, warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Metadata
 from gpuperm.base.workspace import Workspace
@@ -37,8 +38,8 @@ def train(treebank: Location, output: PathLike, *, config: PathLike | None = Non
     With `encoder`, fit the head through which the universal parser reads that encoder.
     """
     settings = load_settings(config, options)
-    if settings.encoder and "parser" not in options and settings.parser == Settings().parser:
-        settings = updated(settings, {"parser": "universal"})
+    if settings.encoder:
+        settings = preferring_universal(settings, options, needed_for="--encoder")
     kind, folder = PARSERS[settings.parser], Path(output)
     choose_device(settings.device)
     check_output(output, folder=True)
@@ -59,7 +60,7 @@ def _training(treebank: Location, reader: Reader, settings: Settings) -> tuple[T
     treebanks = [reader.treebank(location, partial=True) for location in each_of(treebank)]
     reader.warn_of_idle_layout()
     for other in treebanks[1:]:
-        check_shared_tags(treebanks[0].text.tagset, other.text, file=other.name)
+        check_shared_tags(treebanks[0].text.tagset, other.text, of=treebanks[0].name, file=other.name)
     lesson = Lesson(harmonised([part.trees for part in treebanks]))
     names = [Path(part.name).name for part in treebanks]
     return partial(PARSERS[settings.parser].train, lesson, settings), {"treebanks": names}
@@ -82,7 +83,7 @@ def _pretraining(treebank: Location, reader: Reader, settings: Settings) -> tupl
     treebanks, credits = [], []
     for name, files in found:
         treebanks.append(trees := reader.treebank(files).trees)
-        check_shared_tags(UNIVERSAL, trees.text, file=name, quiet=True)
+        check_shared_tags(UNIVERSAL, trees.text, of="UD", file=name, quiet=True)
         if settings.encoder and not trees.text.has_forms:
             raise InputError("has tags but no words.", "An encoder needs words. Leave this treebank out.", file=name)
         credits.append(provenance_of(name, files, trees.text.words))

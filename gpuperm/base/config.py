@@ -109,15 +109,28 @@ def _keys(model: type[BaseModel]) -> list[str]:
 def load_settings(config: PathLike | None = None, options: Mapping[str, Any] | None = None) -> Settings:
     """The defaults, then the config file or preset, then the options."""
     options = options or {}
-    stored: dict[str, Any] = {}
+    stored, preset = dict[str, Any](), ""
     if config is not None:
         encoding = checked(Settings, {"encoding": options.get("encoding")}).encoding
-        stored = read_mapping(locate(config), encoding=encoding)
+        stored = read_mapping(path := locate(config), encoding=encoding)
+        preset = path.stem if (same := PRESETS / path.name).is_file() and read_mapping(same) == stored else ""
         # One preset can set up both a paper's method and its experiment.
         stored.pop("grid", None)
         checked(Settings, merged(stored), file=config)
-    note_retired(values := merged(stored, options))
-    return checked(Settings, values)
+    # The preset of the defaults chooses nothing, not even a parser.
+    note_retired(values := merged({} if preset == "default" else stored, options))
+    settings = checked(Settings, values)
+    if preset:
+        settings._preset = preset, frozenset(flattened(stored).keys() - flattened(options).keys())
+    return settings
+
+
+def flattened(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Under keys such as `blend.steps`."""
+    found: dict[str, Any] = {}
+    for name, value in merged(values).items():
+        found |= {f"{name}.{key}": own for key, own in value.items()} if isinstance(value, dict) else {name: value}
+    return found
 
 
 def note_retired(values: Mapping[str, Any]) -> None:

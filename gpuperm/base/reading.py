@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import io
 import sys
+import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -47,6 +48,11 @@ def read_text(path: PathLike, *, encoding: str | None = None) -> str:
         if encoding is None:
             raise
     return "".join(_decode(iter(chunks), path, encoding))
+
+
+def composed(text: str) -> str:
+    """In Unicode's form NFC, which CoNLL-U requires, and in which a letter has one spelling."""
+    return unicodedata.normalize("NFC", text)
 
 
 def check_size(size: int, path: PathLike) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from gpuperm.base.config import load_settings, merged
+from gpuperm.base.config import flattened, load_settings, merged
 from gpuperm.base.errors import listing
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
@@ -14,13 +14,8 @@ READING = {"encoding", "layout", "tag_map", "skip_invalid"}
 
 def changed(settings: Settings) -> dict[str, Any]:
     """The settings that differ from their defaults, under keys such as `blend.steps`."""
-    found, defaults = dict[str, Any](), Settings().model_dump()
-    for name, value in settings.model_dump().items():
-        if isinstance(value, dict):
-            found |= {f"{name}.{key}": inner for key, inner in value.items() if inner != defaults[name][key]}
-        elif value != defaults[name]:
-            found[name] = value
-    return found
+    defaults = flattened(Settings().model_dump())
+    return {key: value for key, value in flattened(settings.model_dump()).items() if value != defaults[key]}
 
 
 def _among(key: str, names: Collection[str]) -> bool:
@@ -33,14 +28,25 @@ def only(settings: Settings, names: Collection[str]) -> Settings:
 
 
 def updated(settings: Settings, changes: Mapping[str, Any]) -> Settings:
-    return Settings(**merged(settings.model_dump(), changes))
+    found = Settings(**merged(settings.model_dump(), changes))
+    found._preset = settings._preset
+    return found
+
+
+def from_preset(settings: Settings, section: str) -> str | None:
+    """The preset's name, if it set anything in that section."""
+    name, keys = settings._preset
+    return name if any(_among(key, [section]) for key in keys) else None
 
 
 def unused(settings: Settings, used: Collection[str]) -> list[str]:
-    """As a user writes them: a flag, or a key for --set."""
+    """As a user writes them: a flag, or a key for --set. A preset serves several commands, so it counts as a whole."""
     chosen = [key for key, value in changed(settings).items() if (key, value) not in FORMER_DEFAULTS.items()]
-    keys = [key for key in chosen if not _among(key, used)]
-    return [key if "." in key or key == "mix_sentences" else "--" + key.replace("_", "-") for key in keys]
+    preset, its_keys = settings._preset
+    keys = [key for key in chosen if not _among(key, used) and key not in its_keys]
+    idle = its_keys & set(chosen) and not any(_among(key, used) for key in its_keys)
+    written = [key if "." in key or key == "mix_sentences" else "--" + key.replace("_", "-") for key in keys]
+    return written + [f"--config {preset}"] * bool(idle)
 
 
 def warn_unused(options: Collection[str], run: str) -> None:

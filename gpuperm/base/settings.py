@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationInfo, field_validator
 
 Count = Annotated[int, Field(ge=1)]
 Natural = Annotated[int, Field(ge=0)]
@@ -186,6 +186,9 @@ class Settings(Section):
     universal: UniversalSettings = Field(default_factory=UniversalSettings)
     own_trees: OwnTreeSettings = Field(default_factory=OwnTreeSettings)
     lexical: LexicalSettings = Field(default_factory=LexicalSettings)
+
+    _preset: tuple[str, frozenset[str]] = PrivateAttr(("", frozenset()))
+    """The preset that they came from, and the keys that it set."""
 
     @field_validator(*RETIRED, mode="before")
     @classmethod

@@ -55,6 +55,11 @@ def _gaps(scores: Row) -> list[str]:
 
 
 def transfer(metrics: Row) -> str:
+    if estimate := metrics.get("cross_validated"):
+        own = [scores for scores in (estimate, estimate.get("with_tags")) if scores]
+        names = {"words": "from bare words", "tags": "with your tags"}
+        rows = [[names[row["input"]], row["uas"], _score(row["las"]), _interval(row["uas_interval"])] for row in own]
+        return "\n\n".join([table(["cross-validated", "UAS", "LAS", "95% interval of UAS"], rows), *_gaps(estimate)])
     rows = []
     for name, scores in metrics.items():
         test = scores.get("against_original", {}).get("uas")

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Float
@@ -22,40 +24,61 @@ from gpuperm.corpus.formats.conll import (
     with_columns,
     word_rows,
 )
+from gpuperm.corpus.identity import keys_by_spelling
 from gpuperm.corpus.structure import unrooted
 from gpuperm.corpus.treebank import NO_HEAD, Document, Treebank, Trees, indices_in, intern
 
 _SENTENCE_ID = re.compile(r"^#[ \t]*sent_id[ \t]*=[ \t]*(\S.*)", re.MULTILINE)
+_CONFIDENCE, _BESIDE_THEIRS = "Confidence=", "ParserConfidence="
+_PROBABILITY = re.compile(_CONFIDENCE + r"(0\.\d\d|1\.00)")
+Text = TypeVar("Text", bound=Document)
 
 
 def sentence_id(block: str) -> str | None:
     return found[1] if (found := _SENTENCE_ID.search(block)) else None
 
 
-def with_unique_ids(document: Document) -> Document:
-    """Editors refuse a sentence whose id is missing or taken. It gets one from its place in the document."""
+def with_unique_ids(document: Text, *, adding: bool = True) -> Text:
+    """Editors refuse a sentence whose id is taken or, with `adding`, missing. It gets one from its place."""
     names, blocks, seen = list(map(sentence_id, document.blocks)), list(document.blocks), set[str]()
     taken = set(names)
     for at, name in enumerate(names):
-        if name is None or name in seen:
+        if name in seen or (name is None and adding):
             new = f"{name}-{at + 1}" if name else str(at + 1)
             while new in taken:
                 new += "x"
             taken.add(new)
-            line = f"# sent_id = {new}"
-            found = _SENTENCE_ID.search(blocks[at]) or re.search(r"^(?!#\s*(global\.|new))", blocks[at], re.MULTILINE)
-            assert found
-            blocks[at] = blocks[at][: found.start()] + line + "\n" * (name is None) + blocks[at][found.end() :]
+            blocks[at] = _with_id(blocks[at], new)
         seen.add(name or "")
     return replace(document, blocks=blocks)
 
 
-def given_trees(document: Document, *, skip_invalid: bool, before: int = 0) -> Treebank:
-    """The heads and relations as written, if trees can hold them. `before` counts the file's earlier sentences."""
+def with_lasting_ids(document: Document) -> Document:
+    """Numbers that only count a file's sentences come back in the next file. These ids add its name and a checksum."""
+    if any(sentence_id(block) not in (None, str(at)) for at, block in enumerate(document.blocks, 1)):
+        return document
+    stem = re.sub(r"\W+", "-", Path(document.name).name.lstrip(".").partition(".")[0])
+    marked = enumerate(zip(document.blocks, keys_by_spelling(document.text).tolist(), strict=True), 1)
+    return replace(document, blocks=[_with_id(block, f"{stem}-{at}-{key % 16**4:04x}") for at, (block, key) in marked])
+
+
+def _with_id(block: str, name: str) -> str:
+    old = _SENTENCE_ID.search(block)
+    found = old or re.search(r"^(?!#\s*(global\.|new))", block, re.MULTILINE)
+    assert found
+    return block[: found.start()] + f"# sent_id = {name}" + "\n" * (old is None) + block[found.end() :]
+
+
+def written_trees(document: Document) -> Trees:
+    """The heads and relations as they stand, whether or not trees can hold them."""
     heads = indices_in(column_of(document.blocks, HEAD), ("_", *NUMERALS)) - 1
     trees = Trees(document.text, heads, *intern(column_of(document.blocks, DEPREL)))
-    trees = replace(trees, heads=np.where(trees.related("root", "ROOT") & ~trees.attached, 0, heads))
-    faults = obstacles(trees)
+    return replace(trees, heads=np.where(trees.related("root", "ROOT") & ~trees.attached, 0, heads))
+
+
+def given_trees(document: Document, *, skip_invalid: bool, before: int = 0) -> Treebank:
+    """The heads and relations as written, if trees can hold them. `before` counts the file's earlier sentences."""
+    faults = obstacles(trees := written_trees(document))
     for sentence, cause in faults.items():
         name = sentence_id(document.blocks[sentence]) or before + sentence + 1
         remedy = "Correct it, or write _ where you are not sure. --skip-invalid leaves such sentences out."
@@ -104,14 +127,25 @@ def filled_text(document: Document, trees: Trees) -> Iterator[str]:
 
 
 def with_confidence(document: Document, chances: Float[np.ndarray, " words"] | None) -> Document:
-    """None only takes out those of an earlier parse."""
+    """None only takes out those of an earlier parse. Beside a person's own, the parser's goes under another key."""
     blocks = list(document.blocks)
     for at, start in enumerate(document.text.offsets[:-1].tolist()):
-        if chances is not None or "Confidence=" in blocks[at]:
+        if chances is not None or _CONFIDENCE in blocks[at]:
             cells = []
-            for word, row in enumerate(word_rows(blocks[at]), start):
-                items = [item for item in row[MISC].split("|") if item != "_" and not item.startswith("Confidence=")]
-                items += [] if chances is None else [f"Confidence={chances[word]:.2f}"]
+            for word, items in enumerate(_without_confidence(word_rows(blocks[at])), start):
+                key = _BESIDE_THEIRS if any(item.startswith(_CONFIDENCE) for item in items) else _CONFIDENCE
+                items += [] if chances is None else [f"{key}{chances[word]:.2f}"]
                 cells.append("|".join(items) or "_")
             blocks[at] = with_columns(blocks[at], {MISC: cells})
     return replace(document, blocks=blocks)
+
+
+def _without_confidence(rows: list[list[str]]) -> Iterator[list[str]]:
+    """Each word's items of MISC. The parser's confidence has two decimals, and is on every word of its sentence."""
+    parsed = all(_CONFIDENCE in row[MISC] for row in rows)
+    for row in rows:
+        items = [item for item in row[MISC].split("|") if item != "_"]
+        if any(item.startswith(_BESIDE_THEIRS) for item in items):
+            yield [item for item in items if not item.startswith(_BESIDE_THEIRS)]
+        else:
+            yield [item for item in items if not (parsed and _PROBABILITY.fullmatch(item))]

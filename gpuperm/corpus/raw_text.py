@@ -8,10 +8,10 @@ from pathlib import Path
 
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
-from gpuperm.base.reading import PathLike, display_name, read_text, stream_lines
-from gpuperm.corpus.formats import TEXT_LAYOUTS, both_sides, conll, usfm
+from gpuperm.base.reading import PathLike, composed, display_name, read_text, stream_lines
+from gpuperm.corpus.formats import TEXT_LAYOUTS, both_sides, conll, usfm, verse_table, verses
 from gpuperm.corpus.reader import Reader, files_of
-from gpuperm.corpus.scanning.passages import HOW_TO_NUMBER, RANGE, REFERENCE, Passage
+from gpuperm.corpus.scanning.passages import HOW_TO_NUMBER, RANGE, Passage
 from gpuperm.corpus.scanning.request import Request, sample_of
 from gpuperm.corpus.treebank import Document, TaggedText
 from gpuperm.corpus.wording import counted
@@ -68,7 +68,7 @@ def segments_of(text: str, request: Request, reader: Reader) -> Segments:
         return Segments(request.file, lines, ids if len(ids) == len(named) and not numbered else None, document)
     name = reader.choice.text or next(name for name in TEXT_LAYOUTS if TEXT_LAYOUTS[name].recognises(text))
     reader.layout_applied |= bool(reader.choice.text)
-    passages = TEXT_LAYOUTS[name].passages(text, request)
+    passages = TEXT_LAYOUTS[name].passages(request.composed(text), request)
     if not (plain := name in ("lines", "paragraphs")):
         passages = _with_ids(passages, request)
     size = counted(sum(passage.text not in ("", RANGE) for passage in passages), "line" if plain else "verse")
@@ -77,9 +77,9 @@ def segments_of(text: str, request: Request, reader: Reader) -> Segments:
 
 
 def from_passages(passages: Sequence[Passage], name: str) -> Segments:
-    ids = [passage.name for passage in passages]
+    ids = [composed(passage.name) for passage in passages]
     joined = frozenset(index for index, passage in enumerate(passages) if passage.text == RANGE)
-    lines = ["" if passage.text == RANGE else passage.text for passage in passages]
+    lines = ["" if passage.text == RANGE else composed(passage.text) for passage in passages]
     return Segments(name, lines, ids if ids and all(ids) else None, joined=joined)
 
 
@@ -106,17 +106,16 @@ def _with_ids(passages: list[Passage], request: Request) -> list[Passage]:
 
 def running_text(path: PathLike, *, encoding: str | None = None) -> Iterator[str]:
     """The sentences of a file of any size, without ids or USFM markers."""
-    lines = stream_lines(path, encoding=encoding)
+    lines = map(composed, stream_lines(path, encoding=encoding))
     start = list(itertools.islice(lines, 500))
     if usfm.recognises("\n".join(start)):
         return (passage.text for passage in usfm.passages("\n".join([*start, *lines]), Request(display_name(path))))
-    referenced = 2 * sum(REFERENCE.match(line) is not None for line in start) > sum(map(bool, start))
-    texts = (without_id(line) for line in itertools.chain(start, lines) if line.strip() != RANGE)
-    return (text[found.end() :] if referenced and (found := REFERENCE.match(text)) else text for text in texts)
-
-
-def without_id(line: str) -> str:
-    return line.partition("\t")[2] if _ID_AND_TAB.match(line) else line
+    sample = "\n".join(start)
+    ids = _ID_AND_TAB if verse_table.separator_of(sample) == "\t" else verses.id_pattern(sample)
+    texts = (
+        line[found.end() :] if ids and (found := ids.match(line)) else line for line in itertools.chain(start, lines)
+    )
+    return (text for text in texts if text.strip() != RANGE)
 
 
 def sentences_of(text: TaggedText) -> list[list[str]]:

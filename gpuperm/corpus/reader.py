@@ -68,9 +68,9 @@ def files_ending(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
 class Reader:
     """Reads with the user's encoding, layout, tag map and choice about invalid sentences."""
 
-    def __init__(self, settings: Settings | None = None, *, warns_of_gaps: bool = True) -> None:
+    def __init__(self, settings: Settings | None = None, *, warns_of_gaps: bool = True, verbatim: bool = False) -> None:
         settings = settings or Settings()
-        self.warns_of_gaps = warns_of_gaps
+        self.warns_of_gaps, self.verbatim = warns_of_gaps, verbatim
         self.encoding = settings.encoding
         self.skip_invalid = settings.skip_invalid
         self.choice = Choice.parse(settings.layout, list(LAYOUTS))
@@ -94,11 +94,11 @@ class Reader:
             trees.append(part.trees)
             blocks += part.blocks
         if not blocks and not allow_empty:
-            raise InputError("holds no sentences.", "Name a CoNLL-U file with trees.", file=_name(location))
+            raise InputError("holds no sentences.", "Name a CoNLL-U file with trees.", file=name_of(location))
         joined = harmonised(trees)
-        _check_count(joined.relation_names, limits.RELATIONS, "relations", _name(location))
-        _check_count(joined.text.tagset, limits.TAGS, "tags", _name(location))
-        return Treebank(_name(location), joined.text, blocks, joined)
+        _check_count(joined.relation_names, limits.RELATIONS, "relations", name_of(location))
+        _check_count(joined.text.tagset, limits.TAGS, "tags", name_of(location))
+        return Treebank(name_of(location), joined.text, blocks, joined)
 
     def document(self, location: Location, *, expected: Collection[str] = ()) -> Document:
         """Tagged text in any layout. Its trees are left behind. A missing tag is guessed, but stays `_` in `blocks`."""
@@ -108,7 +108,7 @@ class Reader:
         ]
         if not any(part.blocks for part in parts):
             raise _no_text(location)
-        joined = replace(Document.join(parts), name=_name(location))
+        joined = replace(Document.join(parts), name=name_of(location))
         _check_count(joined.text.tagset, limits.TAGS, "tags", joined.name)
         return joined
 
@@ -129,9 +129,9 @@ class Reader:
         for path in files_of(location, tag_files=True):
             for part in self._pieces(path, self.request(display_name(path), expected), words, lenient):
                 tags.update(part.text.tagset)
-                _check_count(tags, limits.TAGS, "tags", _name(location))
+                _check_count(tags, limits.TAGS, "tags", name_of(location))
                 if part.blocks:
-                    yield replace(part, name=_name(location))
+                    yield replace(part, name=name_of(location))
         if not tags:
             raise _no_text(location)
 
@@ -158,7 +158,8 @@ class Reader:
             log.warning("--layout does not apply to anything that this run reads.")
 
     def request(self, file: str, expected: Collection[str] = ()) -> Request:
-        return Request(file, self.skip_invalid, frozenset(tag.upper() for tag in (*expected, *self.tag_map)))
+        tags = frozenset(tag.upper() for tag in (*expected, *self.tag_map))
+        return Request(file, self.skip_invalid, tags, verbatim=self.verbatim)
 
     def _treebank(self, found: Scan, request: Request, *, need_tags: bool, partial: bool) -> Treebank:
         if found.heads and all(head == "_" for head in found.heads):
@@ -221,10 +222,10 @@ def _say_size(found: Scan, sentences: int, words: int) -> None:
 
 
 def _no_text(location: Location) -> InputError:
-    return InputError("holds no sentences.", "Name a file that has some text.", file=_name(location))
+    return InputError("holds no sentences.", "Name a file that has some text.", file=name_of(location))
 
 
-def _name(location: Location) -> str:
+def name_of(location: Location) -> str:
     return display_name(location) if isinstance(location, str | Path) else listing(location, most=3)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
-from gpuperm.base.reading import PathLike, read_text
+from gpuperm.base.reading import PathLike, composed, read_text
 from gpuperm.corpus.scanning.cells import STRING, Row, cells_of, rows_of, string_of, unquoted, without_wrapping
 from gpuperm.corpus.tag_names import SPELLINGS, UNIVERSAL
 
@@ -26,7 +26,7 @@ def read_tag_map(path: PathLike | None, *, encoding: str | None = None) -> dict[
     """Other columns, such as a count or a description, and a title and a header, are passed over."""
     if not path:
         return {}
-    rows, columns = _below_header(_rows(without_wrapping(read_text(path, encoding=encoding))), path)
+    rows, columns = _below_header(_rows(without_wrapping(composed(read_text(path, encoding=encoding)))), path)
     universal = 2 * sum(row.cell(columns.new) in UNIVERSAL for row in rows) > len(rows)
     pairs: dict[str, str] = {}
     for row in rows:

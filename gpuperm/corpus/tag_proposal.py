@@ -1,4 +1,4 @@
-"""Proposing a tag map for a tag set that the source does not share."""
+"""Proposing a tag map for a tag set that a source or a parser does not share."""
 
 import unicodedata
 from collections import Counter
@@ -46,5 +46,5 @@ def _guess(tag: str, forms: Counter[str]) -> str | None:
 
 def _note(forms: Counter[str], guess: str | None) -> str:
     examples = " ".join(form[:30] for form, _ in forms.most_common(5) if form != "_" and '"' not in form)
-    size = counted(forms.total(), "word") if forms else "in the source"
+    size = counted(forms.total(), "word") if forms else "not in this text"
     return "# " + "CHECK: no guess; " * (guess is None) + size + f": {examples}" * bool(examples)

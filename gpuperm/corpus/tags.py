@@ -43,23 +43,25 @@ def spellings(tags: Collection[str], tag_map: dict[str, str], *, file: str) -> d
     return {tag: TWELVE_TAG_SET.get(new, new) for tag, new in mapped.items()}
 
 
-def check_shared_tags(source_tags: Iterable[str], target: TaggedText, *, file: str, quiet: bool = False) -> None:
-    """Stop if the target is tagged in another tag set. Unless `quiet`, also note missing universal tags."""
-    known = set(source_tags)
+def check_shared_tags(
+    tags: Iterable[str], target: TaggedText, *, file: str, of: str = "the source", quiet: bool = False
+) -> None:
+    """Stop if the target has another tag set than that `of` a source or parser. Unless `quiet`, note small gaps."""
+    known = set(tags)
     missing = [tag for tag in target.tagset if tag not in known and tag != UNTAGGED]
     foreign = [tag for tag in missing if tag not in UNIVERSAL or not is_universal(known)]
     if foreign and target.tagged(*foreign).mean() > _TOLERATED_SHARE:
         raise InputError(
-            f"these are not the source's tags: {listing(foreign)}. The source has {listing(sorted(known))}.",
+            f"these are not {of}'s tags: {listing(foreign)}. Its tags are {listing(sorted(known), most=20)}.",
             offer_tag_map(target, foreign, known, file=file),
             file=file,
         )
     if foreign:
         remedy = offer_tag_map(target, foreign, known, file=file)
-        log.warning("%s has tags that the source lacks: %s. %s", file, listing(foreign), remedy)
+        log.warning("%s has tags that %s lacks: %s. %s", file, of, listing(foreign), remedy)
     if not quiet and (usual := [tag for tag in missing if tag not in foreign]):
         readings = (tag if (new := stand_in(tag, known)) == tag else f"{tag} (read as {new})" for tag in usual)
-        log.info("the source has no %s.", listing(readings))
+        log.info("%s has no %s.", of, listing(readings))
 
 
 def stand_in(tag: str, known: Collection[str]) -> str:

@@ -163,7 +163,8 @@ class TaggedText:
 
     @cached_property
     def digest(self) -> str:
-        return digest(self.tags, self.tagset, self.offsets, self.forms)
+        columns = [[name, own.tolist()] for name in ("feats", "lemmas") if (own := getattr(self, name)) is not None]
+        return digest(self.tags, self.tagset, self.offsets, self.forms, *columns)
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,3 +43,10 @@ def mcnemar(first: Bool[np.ndarray, " items"], second: Bool[np.ndarray, " items"
     """The exact two-sided p-value that two systems are right equally often."""
     wins, losses = int((first & ~second).sum()), int((second & ~first).sum())
     return min(1.0, 2 * float(bdtr(min(wins, losses), wins + losses, 0.5)))
+
+
+def wilson_interval(percent: float, trials: int) -> list[float]:
+    """Wilson's 95% interval, in percent. Unlike a bootstrap's, it has a width when every trial went the same way."""
+    share, weight = percent / 100, 1.96**2 / trials
+    spread = (weight * share * (1 - share) + weight**2 / 4) ** 0.5
+    return [min(100, max(0, 100 * (share + weight / 2 + side * spread) / (1 + weight))) for side in (-1, 1)]

@@ -74,7 +74,11 @@ def read_translations(
     for text in (RawText(Path(path), settings.encoding) for path in monolingual):
         words = sampled_words(text)
         side, texts = max(sides, key=lambda pair: coverage(words, sampled_words(pair[0].lines)))
-        log.info("%s reads like the language of %s.", text.path, side.name)
+        whose = "the target's" if texts is target_texts else "a source's"
+        if text.path.resolve() == Path(side.name).resolve():
+            log.info("%s is %s side of the parallel text too.", text.path, whose)
+        else:
+            log.info("%s reads like the language of %s, which is %s.", text.path, side.name, whose)
         if not (texts is target_texts or (clustering and settings.lexical.clusters)):
             log.warning("%s does not apply without the perceptron's lexical.clusters.", text.path)
         texts.append(text)

@@ -1,8 +1,9 @@
 """The method of Wang & Eisner (2018): tune every weight until the tag bigrams match the target's."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 import torch
@@ -12,11 +13,11 @@ from torch import Tensor
 from gpuperm.base.devices import choose_device
 from gpuperm.base.settings import Settings
 from gpuperm.base.workspace import Workspace
-from gpuperm.corpus.treebank import Trees
-from gpuperm.methods.filters import TUNING_FILTERS, for_tuning
+from gpuperm.corpus.treebank import Positions, Trees
+from gpuperm.methods.filters import OUTPUT_FILTERS, TUNING_FILTERS, for_output, for_tuning
 from gpuperm.methods.method import Need, Pair, Reordering, SamplingMethod, Source, Target
 from gpuperm.order.bigrams import ExpectedBigrams, count_bigrams
-from gpuperm.order.divergence import Divergences, merging
+from gpuperm.order.divergence import Divergences, merging, text_divergence
 from gpuperm.order.marginals import marginals_of
 from gpuperm.order.model import OrderModel
 from gpuperm.order.nodes import Nodes
@@ -24,13 +25,16 @@ from gpuperm.order.tuning import tune
 
 # Minibatches are built once and then reused in turn; a larger source is sampled down to this many.
 _MOST_BATCHES = 20
+# Filters and sampling alone change the divergence by a few per cent.
+_LEAST_FALL = 0.1
 
 
 class BigramMatching(SamplingMethod):
     needs = Need.TEXT | Need.SOURCE_ORDER
 
     def uses(self, settings: Settings, target: Target) -> set[str]:
-        return super().uses(settings, target) | TUNING_FILTERS | {"bigram", "divergence", "seed", "order.exact_tuning"}
+        filters = TUNING_FILTERS | OUTPUT_FILTERS
+        return super().uses(settings, target) | filters | {"bigram", "divergence", "seed", "order.exact_tuning"}
 
     def reorder(self, source: Source, target: Target, settings: Settings, workspace: Workspace) -> Reordering:
         return next(self.reorder_all([Pair(source, target, workspace)], settings))
@@ -41,7 +45,28 @@ class BigramMatching(SamplingMethod):
             assert start
             own, trees = list(group), for_tuning(treebank.trees, settings.filter)
             for pair, model in zip(own, _matched(start, trees, own, settings), strict=True):
-                yield self.sampled(pair.source, model, settings)
+                found = self.sampled(pair.source, model, settings)
+                first = next(copies := iter(found.copies))
+                warnings = _unless_closer(pair, first, settings) if settings.bigram.steps else []
+                yield replace(found, copies=chain([first], copies), warnings=warnings)
+
+
+def _unless_closer(pair: Pair, positions: Positions | None, settings: Settings) -> list[str]:
+    """A warning, if the sentences that are written are hardly closer to the target than they, or the source, were."""
+    trees, target = pair.source.treebank.trees, pair.target.text
+    assert target and positions is not None
+    kept = for_output(trees, target, settings.filter)
+    texts = trees.text, trees.text.select(kept), trees.reordered(positions).text.select(kept)
+    *original, after = (text_divergence(text, target, settings.divergence) for text in texts)
+    if after < (1 - _LEAST_FALL) * (before := min(original)):
+        return []
+    remedy = "--method blend keeps the source's order where no other is better."
+    if settings.order.l2 < 1:
+        remedy = "With so little regularisation, the starting weights are too large for tuning to move. "
+        remedy += "Try --set order.l2=1, or --method blend."
+    change = "hardly lowered" if after < before else "did not lower"
+    figures = f"{before:.3f} before, {after:.3f} after"
+    return [f"tuning {change} the divergence from the target ({figures}), so the new order may do harm. {remedy}"]
 
 
 def _matched(start: OrderModel, source: Trees, pairs: Sequence[Pair], settings: Settings) -> list[OrderModel]:

@@ -25,10 +25,17 @@ def favouring(scores: Arcs, given: Heads | None) -> Arcs:
 
 def best_trees(scores: Arcs) -> Heads:
     """All sentences of the batch have size - 1 words."""
-    if scores.device.type == "cpu":
-        return compiled_eisner(scores)
-    kernel = KERNEL.on(scores.device) if scores.device.type == "cuda" else None
-    return kernel.eisner(scores) if kernel else torch_eisner(scores)
+    if scores.device.type == "meta":
+        return torch_eisner(scores)
+    kernel = KERNEL.on(scores.device, _compiled_as(scores.shape[1])) if scores.device.type == "cuda" else None
+    # Plain torch launches an operation for each split of each span, which costs far more than a copy to the CPU.
+    return kernel.eisner(scores) if kernel else compiled_eisner(scores.cpu()).to(scores.device)
+
+
+def _compiled_as(size: int) -> int:
+    """A small size that Triton runs with the same code: it goes by the block, and by whether 16 divides the size."""
+    half = max(32, 1 << (size - 1).bit_length()) // 2
+    return half + (4 if size % 16 else 16)
 
 
 def compiled_eisner(scores: Arcs) -> Heads:
@@ -39,7 +46,7 @@ def compiled_eisner(scores: Arcs) -> Heads:
 
 
 def torch_eisner(scores: Arcs) -> Heads:
-    """Eisner's algorithm a span width at a time. The best tree is the gradient of the best score."""
+    """The reference, on any device: a span width at a time. The best tree is the gradient of the best score."""
     with torch.inference_mode(False), torch.enable_grad():
         scores = scores.detach().clone().requires_grad_()
         arcs, words = scores[:, 1:, 1:], scores.shape[1] - 1
@@ -66,10 +73,12 @@ def torch_eisner(scores: Arcs) -> Heads:
     return used[:, 1:].argmax(2)
 
 
-def _compare(kernel: ModuleType, device: torch.device) -> list[tuple[Tensor, Tensor]]:
-    generator = torch.Generator().manual_seed(0)
-    batches = [torch.randn(2, size, size, generator=generator).to(device) for size in (2, 9, 20)]
-    return [(kernel.eisner(scores), torch_eisner(scores)) for scores in batches]
+def _compare(kernel: ModuleType, device: torch.device, size: int) -> list[tuple[Tensor, Tensor]]:
+    """The scores are whole numbers, so their sums are exact, and two trees that tie are both right."""
+    scores = torch.randint(4096, (2, size, size), generator=torch.Generator().manual_seed(0)).float()
+    trees = kernel.eisner(scores.to(device)).cpu(), compiled_eisner(scores)
+    found, best = (scores[:, 1:].take_along_dim(heads[..., None], 2).sum((1, 2)) for heads in trees)
+    return [(found - best, torch.zeros(2))]
 
 
 KERNEL = CheckedKernel("decoding", _compare)

@@ -2,24 +2,29 @@
 
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from itertools import pairwise
 from logging import INFO
+from pathlib import Path
+from threading import Lock
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 import torch
 from jaxtyping import Float
 
 from gpuperm.base.devices import choose_device, in_chunks, side_by_side
-from gpuperm.base.errors import InputError, first_line, is_out_of_memory, require
+from gpuperm.base.errors import InputError, first_line, is_out_of_memory, listing, require
 from gpuperm.base.progress import log, progress
 from gpuperm.base.storage import digest
 from gpuperm.corpus.raw_text import sentences_of
 from gpuperm.corpus.treebank import TaggedText, intern, offsets_of
 
 Vectors = Float[np.ndarray, "words width"]
+Loaded = tuple[Any, Any, Sequence[str], int]
+"""The tokenizer, the model, the weights that it lacks, and the first layer that is read."""
 _BATCH_PIECES, _WORD_PIECES, _LONGEST_WINDOW = 1024, 12, 256
 _KEPT_WORDS = 150_000
 
@@ -30,25 +35,32 @@ class Encoder:
     def __init__(self, name: str, device: str) -> None:
         library, self.name, self.device = require("transformers", extra="encoder"), name, choose_device(device)
         with _explaining_failure(name, library):
-            config = library.AutoConfig.from_pretrained(name, trust_remote_code=False)
-            self.first_layer = config.num_hidden_layers // 3 + 1
-            config.num_hidden_layers = max(2 * config.num_hidden_layers // 3, self.first_layer)
-            self.pieces = library.AutoTokenizer.from_pretrained(name, trust_remote_code=False)
-            model, loading = library.AutoModel.from_pretrained(
-                name, config=config, use_safetensors=True, trust_remote_code=False, output_loading_info=True
-            )
+            self.pieces, model, missing, self.first_layer = _cached(library, name) or _loaded(library, name)
+        config = model.config
         marks = self.pieces.cls_token_id, self.pieces.sep_token_id, self.pieces.pad_token_id
-        if None in marks or config.is_encoder_decoder or any("pooler" not in key for key in loading["missing_keys"]):
+        if None in marks or config.is_encoder_decoder or any("pooler" not in key for key in missing):
             raise InputError("is not a whole encoder of BERT's kind.", "Name one such as xlm-roberta-base.", file=name)
         self.fingerprint = digest(model.get_input_embeddings().weight[:64].detach().half().numpy())
         """The same for any copy of the same weights."""
         self.model, self.width = model.float().to(self.device).eval(), int(config.hidden_size)
         self.window = min(_LONGEST_WINDOW, getattr(config, "max_position_embeddings", _LONGEST_WINDOW) - 4)
         self._kept: dict[tuple[str, ...], Vectors] = {}
+        self._encoding = Lock()
+        if getattr(config, "default_language", "") is None:
+            languages = listing(config.languages)
+            remedy = f"In a copy of its folder, set default_language in config.json to one of: {languages}."
+            raise InputError("has an adapter for each language, and names none to use.", remedy, file=name)
+        # Whatever else a model needs besides word pieces shows here, before any long work.
+        with _explaining_failure(name, library):
+            self._states([np.array(self._pieces_of(["a"])[0])])
 
     def vectors(self, text: TaggedText) -> Vectors:
         """A run asks for the same sentences several times, so the latest are kept."""
         sentences = list(map(tuple, sentences_of(text)))
+        with self._encoding:
+            return self._vectors(sentences, text)
+
+    def _vectors(self, sentences: Sequence[tuple[str, ...]], text: TaggedText) -> Vectors:
         if new := {words: at for at, words in enumerate(sentences) if words not in self._kept}:
             if sum(map(len, self._kept)) > _KEPT_WORDS:
                 self._kept = {words: self._kept[words] for words in sentences if words in self._kept}
@@ -113,9 +125,36 @@ class Encoder:
         return [own[1 : len(row) + 1] for own, row in zip(states, rows, strict=True)]
 
 
-@lru_cache(maxsize=1)
 def opened_encoder(name: str, device: str) -> Encoder:
-    return Encoder(name, device)
+    """The latest one stays open, for all threads."""
+    with _opening:
+        return _latest(name, device)
+
+
+_latest, _opening = lru_cache(maxsize=1)(Encoder), Lock()
+
+
+def _cached(library: ModuleType, name: str) -> Loaded | None:
+    """From the hub's cache, by its folder. Given the name, transformers would ask the hub, and wait for a network."""
+    # A download may have broken off. Whatever is wrong, the second try fetches what is missing or explains it.
+    with suppress(Exception):
+        config = require("huggingface_hub", extra="encoder").try_to_load_from_cache(name, "config.json")
+        if isinstance(config, str) and not Path(name).is_dir():
+            return _loaded(library, str(Path(config).parent))
+    return None
+
+
+def _loaded(library: ModuleType, place: str) -> Loaded:
+    config = library.AutoConfig.from_pretrained(place, trust_remote_code=False)
+    first_layer = config.num_hidden_layers // 3 + 1
+    config.num_hidden_layers = max(2 * config.num_hidden_layers // 3, first_layer)
+    pieces = library.AutoTokenizer.from_pretrained(place, trust_remote_code=False)
+    if len(pieces) <= len(pieces.all_special_ids):
+        raise FileNotFoundError("the tokenizer's files are missing.")
+    model, loading = library.AutoModel.from_pretrained(
+        place, config=config, use_safetensors=True, trust_remote_code=False, output_loading_info=True
+    )
+    return pieces, model, loading["missing_keys"], first_layer
 
 
 def _batched(windows: Sequence[range]) -> Iterator[list[range]]:

@@ -47,7 +47,8 @@ class Annotator:
         if not before:
             self._meet(document.text)
         document = self._tagged(document)
-        check_shared_tags(self.parser.labels.tags, document.text, file=document.name, quiet=bool(before))
+        tags = self.parser.labels.tags
+        check_shared_tags(tags, document.text, of="the parser", file=document.name, quiet=bool(before))
         self.sentences, self.words = before + len(document.text), self.words + document.text.words
         if self.keep:
             document = given_trees(document, skip_invalid=self.settings.skip_invalid, before=before)
@@ -90,7 +91,7 @@ class Annotator:
             missing = text.tagged(UNTAGGED)
         elif self.keep and (missing := np.array(column_of(document.blocks, UPOS)) == UNTAGGED).any():
             if text.has_forms and not missing.all():
-                tagger = tagger_of(document)
+                tagger = tagger_of(document, seed=self.settings.seed)
                 text = text.with_tags(np.where(missing, len(text.tagset), text.tags), (*text.tagset, UNTAGGED))
         else:
             return document

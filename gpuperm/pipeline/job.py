@@ -185,12 +185,13 @@ def _check_tags(
     filled = [source for source in sources if len(source.text)]
     for side in filter(None, (document, test, own, *filled)):
         if start:
-            check_shared_tags(start.labels.tags, side.text, file=side.name, quiet=True)
+            check_shared_tags(start.labels.tags, side.text, of="the built-in parser", file=side.name, quiet=True)
     for other in filter(None, [*filled[1:], own] if filled else ()):
         check_shared_tags(filled[0].text.tagset, other.text, file=other.name, quiet=True)
     tags = {tag for source in filter(None, [*filled, None if start else own]) for tag in source.text.tagset}
     for side in filter(None, (document, test) if tags else ()):
-        check_shared_tags(tags, side.text, file=side.name, quiet=side is test and document is not None)
+        whose = "the source" if filled or not own else own.name
+        check_shared_tags(tags, side.text, of=whose, file=side.name, quiet=side is test and document is not None)
     if document and {1, 2} <= {document.text.ud_version, *(ud_version(source.trees) for source in filled)}:
         log.info("these files mix UD 1 and UD 2; CONJ is read as CCONJ, and relations are mapped.")
     for source in filled:

@@ -7,17 +7,20 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from gpuperm.base.devices import choose_device, side_by_side
-from gpuperm.corpus.annotation import obstacles
 from gpuperm.corpus.identity import keys_by_spelling
 from gpuperm.corpus.relations import without_subtypes
-from gpuperm.corpus.treebank import NO_HEAD, TaggedText, Trees
+from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.evaluation.calibration import Chances
 from gpuperm.evaluation.scores import Attachments
 from gpuperm.parsing import PARSERS
 from gpuperm.parsing.confidence import judge_of
 from gpuperm.parsing.lexicon import Lexicon
 from gpuperm.parsing.parser import Judge, Lesson, Parser
+from gpuperm.pipeline.guessing import with_guessed_tags, without_tags
+from gpuperm.pipeline.held_out import part_of, unscored
+from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.teaching import Teacher, votes
+from gpuperm.tagging.preprocessor import tagger_of
 
 STAGE = "own_trees"
 _FEWEST_FOR_A_CURVE = 60
@@ -33,6 +36,8 @@ class Review:
     """The log odds of the parser's arc against the user's. 0 where they agree."""
     curve: list[tuple[int, Attachments]]
     """By the number of trees learned from. They are scored on the test trees or, if there are none, on the others."""
+    from_words: Trees | None = None
+    """As `parsed`, but with predicted tags, if the parser is likely to be given raw text."""
 
 
 def learn_own_trees(teacher: Teacher, lessons: Sequence[Lesson], before: Parser | None) -> tuple[Parser, Review | None]:
@@ -59,7 +64,7 @@ def learn_own_trees(teacher: Teacher, lessons: Sequence[Lesson], before: Parser 
     parser, review = next(parsers), None
     if folds:
         borrowed = None if tuned else judge_of(parser, trees.text, job.settings.device)
-        review, chances = _review(trees, folds, parsers, before, borrowed, job.test.trees if job.test else None)
+        review, chances = _review(job, trees, folds, parsers, before, borrowed)
         if isinstance(parser, Judge):
             parser = parser.recalibrated(chances[trees.attached], (review.parsed.heads == trees.heads)[trees.attached])
     parser.annotated = np.unique(keys_by_spelling(trees.text)[trees.whole])
@@ -98,25 +103,45 @@ def _without(trees: Trees, sentences: Int[np.ndarray, " chosen"]) -> Trees:
     return trees.select(np.setdiff1d(np.arange(len(trees)), sentences))
 
 
+def _expects_raw_text(job: Job) -> bool:
+    """It does if the run has some or an encoder, or if the user has tagged nothing but the trees."""
+    assert job.own
+    only_trees = not (job.document and len(unscored(job.document.text, job.own.text)))
+    raw = job.preprocessor or (job.start and job.start.has_encoder) or only_trees
+    return bool(raw and job.sample and job.own.text.has_forms)
+
+
+def _parsed_from_words(job: Job, parser: Parser, text: TaggedText) -> Trees:
+    """By a tagger that has not learned from these sentences."""
+    assert job.sample
+    tagger = tagger_of(part_of(job.sample, unscored(job.sample.text, text)), seed=job.settings.seed)
+    for raw in job.texts if job.preprocessor else ():
+        tagger = tagger.knowing(raw)
+    return parser.parse(with_guessed_tags(without_tags(text), tagger, parser, job.settings))
+
+
 def _review(
+    job: Job,
     trees: Trees,
     folds: Sequence[Int[np.ndarray, " fold"]],
     parsers: Iterator[Parser],
     before: Parser | None,
     borrowed: Judge | None,
-    test: Trees | None,
 ) -> tuple[Review, Chances]:
     """`parsers` has one for each fold, that has not seen it, and may end with one that has seen only `_few`."""
-    parses, (chances, doubt) = [], np.zeros((2, trees.text.words))
+    parses, from_words, (chances, doubt) = [], [], np.zeros((2, trees.text.words))
+    test, order = job.test and job.test.trees, np.argsort(np.concatenate(folds))
     for fold, parser in zip(folds, parsers, strict=False):
         given, words = trees.select(fold), trees.text.words_of(fold)
+        if not test and _expects_raw_text(job):
+            from_words.append(_parsed_from_words(job, parser, given.text))
         # Its first reading then serves both the parse and the chances.
         reader = parser.knowing(given.text)
         parses.append(reader.parse(given.text))
         if judge := reader if isinstance(reader, Judge) else borrowed:
             ours, theirs = judge.chances(parses[-1], given)
             chances[words], doubt[words] = ours.heads, np.log(ours.arcs.clip(1e-6) / theirs.arcs.clip(1e-6))
-    parsed = Trees.join(parses).select(np.argsort(np.concatenate(folds)))
+    parsed = Trees.join(parses).select(order)
     size = len(trees) - len(trees) // len(folds)
     if test:
         curve = [(len(trees) - len(fold), Attachments.of(test, parser.parse(test.text)))]
@@ -128,16 +153,5 @@ def _review(
         curve.append((size, Attachments.of(trees, parsed)))
     plain, other = without_subtypes(trees), without_subtypes(parsed)
     relabelled = (other.relations_in(plain.relation_names) != plain.relations) & ~plain.related("_")
-    return Review(parsed, doubt * (trees.attached & ((parsed.heads != trees.heads) | relabelled)), curve), chances
-
-
-def given_of(text: TaggedText, own: Trees) -> Trees:
-    """What the user's trees say of the sentences of `text`, where a tree can hold it."""
-    usable = np.setdiff1d(np.arange(len(own)), np.array(list(obstacles(own)), dtype=np.int64))
-    marks = zip(keys_by_spelling(own.text)[usable].tolist(), own.text.lengths[usable].tolist(), strict=True)
-    places = dict(zip(marks, usable.tolist(), strict=True))
-    found = np.array([places.get(mark, -1) for mark in zip(keys_by_spelling(text), text.lengths, strict=True)])
-    heads, relations = np.full(text.words, NO_HEAD), np.full(text.words, len(own.relation_names))
-    words, origins = text.words_of(np.flatnonzero(found >= 0)), own.text.words_of(found[found >= 0])
-    heads[words], relations[words] = own.heads[origins], own.relations[origins]
-    return Trees(text, heads, relations, own.relation_names).relabelled([*own.relation_names, "_"])
+    doubt *= trees.attached & ((parsed.heads != trees.heads) | relabelled)
+    return Review(parsed, doubt, curve, Trees.join(from_words).select(order) if from_words else None), chances

@@ -87,7 +87,7 @@ class Languages:
             count = _FEWEST_TAGGED * (_MOST_TAGGED / _FEWEST_TAGGED) ** generator.random()
             few, others = np.split(generator.permutation(len(trees)), [int(min(count, len(trees) / 2))])
             sample, trees = trees.text.select(few if len(few) else others), trees.select(others)
-            text = with_evidence(trees.text, Tagger.train(sample).knowing(trees.text))
+            text = with_evidence(trees.text, Tagger.train(sample, seed=self.settings.seed).knowing(trees.text))
             # The guesses choose each word's company, and the true tags are what is to be predicted.
             text = replace(text, feats=None, clues={**text.clues, TRUTH: trees.text.tags_in(TAGS)})
             yield replace(trees, text=text).select(self._taught(trees, generator)), Habits().plus(sample).plus(text)
@@ -148,6 +148,9 @@ def _trained(
         return first.pop() if first and not epoch else start.batched(list(versions(epoch)), options.batch_words)
 
     chosen = only(settings, TRAINING | HEAD_TRAINING | {"seed"}).model_dump()
+    chosen["languages"] = [credit["language"] for credit in languages.credits]
+    # Another encoder may have taken the place of the one that the name stood for.
+    chosen["encoder"] = settings.encoder and opened_encoder(settings.encoder, settings.device).fingerprint
     schedule = Schedule(
         batches=batches,
         steps=len(first[0]),

@@ -45,6 +45,7 @@ def transfer_settings(job: Job) -> set[str]:
         used.add("own_trees.folds")
     used |= synthesis_settings(job) if job.sources else set()
     used |= {"encoder"} if job.start else set()
+    used |= {"seed"} if job.sample else set()
     used |= {"seed", "universal.network", "device"} if job.preprocessor else set()
     used |= {"mix"} if votes(job) else set()
     used |= {"self_train"} if job.texts and (job.translations or not own) else set()
@@ -84,7 +85,7 @@ def preprocessor_of(job: Job) -> Preprocessor | None:
     """If the user has tagged any words."""
     if not job.sample:
         return None
-    return job.preprocessor or Preprocessor.train(job.sample)
+    return job.preprocessor or Preprocessor.train(job.sample, seed=job.settings.seed)
 
 
 def _passes(job: Job, run: Runner) -> tuple[list[Reordering], dict[str, list[Pass]]]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from gpuperm.base.progress import log
@@ -13,17 +14,20 @@ from gpuperm.base.writing import write_csv, write_json, write_text
 from gpuperm.corpus.annotation import with_confidence
 from gpuperm.corpus.formats.conll import HEAD, column_of
 from gpuperm.corpus.replaced import ReplacedTrees
-from gpuperm.corpus.treebank import Document
+from gpuperm.corpus.treebank import Document, Treebank
 from gpuperm.corpus.wording import counted
 from gpuperm.corpus.writer import document_of, parsed_text, synthetic_text, tagged_text
 from gpuperm.evaluation.scores import Attachments, Scores
+from gpuperm.evaluation.significance import wilson_interval
 from gpuperm.methods.explanation import order_found
 from gpuperm.order.model import save_models
 from gpuperm.parsing.parser import PARSER_FILE, Parser
 from gpuperm.pipeline.guessing import with_guessed_tags, with_tags_written
+from gpuperm.pipeline.held_out import part_of
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.lexical_evidence import Findings
-from gpuperm.pipeline.own_trees import given_of
+from gpuperm.pipeline.own_sentences import places_of, with_own_sentences
+from gpuperm.pipeline.own_trees import Review
 from gpuperm.pipeline.raw import is_untagged
 from gpuperm.pipeline.transfer import Outcome
 from gpuperm.runs import run_folder as names
@@ -37,11 +41,12 @@ def write_run(
     run: names.RunFolder,
     settings: Settings,
     target: Document | None,
+    own: Document | None,
     job: Job,
     outcome: Outcome,
     preprocessor: Preprocessor | None,
 ) -> Scores:
-    """`settings` and `target` are as the user gave them. Returns the scores."""
+    """`settings`, `target` and `own` are as the user gave them. Returns the scores."""
     models, review = [part.model for part in outcome.reorderings if part.model], outcome.review
     doubtful = doubts(job.own, review) if job.own and review else []
     folder = run.path
@@ -61,7 +66,7 @@ def write_run(
     if target and is_untagged(target):
         tagger = preprocessor.tagger if preprocessor else None
         target = with_tags_written(target, with_guessed_tags(target.text, tagger, parser, settings))
-    shown = _write_target(folder / names.PARSED_TARGET, target, job, parser) if target else {}
+    shown = _write_target(folder / names.PARSED_TARGET, target, own, job, parser) if target else {}
     for line in parser.advice():
         log.info("%s", line)
     if outcome.findings:
@@ -80,18 +85,24 @@ def write_run(
     return metrics
 
 
-def _write_target(path: Path, target: Document, job: Job, parser: Parser) -> dict[str, Any]:
+def _write_target(path: Path, target: Document, own: Document | None, job: Job, parser: Parser) -> dict[str, Any]:
     """Where the user has annotated a sentence, that stands. Returns what the report shows of the parses."""
-    given = given_of(target.text, job.own.trees) if job.own else None
-    trees, replaced = parser.parse(target.text, given), ReplacedTrees()
-    write_text(path, replaced.parsed_text(with_confidence(target, None), trees))
+    places, replaced = places_of(target, own) if own else [], ReplacedTrees()
+    rest = np.setdiff1d(np.arange(len(target.text)), [place.target for place in places]).astype(np.int64)
+    # The whole text is parsed, since each sentence tells the parser something of the others.
+    others, trees = part_of(target, rest), parser.parse(target.text).select(rest)
+    blocks = [block.removesuffix("\n\n") for block in replaced.parsed_text(with_confidence(others, None), trees)]
+    parsed, given = Treebank(target.name, trees.text, blocks, trees), np.zeros(trees.text.words, bool)
+    if own and places:
+        parsed, given = with_own_sentences(parsed, rest.tolist(), target, own, places, parser)
+    write_text(path, (block + "\n\n" for block in parsed.blocks))
     # A finished treebank often stands in for tagged text. Unfinished trees are somebody's work in progress.
-    level = logging.WARNING if "_" in column_of(target.blocks, HEAD) else logging.INFO
+    level = logging.WARNING if "_" in column_of(others.blocks, HEAD) else logging.INFO
     replaced.warn(f"{path.name}, the copy of {target.name}", level=level)
-    found = order_found(trees)
+    found = order_found(parsed.trees)
     for note in found if job.start else ():
         log.info("in the parsed text, %s", note)
-    return {"found": found, "parsed": parsed_samples(parser, trees, given, job.settings.device)}
+    return {"found": found, "parsed": parsed_samples(parser, parsed.trees, given, job.settings.device)}
 
 
 def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tuple[int, Attachments]]]:
@@ -99,7 +110,7 @@ def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tupl
     metrics, earlier = Scores(), list[Attachments]()
     curve = outcome.review.curve if outcome.review else []
     if not job.test:
-        return {"cross_validated": _estimate(*curve[-1])} if curve else {}, curve
+        return {"cross_validated": _estimate(outcome.review)} if outcome.review else {}, curve
     for name, parsed in outcome.parses.items():
         write_text(folder / f"{name}.parsed.conllu", parsed_text(job.test, parsed))
         found = Attachments.of(job.test.trees, parsed)
@@ -126,13 +137,28 @@ def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tupl
     ] if job.own else []
 
 
-def _estimate(trees: int, found: Attachments) -> Scores:
-    scores = found.summary()
+def _estimate(review: Review) -> Scores:
+    """For the input that the parser is likely to get. If that is raw text, the scores `with_tags` are inside."""
+    trees, found = review.curve[-1]
+    scores = _rough(found) | {"input": "tags"}
+    given = "when the parser is given your tags. From raw text it will be lower"
+    if review.from_words:
+        given = f"from bare words, and {scores['uas']:.0f} when the parser is given your tags"
+        scores = _rough(Attachments.of(found.gold, review.from_words)) | {"input": "words", "with_tags": scores}
     log.info(
-        "by cross-validation on your %s, UAS is about %.0f. That is rough: anywhere from %.0f to %.0f. Each trial "
+        "by cross-validation on your %s, UAS is about %.0f %s. That is rough: anywhere from %.0f to %.0f. Each trial "
         "learned from only %d of them, and your other text may be easier or harder.",
-        counted(len(found.gold), "tree"), scores["uas"], *scores["uas_interval"], trees,
+        counted(len(found.gold), "tree"), scores["uas"], given, *scores["uas_interval"], trees,
     )  # fmt: skip
+    return scores
+
+
+def _rough(found: Attachments) -> Scores:
+    """Resampling a few sentences hides most of the uncertainty, so an interval is at least that of as many words."""
+    scores = found.summary()
+    for name in (name for name in ("uas", "las") if scores[name] is not None):
+        both = np.array([scores[f"{name}_interval"], wilson_interval(scores[name], scores["words"])])
+        scores[f"{name}_interval"] = [float(both.min()), float(both.max())]
     return scores
 
 

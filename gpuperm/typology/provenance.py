@@ -4,13 +4,18 @@ import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from gpuperm.base.errors import InputError, suggest
+from gpuperm.base.errors import InputError, listing, suggest
 from gpuperm.base.progress import log
 from gpuperm.base.storage import Metadata
 from gpuperm.corpus.reader import conll_files
 from gpuperm.typology.languages import language, language_of_treebank
 
-NON_COMMERCIAL = "non-commercial"
+NON_COMMERCIAL, UNKNOWN = "non-commercial", "unknown"
+# A licence's terms, in the order in which its short name gives them.
+_TERMS = {"NC": r"NC|Non-? ?Commercial", "ND": r"ND|No-? ?Deriv\w*(?: Works)?", "SA": r"SA|Share-? ?Alike"}
+_CREATIVE_COMMONS = re.compile(
+    rf"(?:\bBY|Attribution)(?P<terms>(?:[-–, ]+(?:{'|'.join(_TERMS.values())})\b)*)[-/ ]v?(?P<version>\d\.\d)", re.I
+)
 
 
 def find_treebanks(folder: Path) -> dict[str, list[Path]]:
@@ -46,7 +51,11 @@ def not_excluded(treebanks: Sequence[Metadata], names: Collection[str], whole: s
     known, unwanted = [{name.lower() for name in _names(entry)} for entry in treebanks], set[str]()
     for name in names:
         spellings = {name.lower(), language(name).code}
-        if name.lower() != NON_COMMERCIAL and not any(spellings & own for own in known):
+        if name.lower() == NON_COMMERCIAL:
+            if doubtful := [entry["treebank"] for entry in treebanks if entry["licence"] == UNKNOWN]:
+                message = "--exclude %s also leaves out what has no licence file that gpuperm knows: %s."
+                log.warning(message, name, listing(doubtful))
+        elif not any(spellings & own for own in known):
             hint = suggest(name, {other for entry in treebanks for other in _names(entry)})
             hint = hint if hint.startswith("Did") else "It takes languages, genera and treebanks."
             log.warning("--exclude %s matches nothing in %s. %s", name, whole, hint)
@@ -64,21 +73,17 @@ def _names(provenance: Metadata) -> set[str]:
     """All that `--exclude` may call a treebank."""
     folder = provenance["treebank"].rpartition("/")[2]
     names = {*(provenance[key] for key in ("language", "language_name", "genus", "treebank")), folder}
-    return names - {""} | {folder.removeprefix("UD_")} | ({NON_COMMERCIAL} if provenance["non_commercial"] else set())
+    restricted = provenance["non_commercial"] or provenance["licence"] == UNKNOWN or "-ND" in provenance["licence"]
+    return names - {""} | {folder.removeprefix("UD_")} | ({NON_COMMERCIAL} if restricted else set())
 
 
 def _licence(folder: Path) -> str:
-    """The first licence that the folder's licence file names."""
-    text = " ".join(" ".join(path.read_text(errors="replace").split()) for path in sorted(folder.glob("LICEN[SC]E*")))
-    found = re.search(
-        r"(?P<gpl>GNU GENERAL PUBLIC)|"
-        r"(?:\bBY|Attribution)(?P<terms>(?:- ?(?:NC|NonCommercial|SA|ShareAlike))*)[ /](?P<version>\d\.\d)",
-        text,
-        re.IGNORECASE,
-    )
-    if found is None:
-        return "unknown"
-    if found["gpl"]:
-        return "GNU GPL"
-    terms = found["terms"].upper()
-    return "CC BY" + "-NC" * ("NC" in terms) + "-SA" * ("S" in terms) + " " + found["version"]
+    """Of those that the folder's licence file names, the first that forbids commercial use, or else the first."""
+    files = sorted(path for path in folder.iterdir() if path.name.upper().startswith(("LICENSE", "LICENCE")))
+    text = " ".join(" ".join(path.read_text("utf-8", "replace").split()) for path in files if path.is_file())
+    named = {found.start(): "GNU GPL" for found in re.finditer("GNU GENERAL PUBLIC", text, re.I)}
+    for found in _CREATIVE_COMMONS.finditer(text):
+        terms = (f"-{term}" for term, spelt in _TERMS.items() if re.search(rf"\b({spelt})\b", found["terms"], re.I))
+        named[found.start()] = f"CC BY{''.join(terms)} {found['version']}"
+    named |= {found.start(): "CC0" for found in re.finditer(r"\bCC0\b", text)}
+    return min((named[at] for at in sorted(named)), key=lambda name: "-NC" not in name, default=UNKNOWN)

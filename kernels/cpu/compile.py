@@ -1,26 +1,52 @@
 """The compiler options that all CPU kernels share."""
 
 import logging
+import sys
+import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
+import platformdirs
+from numba import config, njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _can_write(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (probe := folder / f".{uuid.uuid4().hex}").touch()
+        probe.unlink()
+    except OSError:
+        return False
+    return True
+
+
+@cache
+def _has_cache() -> bool:
+    """On Windows, Numba's own trial of a folder never ends if it is refused. So it is led to one that will do."""
+    if sys.platform != "win32":
+        return True
+    beside, own = Path(__file__).with_name("__pycache__"), platformdirs.user_cache_path("gpuperm") / "kernels"
+    usable = next(filter(_can_write, [*map(Path, filter(None, [config.CACHE_DIR])), beside, own]), None)
+    config.CACHE_DIR = "" if usable in (None, beside) else str(usable)
+    return usable is not None
 
 
 def _compiler(**options: object) -> Callable[[Function], Function]:
     jit = partial(njit, nogil=True, error_model="numpy", **options)
 
     def compiled(function: Function) -> Function:
-        try:
-            return jit(cache=True)(function)
-        except RuntimeError:
-            # Numba found no folder to write to. Its cache is pickled, so a shared temporary one would not be safe.
-            _warn_of_no_cache()
-            return jit()(function)
+        with suppress(RuntimeError):
+            if _has_cache():
+                return jit(cache=True)(function)
+        # There is no folder to write to. Numba's cache is pickled, so a shared temporary one would not be safe.
+        _warn_of_no_cache()
+        return jit()(function)
 
     return compiled
 

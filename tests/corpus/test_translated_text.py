@@ -143,9 +143,11 @@ def test_errors_name_their_cause(write, content, message):
 
 
 def test_numbers_can_be_declared_text(write):
+    days = write("1. Mai war nass.\n2. Mai war trocken.\n3. Mai war beides.")
+    assert read_segments(days, Reader()).ids == ["1", "2", "3"]
+    assert read_segments(days, Reader(Settings(layout="text=lines"))).lines[0] == "1. Mai war nass."
     years = write("1990 was wet.\n1991 was dry.\n1992 was both.")
-    assert read_segments(years, Reader()).ids == ["1990", "1991", "1992"]
-    assert read_segments(years, Reader(Settings(layout="text=lines"))).lines[0] == "1990 was wet."
+    assert read_segments(years, Reader(Settings(layout="text=verses"))).ids == ["1990", "1991", "1992"]
 
 
 @pytest.mark.parametrize("links", ["0-0\n1-1\n", "0-0\n\n1-1\n"])

@@ -131,7 +131,7 @@ def test_the_built_in_parser_climbs_too_and_then_learns_own_trees(run, demo, tmp
     texts = "--parallel", tmp_path / "ours", tmp_path / "theirs", "--trees", tmp_path / "mine"
     settings = "--set=universal.tuning_words=1500", "--set=own_trees.folds=1", "--set=own_trees.epochs=1"
     said = run(*texts, *settings, "--parser", "universal", "--json")
-    assert "lexical.confirmed, lexical.cluster_count do not apply" in said.err
+    assert "warning: lexical.cluster_count does not apply" in said.err
     metrics = json.loads(said.out)
     assert [name for name in metrics if name in RUNGS] == ["baseline", "lexicalised", "projected"]
     assert metrics["final"]["uas"] > metrics["projected"]["uas"] > metrics["lexicalised"]["uas"]

@@ -15,6 +15,8 @@ from tests.order.invariants import check_backend, random_tables
 def interpret():
     enumeration, subsets, eisner = (kernel.on(CPU) for kernel in (cuda.ENUMERATION, cuda.SUBSETS, decoding.KERNEL))
     assert enumeration and subsets and eisner, "a kernel failed its own check"
+    assert all(cuda.ENUMERATION.on(CPU, size) for size in (1, 3, 4)) and cuda.SUBSETS.on(CPU, 5)
+    assert decoding.KERNEL.on(CPU, decoding._compiled_as(9))
     for scale, masked in ((1, False), (1, True), (40, True)):
         # The interpreter is slow, so the sizes that take several tiles get only the hardest case.
         for dependents in (1, 2, 3, 4, 7) if scale > 1 else range(1, 5):

@@ -13,7 +13,7 @@ from gpuperm.corpus.demo import demo_sentences
 from gpuperm.corpus.raw_text import untagged
 from gpuperm.corpus.reader import Reader
 from gpuperm.parsing import encoder
-from gpuperm.parsing.encoder import Encoder, opened_encoder
+from gpuperm.parsing.encoder import Encoder
 from gpuperm.parsing.loading import load_parser
 from gpuperm.pipeline.held_out import part_of
 from tests.builders import validator_errors
@@ -141,4 +141,4 @@ def test_the_real_encoder_parses_bare_danish_and_knows_no_gothic(data, tmp_path,
         )
         assert (gpuperm.evaluate(tmp_path / "gold", tmp_path / "out")["uas"] > 65) == known
         assert ("hardly knows" in caplog.text) != known
-    opened_encoder.cache_clear()
+    encoder._latest.cache_clear()

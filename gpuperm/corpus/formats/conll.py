@@ -67,7 +67,7 @@ def sentence_end(text: str, start: int) -> int | None:
 class _Scanner:
     def __init__(self, request: Request) -> None:
         self.text, self.found, self.lines_read = "", Scan(request.file), 0
-        self.skip_invalid = request.skip_invalid
+        self.request = request
         self.plus_columns: list[str] | None = None
         self.told: set[str] = set()
         self.shared: dict[str, str] = {}
@@ -83,6 +83,7 @@ class _Scanner:
         return all(re.fullmatch(r"\d*|_", row[DEPS].strip()) for row in rows if len(row) == len(COLUMNS))
 
     def run(self, text: str) -> Scan:
+        text = text if self.request.verbatim else self.request.composed(text)
         # A header that names the ten usual columns is a comment like any other.
         header = None if self.lines_read else _PLUS_HEADER.match(text)
         if header and tuple(header[1].upper().split()) != COLUMNS:
@@ -131,7 +132,7 @@ class _Scanner:
         try:
             words = self._words(lines, first_line)
         except InputError as fault:
-            if not self.skip_invalid:
+            if not self.request.skip_invalid:
                 raise
             found.faults.append(fault)
             return

@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from gpuperm.corpus.scanning.cells import STRING, without_wrapping
+from gpuperm.corpus.scanning.column_names import count_heads_from_one, field_names
 from gpuperm.corpus.scanning.request import CERTAIN, MARGIN, Request
 from gpuperm.corpus.scanning.scan import Scan
 from gpuperm.corpus.scanning.sentences import Sentence, Word, as_scan, comment
@@ -18,6 +19,7 @@ _PAIR = rf"[\[(]\s*{STRING}(?:\s*,\s*(?:{STRING}|null|None))+\s*[\])]"
 _PAIRS = re.compile(rf"\[(?:\s*{_PAIR},?)+\s*\]")
 # A list is a sentence if it holds pairs, or objects with no lists of their own.
 _BETWEEN = re.compile(rf"(?:[\s,\]]|\[(?!\s*(?:{_PAIR}|\{{(?:{STRING}|[^\[{{}}\"'])*\}})))*")
+_RANGE = re.compile(r"\[?(\d{1,4})(?:-|, (?:'-', )?)(\d{1,4})\]?")
 _REMEDY = 'Write each sentence as {"tokens": ["Kedi"], "upos": ["NOUN"]}, with the tags by name.'
 
 
@@ -41,7 +43,9 @@ def scan(text: str, request: Request) -> Scan:
         raise request.error("no lists of words and of tags are to be found.", _REMEDY)
     if "tag" not in request.details and others and fits[others[0]] > fits[best] - MARGIN:
         raise request.ambiguity({f"tag={key}": f"tags in {key!r}" for key in (best, others[0])})
-    sentences = [_sentence(record, line, word_key, tag_key, request) for line, record in records]
+    names = field_names({key: values for key, values in lists.items() if key not in (word_key, tag_key)})
+    sentences = [_sentence(record, line, word_key, tag_key, names, request) for line, record in records]
+    count_heads_from_one(sentences)
     return as_scan(sentences, request, f"{SUMMARY} (words in {word_key!r}, tags in {tag_key!r})")
 
 
@@ -94,17 +98,31 @@ def _by_key(words: list[Any]) -> dict[str, list[Any]]:
     return {key: [word.get(key) for word in named] for key in dict.fromkeys(key for word in named for key in word)}
 
 
-def _sentence(record: dict[str, Any], line: int, word_key: str, tag_key: str, request: Request) -> Sentence:
+def _cell(item: Any) -> str:
+    """Features may be an object."""
+    if isinstance(item, dict):
+        return "|".join(f"{key}={value}" for key, value in item.items())
+    return " ".join(str("" if item is None else item).split())
+
+
+def _sentence(
+    record: dict[str, Any], line: int, word_key: str, tag_key: str, names: dict[str, str], request: Request
+) -> Sentence:
     forms = record.get(word_key)
     size = len(forms) if isinstance(forms, list) else 0
     columns = {
-        key: [" ".join(str("" if item is None else item).split()) for item in value]
-        for key, value in record.items()
-        if isinstance(value, list) and len(value) == size
+        key: list(map(_cell, value)) for key, value in record.items() if isinstance(value, list) and len(value) == size
     }
     if not size or not all(columns[word_key]) or (record.get(tag_key) and tag_key not in columns):
         return Sentence(fault=request.error("this sentence lacks words, or a tag for each word.", _REMEDY, line))
     notes = [comment(re.sub(r"\W", "_", key), str(value)) for key, value in record.items() if key not in columns]
     forms, tags = columns.pop(word_key), columns.pop(tag_key, [""] * size)
-    fields = [{re.sub(r"\W", "", key.title()): values[at] for key, values in columns.items()} for at in range(size)]
-    return Sentence([Word(form, tag, line, own) for form, tag, own in zip(forms, tags, fields, strict=True)], notes)
+    fields = [{names[key]: values[at] for key, values in columns.items()} for at in range(size)]
+    words = [Word(form, tag, line, own) for form, tag, own in zip(forms, tags, fields, strict=True)]
+    for word in words:
+        # Python's None may have been saved as a string.
+        word.fields = {key: own for key, own in word.fields.items() if own != "None" or key in ("LEMMA", "Gloss")}
+        # A multiword token has a range for its id, and the heads do not count it.
+        if span := _RANGE.fullmatch(word.fields.get("Id", "")):
+            word.span, word.fields["Id"] = max(0, int(span[2]) - int(span[1]) + 1), ""
+    return Sentence(words, notes)

@@ -4,6 +4,7 @@ import re
 
 from gpuperm.base.errors import listing
 from gpuperm.corpus.scanning.cells import Row, items_of, rows_of
+from gpuperm.corpus.scanning.column_names import NAMES, ROLE_OF, plain_name
 from gpuperm.corpus.scanning.request import CERTAIN, Request, sample_of
 from gpuperm.corpus.scanning.roles import Roles, find_roles
 from gpuperm.corpus.scanning.scan import Scan
@@ -12,21 +13,6 @@ from gpuperm.corpus.tag_names import UNIVERSAL
 
 SUMMARY = "a table with a header"
 DETAILS = ("word", "tag", "sentence", "mark", "ends")
-# For each role, the likelier names come first.
-_NAMES = {
-    "word": "form word wordform token surface orth words tokens forms tx text",
-    "tag": "upos upostag udpos pos postag partofspeech wordclass tag ps cpos cpostag category cat class tags postags",
-    "sentence": "sentid sentenceid sid sentenceno sentno sentencenumber sentnum sentence sent utterance ref",
-    "LEMMA": "lemma",
-    "XPOS": "xpos xpostag",
-    "FEATS": "feats",
-    "HEAD": "head headid governor",
-    "DEPREL": "deprel relation rel dep",
-    "DEPS": "deps",
-    "MISC": "misc",
-    "Gloss": "gloss glosses ge",
-}
-_ROLE_OF = {name: role for role, names in _NAMES.items() for name in names.split()}
 _MOST_TITLE_LINES = 20
 
 
@@ -34,7 +20,7 @@ def fit(sample: str, request: Request) -> float:
     if (found := _find_header(sample, request)) is None:
         return 0.0
     separator, header = found
-    roles = [_ROLE_OF.get(_plain(cell)) for cell in header.cells]
+    roles = [ROLE_OF.get(plain_name(cell)) for cell in header.cells]
     rows = [row for row in rows_of(sample, separator) if row.line > header.line and row.cells]
     words, tags = ([_spaced(rows, at) for at, own in enumerate(roles) if own == role] for role in ("word", "tag"))
     # A table of verses has a column of text too, but no tags to go with its words.
@@ -63,18 +49,14 @@ def _spaced(rows: list[Row], column: int | None) -> bool:
     return 2 * sum(" " in row.cell(column) for row in rows) > len(rows)
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
-
-
 def _find_header(sample: str, request: Request) -> tuple[str, Row] | None:
-    asked = {_plain(request.details[role]) for role in ("word", "tag") if role in request.details}
+    asked = {plain_name(request.details[role]) for role in ("word", "tag") if role in request.details}
     asked = {name for name in asked if not name.isdecimal()}
     top = "\n".join(sample.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES])
     for separator in [request.details["mark"]] if "mark" in request.details else "\t,;| ":
         for row in (row for row in rows_of(top, separator) if len(row.cells) > 1 and not mark_of(row)):
-            names = [_plain(cell) for cell in row.cells]
-            roles = [_ROLE_OF[name] for name in names if name in _ROLE_OF]
+            names = [plain_name(cell) for cell in row.cells]
+            roles = [ROLE_OF[name] for name in names if name in ROLE_OF]
             roles += ["number"] * ("id" in names and "text" not in names)
             if UNIVERSAL.intersection(row.cells):
                 break
@@ -87,16 +69,20 @@ def _find_header(sample: str, request: Request) -> tuple[str, Row] | None:
 
 
 def _roles(header: Row, rows: list[Row], request: Request) -> Roles:
-    names = [_plain(cell) for cell in header.cells]
+    names = [plain_name(cell) for cell in header.cells]
     filled = {name: at for at, name in enumerate(names) if any(row.cell(at) not in ("", "_") for row in rows)}
-    columns = {role: [filled[name] for name in usual.split() if name in filled] for role, usual in _NAMES.items()}
+    columns = {role: [filled[name] for name in usual.split() if name in filled] for role, usual in NAMES.items()}
     known = {role: found[0] for role, found in columns.items() if found and role != "tag"}
     if "word" not in known and "sentence" in known and any(_spaced(rows, at) for at in columns["tag"]):
         known["word"] = known.pop("sentence")  # A row holds a sentence and its tags.
     for role in ("word", "tag", "sentence"):
         if asked := request.details.get(role):
             column = (
-                names.index(_plain(asked)) if _plain(asked) in names else int(asked) - 1 if asked.isdecimal() else -1
+                names.index(plain_name(asked))
+                if plain_name(asked) in names
+                else int(asked) - 1
+                if asked.isdecimal()
+                else -1
             )
             if not 0 <= column < len(names):
                 raise request.error(f"--layout {role}={asked} names no column.", f"There are {listing(header.cells)}.")
@@ -111,7 +97,7 @@ def _roles(header: Row, rows: list[Row], request: Request) -> Roles:
         roles.tag, roles.rival = candidates[:2]
     if roles.rival is not None:
         options = [header.cell(at) or str((at or 0) + 1) for at in (roles.tag, roles.rival)]
-        raise request.ambiguity({f"tag={_plain(name)}": f"tags in column {name!r}" for name in options})
+        raise request.ambiguity({f"tag={plain_name(name)}": f"tags in column {name!r}" for name in options})
     # What a header does not call a head or a lemma is not one.
     roles.fields = {at: re.sub(r"\W", "", header.cell(at).title()) or f"Column{at + 1}" for at in roles.fields}
     roles.fields |= {at: role for role, at in known.items() if role not in ("word", "tag", "sentence")}

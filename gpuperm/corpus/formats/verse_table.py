@@ -6,6 +6,7 @@ import statistics
 from gpuperm.base.errors import listing
 from gpuperm.base.progress import log
 from gpuperm.corpus.scanning.cells import SPREADSHEET_ERROR, Row
+from gpuperm.corpus.scanning.numbering import are_ids
 from gpuperm.corpus.scanning.passages import HOW_TO_NUMBER, REFERENCE, Passage, filled_rows, is_id
 from gpuperm.corpus.scanning.request import Request, sample_of
 
@@ -22,14 +23,36 @@ def separator_of(text: str) -> str | None:
     sample = sample_of(text)
     for separator in (mark for mark in "\t;,|" if mark in sample):
         rows = filled_rows(sample, separator)
-        shown = [row for row in rows if len(row.cells) > 1]
-        if separator != "\t":
-            # One sentence may well begin "1990, ...", but not most of a file's.
-            shown = [row for row in shown if any(map(is_id, [*row.cells[:3], row.cells[-1]]))]
-            shown = [row for row in shown if len(rows) > 2 or not row.written.startswith(f"{row.cells[0]}{separator} ")]
-        if 2 * len(shown) > len(rows) or (shown and any(map(is_header, rows[:10]))):
+        header = next(filter(is_header, rows[:10]), None)
+        rows = [row for row in rows if not header or row.line > header.line]
+        shown = [row for row in rows if len(row.cells) > 1 and _has_id(row, separator)]
+        if header and separator == "\t":
+            shown = [row for row in rows if len(row.cells) > 1]
+        if 2 * len(shown) > len(rows) and (header or separator == "\t" or not _is_prose(shown, separator)):
             return separator
     return None
+
+
+def _has_id(row: Row, separator: str) -> bool:
+    """An indented line has none, and nor has one whose tab follows a speaker's name."""
+    ids = [cell for cell in [*row.cells[:3], row.cells[-1]] if is_id(cell)]
+    if separator == "\t":
+        return any(row.cells[:-1]) and bool(ids or re.fullmatch(r"\S*\d\S*", row.cells[0]))
+    return bool(ids)
+
+
+def _is_prose(rows: list[Row], separator: str) -> bool:
+    """A sentence has a space after its commas, or has them inside a number. Then only real ids make a table."""
+    typed = re.compile(rf"[^{separator}]*{re.escape(separator)} |[^,]*\d,\d[^,]* ")
+    if 2 * sum(typed.match(row.written) is not None for row in rows) <= len(rows):
+        return False
+    named = []
+    for row in rows:
+        last = max((at for at, cell in enumerate(row.cells[:3]) if is_id(cell)), default=len(row.cells) - 1)
+        *book, verse = row.cells[: last + 1] if last < len(row.cells) - 1 else row.cells[-1:]
+        name = f"{' '.join(book)}:{verse}" if book else verse
+        named.append(Passage(row.line, name, row.cell(last + 1)))
+    return not are_ids(named) or any(passage.text[:1].isdigit() for passage in named[:1])
 
 
 def passages(text: str, request: Request) -> list[Passage]:

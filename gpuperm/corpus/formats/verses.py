@@ -2,6 +2,7 @@
 
 import re
 
+from gpuperm.corpus.scanning.numbering import are_ids
 from gpuperm.corpus.scanning.passages import REFERENCE, Passage, filled_rows
 from gpuperm.corpus.scanning.request import Request, sample_of
 
@@ -10,11 +11,11 @@ _NUMBERED = re.compile(r"[\[(]?([\w.:-]*\d[a-z]?)[\]).:]?(?:\s+|$)")
 
 
 def recognises(text: str) -> bool:
-    return _id_pattern(text) is not None
+    return id_pattern(text) is not None
 
 
 def passages(text: str, request: Request) -> list[Passage]:
-    pattern = _id_pattern(text) or _NUMBERED
+    pattern = id_pattern(text) or _NUMBERED
     rows = [(row, pattern.match(row.written)) for row in filled_rows(text, "\n")]
     found = [Passage(row.line, id_[1] if id_ else "", row.written[id_.end() if id_ else 0 :]) for row, id_ in rows]
     # A dash after every id is a separator. After a few, it opens a speech.
@@ -23,11 +24,17 @@ def passages(text: str, request: Request) -> list[Passage]:
     return found
 
 
-def _id_pattern(text: str) -> re.Pattern[str] | None:
-    """A sentence may begin with a number or a time of day, but not nearly all the sentences of a file."""
-    lines = [row.written for row in filled_rows(sample_of(text), "\n")]
-    references = [found[1] for line in lines if (found := REFERENCE.match(line))]
-    if 2 * len(references) > len(lines) and (len(lines) > 1 or references[0].isupper()):
-        return REFERENCE
-    numbered = sum(_NUMBERED.match(line) is not None for line in lines)
-    return _NUMBERED if numbered > 2 and 10 * (numbered + 1) >= 9 * len(lines) else None
+def id_pattern(text: str) -> re.Pattern[str] | None:
+    """What most lines begin with, unless that is part of their sentences."""
+    rows = filled_rows(sample_of(text), "\n")
+    for pattern in (REFERENCE, _NUMBERED):
+        found = [(row, start) for row in rows if (start := pattern.match(row.written))]
+        if (
+            2 * len(found) > len(rows)
+            if pattern is REFERENCE
+            else len(found) > 2 and 10 * (len(found) + 1) >= 9 * len(rows)
+        ):
+            named = [Passage(row.line, start[1], row.written[start.end() :]) for row, start in found]
+            if are_ids(named, marked=all(start[0].strip() != start[1] for _, start in found)):
+                return pattern
+    return None

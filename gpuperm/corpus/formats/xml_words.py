@@ -3,6 +3,7 @@
 import html
 import re
 
+from gpuperm.corpus.scanning.column_names import count_heads_from_one, field_names
 from gpuperm.corpus.scanning.marks import MARK, Marks, attributes_of
 from gpuperm.corpus.scanning.request import CERTAIN, Request
 from gpuperm.corpus.scanning.scan import Scan
@@ -25,16 +26,18 @@ def scan(text: str, request: Request) -> Scan:
     elements = list(_WORD.finditer(text))
     attributes = [{key: html.unescape(value) for key, value in attributes_of(found[2] or "")} for found in elements]
     name = _tag_attribute(attributes, request)
+    keys = dict.fromkeys(key for own in attributes for key in own if key != name)
+    names = field_names({key: [own.get(key, "") for own in attributes] for key in keys})
     collector, marks, end, line = Collector(), Marks(re.sub(r"(</?s\b[^<>]*>)", r"\n\1\n", text)), 0, 1
     for found, own in zip(elements, attributes, strict=True):
         for mark in MARK.finditer(text, end, found.start()):
             marks.apply(mark, collector)
         line, end = line + text.count("\n", end, found.end()), found.end()
         tag = own.pop(name, "") or "PUNCT" * (found[1] in ("pc", "c") and bool(name))
-        fields = {"LEMMA" if key == "lemma" else re.sub(r"\W", "", key.title()): value for key, value in own.items()}
+        fields = {names[key]: value for key, value in own.items()}
         if form := " ".join(html.unescape(re.sub(r"<[^<>]*>", "", found[3])).split()):
             collector.current.words.append(Word(form, tag, line, fields))
-    sentences = collector.finish()
+    count_heads_from_one(sentences := collector.finish())
     reading = SUMMARY + f" (tags in {name!r})" * bool(name)
     return as_scan(sentences, request, reading, unmarked=len(sentences) == 1 and not marks.has_sentences)
 

@@ -1,10 +1,13 @@
 """What a layout is told about the file it reads, including the user's `--layout`."""
 
+import logging
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from gpuperm.base.errors import InputError, suggest
+from gpuperm.base.progress import say_once
+from gpuperm.base.reading import composed
 
 CERTAIN = 2.0
 """The fit of a layout that a file declares by its structure. A fit that rests on the tags alone is at most 1."""
@@ -62,6 +65,14 @@ class Request:
     expected: frozenset[str] = frozenset()
     """In capitals, what is known to be a tag however much it looks like a word."""
     details: Mapping[str, str] = field(default_factory=dict)
+    verbatim: bool = False
+    """Whether CoNLL-U keeps letters that are decomposed."""
+
+    def composed(self, text: str) -> str:
+        """Only after the layout is read, since tiers may be aligned by counting the characters as they were."""
+        if (found := composed(text)) != text:
+            say_once(logging.INFO, f"{self.file}: letters and their accents are joined (NFC), as CoNLL-U requires.")
+        return found
 
     def error(self, cause: str, remedy: str, line: int | None = None) -> InputError:
         return InputError(cause, remedy, file=self.file, line=line)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
+from gpuperm.base.reading import composed
 from gpuperm.corpus.formats.conll import COLUMNS, FORM, ID, KEPT, MISC, UPOS, is_spaced, plain_lines
 from gpuperm.corpus.scanning.request import Request
 from gpuperm.corpus.scanning.scan import Scan
@@ -78,6 +79,9 @@ def as_scan(sentences: list[Sentence], request: Request, reading: str, *, unmark
         else:
             heading = [comment("sent_id", name if keeps_names else str(number))]
             _add(found, sentence, heading + [comment("ref", name)] * bool(name and not keeps_names))
+    if any(request.composed(block) != block for block in found.blocks):
+        for values in (found.blocks, *found.columns):
+            values[:] = map(composed, values)
     return found
 
 

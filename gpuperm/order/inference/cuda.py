@@ -63,26 +63,21 @@ class TritonSubsets(FusedSubsets):
         return log_z, marginals
 
 
-def _comparison(fused: Callable[[ModuleType], Backend], plain: Backend, sizes: tuple[int, ...]) -> Comparison:
-    def compare(kernel: ModuleType, device: torch.device) -> list[tuple[Tensor, Tensor]]:
-        pairs: list[tuple[Tensor, Tensor]] = []
-        for m in sizes:
-            tables, direction = torch.randn(2, 3, m + 2, m + 2, 4, generator=torch.Generator().manual_seed(m)).to(
-                device
-            )
-            tables[0, 0, m, ASTRIDE] = FORBIDDEN
-            results = []
-            for backend in (fused(kernel), plain):
-                log_z, marginals = backend.moments(tables)
-                results.append(
-                    [part.float() for part in (log_z, marginals, backend.covariance(tables, marginals, direction))]
-                )
-            pairs += zip(*results, strict=True)
-        return pairs
+def _comparison(fused: Callable[[ModuleType], Backend], plain: Backend) -> Comparison:
+    def compare(kernel: ModuleType, device: torch.device, m: int) -> list[tuple[Tensor, Tensor]]:
+        # The largest nodes take much memory, and have programs enough without a third.
+        shape = 2, 3 if m < 12 else 2, m + 2, m + 2, 4
+        tables, direction = torch.randn(shape, generator=torch.Generator().manual_seed(m)).to(device)
+        tables[0, 0, m, ASTRIDE] = FORBIDDEN
+        results = []
+        for backend in (fused(kernel), plain):
+            log_z, marginals = backend.moments(tables)
+            covariance = backend.covariance(tables, marginals, direction)
+            results.append([part.float() for part in (log_z, marginals, covariance)])
+        return list(zip(*results, strict=True))
 
     return compare
 
 
-# One size for each shape that the kernels are compiled in.
-ENUMERATION = CheckedKernel("enumeration", _comparison(TritonEnumeration, Enumeration(), (1, 2, 3, 4)))
-SUBSETS = CheckedKernel("subsets", _comparison(TritonSubsets, Subsets(), (5, 7)))
+ENUMERATION = CheckedKernel("enumeration", _comparison(TritonEnumeration, Enumeration()))
+SUBSETS = CheckedKernel("subsets", _comparison(TritonSubsets, Subsets()))

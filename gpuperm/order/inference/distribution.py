@@ -29,9 +29,9 @@ def fastest_backend(dependents: int, device: torch.device) -> Backend:
         return Enumeration() if dependents <= CPU_ENUMERATION_LIMIT else CompiledSubsets()
     if dependents <= TORCH_ENUMERATION_LIMIT:
         fits = device.type == "cuda" and dependents <= TRITON_ENUMERATION_LIMIT
-        kernel = cuda.ENUMERATION.on(device) if fits else None
+        kernel = cuda.ENUMERATION.on(device, dependents) if fits else None
         return cuda.TritonEnumeration(kernel) if kernel else Enumeration()
-    kernel = cuda.SUBSETS.on(device) if device.type == "cuda" else None
+    kernel = cuda.SUBSETS.on(device, dependents) if device.type == "cuda" else None
     return cuda.TritonSubsets(kernel) if kernel else Subsets()
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from jaxtyping import Bool
 
 from gpuperm.base.progress import only_errors
 from gpuperm.corpus.annotation import sentence_id
@@ -20,12 +21,12 @@ _LEAST_DOUBT = np.log(10)
 _MOST_DOUBTS = 100
 
 
-def parsed_samples(parser: Parser, trees: Trees, given: Trees | None, device: str) -> list[Row]:
-    """Sentences of a readable length, first those that the user has not begun."""
+def parsed_samples(parser: Parser, trees: Trees, given: Bool[np.ndarray, " words"], device: str) -> list[Row]:
+    """Sentences of a readable length, first those that have no head `given` by the user."""
     text = trees.text
-    begun = np.bincount(text.sentence_of[given.attached] if given else text.tags[:0], minlength=len(text)) > 0
+    begun = np.bincount(text.sentence_of[given], minlength=len(text)) > 0
     ranked = np.lexsort((abs(text.lengths - _SAMPLE_LENGTH), begun))
-    if not len(chosen := ranked[text.lengths[ranked] <= _LONGEST_SAMPLE][:_SAMPLES]):
+    if not len(chosen := ranked[((text.lengths <= _LONGEST_SAMPLE) & trees.whole)[ranked]][:_SAMPLES]):
         return []
     some = text.select(text.sample(_WORDS_TO_JUDGE_BY, np.random.default_rng(0)))
     with only_errors():
@@ -33,7 +34,7 @@ def parsed_samples(parser: Parser, trees: Trees, given: Trees | None, device: st
     samples = [drawable(trees.select(chosen[[at]])) for at in range(len(chosen))]
     if judge:
         chances = judge.chances(shown := trees.select(chosen))[0].heads
-        chances = np.where(given.select(chosen).attached if given else False, 1, chances).round(2)
+        chances = np.where(given[text.words_of(chosen)], 1, chances).round(2)
         for sample, own in zip(samples, np.split(chances, shown.text.offsets[1:-1]), strict=True):
             sample["chances"] = own.tolist()
     return samples
