@@ -6,7 +6,7 @@ copies: 1                # passes over the source
 device: auto             # auto, cpu, cuda, or one GPU as in cuda:1
 library: builtin         # builtin, builtin-all (with non-commercial and GPL data), none, or a file from `gpuperm library build`
 exclude: []              # languages, genera or treebanks to leave out of the library
-parser: perceptron       # perceptron, neural or universal
+parser: perceptron       # perceptron, neural or universal; left out, it is universal with --trees or no source
 encoder: null            # a Hugging Face name or a folder, for the universal parser
 beam: 1                  # of the perceptron
 self_train: true         # in `transfer`; a grid self-trains only if its file says so

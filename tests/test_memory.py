@@ -2,7 +2,7 @@ import conllu
 import pytest
 
 import gpuperm
-from tests.builders import INPUTS
+from tests.builders import FIXTURES, INPUTS
 
 
 def sentences(path):
@@ -64,3 +64,26 @@ def test_reorder_gives_what_permute_writes_and_touches_no_file(demo, tmp_path, m
     assert "".join(sentence.serialize() for sentence in found) == (tmp_path / "out").read_text()
     with pytest.raises(gpuperm.InputError, match="the source: has no trees"):
         gpuperm.reorder(pairs(demo["source"]), pairs(demo["target"]))
+
+
+def test_two_spaces_in_a_word_or_a_gloss_shift_no_column(model, demo):
+    (found,) = gpuperm.load(model)([[("New  York", "NOUN"), ("slept", "VERB")]])
+    assert [(word["form"], word["upos"]) for word in found] == [("New  York", "NOUN"), ("slept", "VERB")]
+    (source := sentences(demo["source"])[:1])[0][0].update(form="a  b", misc={"Gloss": "c  d"})
+    assert list(gpuperm.reorder(source, method="none")[0]) == list(source[0])
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        [("Kedi", "NOUN"), ("uyudu", "VERB")],
+        [["Kedi", "noun"], ["uyudu", "verb"]],
+        [("cats", "NNS"), ("slept", "VBD")],
+        [("Kedi", "kedi", "NOUN")],
+    ],
+)
+def test_one_list_of_tagged_words_is_not_taken_for_short_sentences(given):
+    parser = gpuperm.load(FIXTURES / "released/0.2.0/own-trees")
+    with pytest.raises(gpuperm.InputError, match="one list of tagged words"):
+        parser(given)
+    assert list(map(len, parser([["come", "in"], ["go", "to"]]))) == [2, 2]

@@ -21,6 +21,14 @@ _UNKNOWN = ""
 """The checksum of a file that an earlier release wrote, and that may have been edited since."""
 
 
+def move_aside(path: Path, why: str) -> None:
+    # The new ending keeps it from being read with the other files of its folder.
+    names = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
+    kept = path.rename(next(name for name in names if not os.path.lexists(name)))
+    shown = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+    log.warning("%s %s, so it is moved aside, to %s.", shown, why, kept.name)
+
+
 class Manifest(Destination):
     """The files below `folder` that gpuperm wrote, each with its command and its checksum. It is kept in `file`."""
 
@@ -86,9 +94,6 @@ class Manifest(Destination):
                 self.clear(path)
 
     def _move_aside(self, path: Path, why: str = "") -> None:
-        # The new ending keeps it from being read with the other files of its folder.
-        names = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
-        kept = path.rename(next(name for name in names if not os.path.lexists(name)))
         writer, checksum = self.entries.get(self._name(path), ("", ""))
         if not writer:
             cause = f"is not known to be an output of gpuperm {self.command}"
@@ -96,8 +101,7 @@ class Manifest(Destination):
             cause = f"was written by gpuperm {writer}"
         else:
             cause = f"{'has' if checksum else 'may have'} been changed since gpuperm wrote it"
-        shown = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-        log.warning("%s %s, so it is moved aside, to %s.", shown, why or cause, kept.name)
+        move_aside(path, why or cause)
 
     def _save(self) -> None:
         with writing_through(Destination(), self.file):

@@ -26,15 +26,16 @@ from gpuperm.order.tuning import tune
 # Minibatches are built once and then reused in turn; a larger source is sampled down to this many.
 _MOST_BATCHES = 20
 # Filters and sampling alone change the divergence by a few per cent.
-_LEAST_FALL = 0.1
+_LEAST_FALL, _SAME = 0.1, 1e-6
 
 
 class BigramMatching(SamplingMethod):
     needs = Need.TEXT | Need.SOURCE_ORDER
 
     def uses(self, settings: Settings, target: Target) -> set[str]:
-        filters = TUNING_FILTERS | OUTPUT_FILTERS
-        return super().uses(settings, target) | filters | {"bigram", "divergence", "seed", "order.exact_tuning"}
+        # The last two are for its warning.
+        more = TUNING_FILTERS | OUTPUT_FILTERS | {"order.l2"}
+        return super().uses(settings, target) | more | {"bigram", "divergence", "seed", "order.exact_tuning"}
 
     def reorder(self, source: Source, target: Target, settings: Settings, workspace: Workspace) -> Reordering:
         return next(self.reorder_all([Pair(source, target, workspace)], settings))
@@ -58,7 +59,7 @@ def _unless_closer(pair: Pair, positions: Positions | None, settings: Settings) 
     kept = for_output(trees, target, settings.filter)
     texts = trees.text, trees.text.select(kept), trees.reordered(positions).text.select(kept)
     *original, after = (text_divergence(text, target, settings.divergence) for text in texts)
-    if after < (1 - _LEAST_FALL) * (before := min(original)):
+    if after < max((1 - _LEAST_FALL) * (before := min(original)), _SAME):
         return []
     remedy = "--method blend keeps the source's order where no other is better."
     if settings.order.l2 < 1:

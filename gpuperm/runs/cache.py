@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from gpuperm.base import VERSION
 from gpuperm.base.errors import InputError
+from gpuperm.base.ownership import move_aside
 from gpuperm.base.reading import content_hash, stream_lines
 from gpuperm.base.storage import Format, digest
 from gpuperm.base.workspace import NOWHERE, Workspace
@@ -142,9 +143,11 @@ class Cache(Runner):
         """The result, or None."""
         file, _ = self.place(name, kind, key)
         if self.holds(name, kind, key, file):
-            # What is damaged is made again.
             with suppress(InputError):
                 return self.load(kind, file)
+            # It is made again. Another worker may have come upon it first.
+            with suppress(FileNotFoundError):
+                move_aside(file, "is damaged or has been edited")
         return None
 
     def _made(self, name: str, kind: str, key: str, make: Callable[[], Result]) -> Result:

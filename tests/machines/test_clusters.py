@@ -3,6 +3,7 @@
 import re
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import lightning.pytorch as pl
 import pytest
@@ -30,6 +31,15 @@ def test_kernels_run_with_no_writable_cache(monkeypatch, caplog):
     compiling._warn_of_no_cache.cache_clear()
     assert compiling.kernel(doubled)(2) == compiling.leaf(doubled)(2) == 4
     assert caplog.text.count("Set NUMBA_CACHE_DIR") == 1
+
+
+@pytest.mark.parametrize("writable", ["__pycache__", "kernels", ""])
+def test_on_windows_numba_tries_no_folder_that_would_refuse_it(monkeypatch, writable):
+    monkeypatch.setattr(compiling, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(compiling, "_can_write", lambda folder: folder.name == writable)
+    monkeypatch.setattr(compiling.config, "CACHE_DIR", "refused")
+    assert compiling._has_cache.__wrapped__() == bool(writable)
+    assert Path(compiling.config.CACHE_DIR).name == ("kernels" if writable == "kernels" else "")
 
 
 class Toy(pl.LightningModule):

@@ -14,9 +14,12 @@ from torch.utils._pytree import tree_leaves
 from gpuperm.base.accelerated import CheckedKernel
 from gpuperm.base.settings import NeuralSettings, Settings
 from gpuperm.order.evidence import BigramEvidence, TypologyEvidence
+from gpuperm.order.inference import cuda
+from gpuperm.order.inference.distribution import fastest_backend
 from gpuperm.order.marginals import marginals_of
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import coupled_sample
+from gpuperm.parsing import decoding
 from gpuperm.parsing.neural import tag_network
 from gpuperm.parsing.parser import Labels
 from gpuperm.parsing.universal.habits import WIDTH
@@ -121,3 +124,44 @@ def test_triton_launches_on_the_gpu_of_its_tensors(name, monkeypatch):
     monkeypatch.setattr(torch.cuda, "_exchange_device", make_current)
     with pytest.raises(InterruptedError, match="2"):
         launch(SimpleNamespace(is_cuda=True, get_device=lambda: 2))
+
+
+class OnAGpu(torch.Tensor):
+    """It only says that it is on a GPU."""
+
+    device = torch.device("cuda", 0)
+
+    def cpu(self):
+        return self.as_subclass(torch.Tensor)
+
+
+def test_a_gpu_without_triton_decodes_with_the_compiled_kernel(monkeypatch):
+    monkeypatch.setenv("GPUPERM_TRITON", "0")
+    monkeypatch.setattr(decoding, "torch_eisner", None)
+    scores = torch.randn(2, 9, 9)
+    expected = decoding.compiled_eisner(scores)
+    monkeypatch.setattr(torch.Tensor, "to", lambda heads, device: (heads, device))
+    heads, device = decoding.best_trees(scores.as_subclass(OnAGpu))
+    assert (heads == expected).all() and device == OnAGpu.device
+
+
+def test_each_size_of_a_triton_kernel_is_checked_before_it_serves(monkeypatch, caplog):
+    pytest.importorskip("triton")
+    checked, gpu = [], torch.device("cuda", 0)
+
+    def wrong_when_large(kernel, device, size):
+        checked.append(size)
+        return [(torch.tensor(float(size > 12)), torch.zeros(()))]
+
+    monkeypatch.setattr(cuda, "SUBSETS", CheckedKernel("subsets", wrong_when_large))
+    backends = [type(fastest_backend(size, gpu)).__name__ for size in (6, 12, 12, 16, 6)]
+    assert backends == [*["TritonSubsets"] * 3, "Subsets", "TritonSubsets"] and checked == [6, 12, 16]
+
+
+def test_a_sentence_of_any_length_is_checked_in_its_own_block():
+    triton = pytest.importorskip("triton")
+
+    def variant(size):
+        return max(32, triton.next_power_of_2(size)), size % 16 == 0
+
+    assert all(variant(decoding._compiled_as(size)) == variant(size) for size in range(2, 2002))

@@ -2,6 +2,9 @@ import os
 import re
 import shutil
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import conllu
 import numpy as np
@@ -127,6 +130,63 @@ def test_only_the_latest_sentences_are_kept(files, monkeypatch):
     ours = Encoder(str(files / "tiny"), "cpu")
     first = ours.vectors(untagged([["a", "b"], ["c"]]))
     assert (ours.vectors(untagged([["d"], ["c"]]))[1] == first[2]).all() and len(ours._kept) == 2
+
+
+def test_threads_share_one_encoder_and_its_kept_sentences(files, monkeypatch):
+    """The first thread is held up until the second has had its chance to empty the cache."""
+    monkeypatch.setattr(encoder, "_KEPT_WORDS", 1)
+    with ThreadPoolExecutor(2) as pool:
+        ours, same = pool.map(encoder.opened_encoder, [str(files / "tiny") + "/"] * 2, ["cpu"] * 2)
+        expected, encoded, held = ours.vectors(untagged([["a", "b"]])), ours._encoded, threading.Event()
+
+        def slowly(text):
+            if "c" in text.forms:
+                held.set()
+                time.sleep(0.3)
+            return encoded(text)
+
+        monkeypatch.setattr(ours, "_encoded", slowly)
+        first = pool.submit(ours.vectors, untagged([["a", "b"], ["c"]]))
+        held.wait(10)
+        ours.vectors(untagged([["d"]]))
+    assert (first.result()[:2] == expected).all() and ours is same
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_the_hub_is_not_asked_for_an_encoder_that_its_cache_holds(files, tmp_path, monkeypatch, whole):
+    repository, asked = tmp_path / "models--someone--tiny", []
+    shutil.copytree(files / "tiny", snapshot := repository / "snapshots" / ("0" * 40))
+    (repository / "refs").mkdir()
+    (repository / "refs/main").write_text("0" * 40)
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path))
+    original = transformers.AutoConfig.from_pretrained
+
+    def from_pretrained(place, **options):
+        if not os.path.isdir(place):  # noqa: PTH112
+            asked.append(place)
+            raise OSError("no network")
+        return original(place, **options)
+
+    monkeypatch.setattr(transformers.AutoConfig, "from_pretrained", from_pretrained)
+    if whole:
+        assert Encoder("someone/tiny", "cpu").fingerprint == Encoder(str(files / "tiny"), "cpu").fingerprint
+    else:
+        (snapshot / "vocab.txt").unlink()
+        with pytest.raises(gpuperm.InputError, match="no network"):
+            Encoder("someone/tiny", "cpu")
+    assert bool(asked) != whole
+
+
+def test_an_encoder_with_language_adapters_needs_one_named(files, tmp_path):
+    sizes = {"hidden_size": 8, "num_hidden_layers": 3, "num_attention_heads": 2, "intermediate_size": 8}
+    config = transformers.XmodConfig(vocab_size=99, languages=["en_XX", "de_DE"], **sizes)
+    transformers.XmodModel(config).save_pretrained(tmp_path)
+    transformers.AutoTokenizer.from_pretrained(files / "tiny").save_pretrained(tmp_path)
+    with pytest.raises(gpuperm.InputError, match=r"set default_language in config\.json to one of: en_XX, de_DE"):
+        Encoder(str(tmp_path), "cpu").vectors(untagged([["a"]]))
+    config.default_language = "de_DE"
+    config.save_pretrained(tmp_path)
+    assert Encoder(str(tmp_path), "cpu").vectors(untagged([["a"]])).shape == (1, 8)
 
 
 @pytest.mark.skipif(not os.environ.get("GPUPERM_REAL_ENCODER"), reason="downloads 1.1 GB: set GPUPERM_REAL_ENCODER=1")

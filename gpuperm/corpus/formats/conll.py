@@ -45,7 +45,9 @@ def fit(sample: str, request: Request) -> float:
 def _is_token_line(line: str) -> bool:
     """With nine columns it is one that lacks a field, and gets an error that says so."""
     tabbed, spaced = line.split("\t"), line.split()
-    shaped = len(tabbed) in (9, 10) or (len(spaced) == 10 and re.fullmatch(r"\d+|_", spaced[HEAD]) is not None)
+    # A numbered sentence may have ten words too, but hardly an empty field or an enhanced arc.
+    filled_in = len(spaced) == 10 and ("_" in spaced or re.match(r"[\d.]+:[a-z]", spaced[DEPS]) is not None)
+    shaped = len(tabbed) in (9, 10) or (filled_in and re.fullmatch(r"\d+|_", spaced[HEAD]) is not None)
     return shaped and _ID.fullmatch(spaced[ID]) is not None
 
 

@@ -34,7 +34,7 @@ def scan(text: str, request: Request) -> Scan:
     lists: dict[str, list[str]] = {}
     for key, value in (item for _, record in records for item in record.items()):
         if isinstance(value, list):
-            lists.setdefault(key, []).extend(map(str, value))
+            lists.setdefault(key, []).extend(map(_cell, value))
     word_key = request.details.get("word") or next((key for key in _WORD_KEYS if key in lists), "")
     fits = {key: tag_fit(values, request.expected) for key, values in lists.items() if key != word_key}
     best, *others = sorted(fits, key=lambda key: -fits[key]) or [""]

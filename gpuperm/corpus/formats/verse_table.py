@@ -2,6 +2,7 @@
 
 import re
 import statistics
+from itertools import takewhile
 
 from gpuperm.base.errors import listing
 from gpuperm.base.progress import log
@@ -28,31 +29,34 @@ def separator_of(text: str) -> str | None:
         shown = [row for row in rows if len(row.cells) > 1 and _has_id(row, separator)]
         if header and separator == "\t":
             shown = [row for row in rows if len(row.cells) > 1]
-        if 2 * len(shown) > len(rows) and (header or separator == "\t" or not _is_prose(shown, separator)):
+        plain = separator == "\t" or (header and f"{separator} " not in header.written)
+        if 2 * len(shown) > len(rows) and (plain or not _is_prose(shown, separator)):
             return separator
     return None
 
 
 def _has_id(row: Row, separator: str) -> bool:
     """An indented line has none, and nor has one whose tab follows a speaker's name."""
-    ids = [cell for cell in [*row.cells[:3], row.cells[-1]] if is_id(cell)]
+    first = takewhile(lambda cell: cell.count(" ") < 4, row.cells[:3])
+    found = any(map(is_id, first)) or (is_id(row.cells[-1]) and not row.cells[-1].endswith("."))
     if separator == "\t":
-        return any(row.cells[:-1]) and bool(ids or re.fullmatch(r"\S*\d\S*", row.cells[0]))
-    return bool(ids)
+        return any(row.cells[:-1]) and (found or re.fullmatch(r"\S*\d\S*", row.cells[0]) is not None)
+    return found
 
 
 def _is_prose(rows: list[Row], separator: str) -> bool:
     """A sentence has a space after its commas, or has them inside a number. Then only real ids make a table."""
-    typed = re.compile(rf"[^{separator}]*{re.escape(separator)} |[^,]*\d,\d[^,]* ")
+    typed = re.compile(rf"[^{separator}]*([{separator}] |(?<=\d)(?=,)[{separator}]\d+(?![\d,]))")
     if 2 * sum(typed.match(row.written) is not None for row in rows) <= len(rows):
         return False
     named = []
     for row in rows:
-        last = max((at for at, cell in enumerate(row.cells[:3]) if is_id(cell)), default=len(row.cells) - 1)
-        *book, verse = row.cells[: last + 1] if last < len(row.cells) - 1 else row.cells[-1:]
-        name = f"{' '.join(book)}:{verse}" if book else verse
-        named.append(Passage(row.line, name, row.cell(last + 1)))
-    return not are_ids(named) or any(passage.text[:1].isdigit() for passage in named[:1])
+        last = max((at for at, cell in enumerate(row.cells[:-1][:3]) if is_id(cell)), default=-1)
+        if last < 0 or row.cell(last + 1)[:1].isdigit() or any(" " in cell for cell in row.cells[1 : last + 1]):
+            continue
+        *book, verse = row.cells[: last + 1]
+        named.append(Passage(row.line, f"{' '.join(book)}:{verse}" if book else verse, row.cell(last + 1)))
+    return 2 * len(named) <= len(rows) or not are_ids(named)
 
 
 def passages(text: str, request: Request) -> list[Passage]:
