@@ -17,8 +17,8 @@ DETAILS = ("word", "tag")
 _WORD_KEYS = ("tokens", "words", "forms", "token", "word", "form", "text")
 _PAIR = rf"[\[(]\s*{STRING}(?:\s*,\s*(?:{STRING}|null|None))+\s*[\])]"
 _PAIRS = re.compile(rf"\[(?:\s*{_PAIR},?)+\s*\]")
-# A list is a sentence if it holds pairs, or objects with no lists of their own.
-_BETWEEN = re.compile(rf"(?:[\s,\]]|\[(?!\s*(?:{_PAIR}|\{{(?:{STRING}|[^\[{{}}\"'])*\}})))*")
+# A list is a sentence if it holds pairs, or objects with no lists of their own but a range of ids.
+_BETWEEN = re.compile(rf"(?:[\s,\]]|\[(?!\s*(?:{_PAIR}|\{{(?:{STRING}|\[[\d, ]+\]|[^\[{{}}\"'])*\}})))*")
 _RANGE = re.compile(r"\[?(\d{1,4})(?:-|, (?:'-', )?)(\d{1,4})\]?")
 _REMEDY = 'Write each sentence as {"tokens": ["Kedi"], "upos": ["NOUN"]}, with the tags by name.'
 
