@@ -102,6 +102,7 @@ OBJECTS += [{"text": "c", "pos": "ADV", "head": 0, "deprel": "root"}]
     [
         WORDS | {"head": [3, 3, 0], "deprel": ["obl", "acl", "root"]},
         WORDS | {"heads": ["3", "3", None], "relations": ["obl", "acl", "root"]},
+        WORDS | {"head": [3.0, 3.0, float("nan")], "deprel": ["obl", "acl", "root"]},
         WORDS | {"heads": [2, 2, 2], "deps": ["obl", "acl", "root"]},
         WORDS | {"heads": [2, 2, -1], "deprels": ["obl", "acl", "root"]},
         [OBJECTS],

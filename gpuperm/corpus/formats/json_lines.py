@@ -2,6 +2,7 @@
 
 import ast
 import json
+import math
 import re
 from typing import Any
 
@@ -99,7 +100,9 @@ def _by_key(words: list[Any]) -> dict[str, list[Any]]:
 
 
 def _cell(item: Any) -> str:
-    """Features may be an object."""
+    """Features may be an object. pandas saves a column of numbers with a gap as decimals and NaN."""
+    if isinstance(item, float) and (item.is_integer() or math.isnan(item)):
+        item = None if math.isnan(item) else int(item)
     if isinstance(item, dict):
         return "|".join(f"{key}={value}" for key, value in item.items())
     return " ".join(str("" if item is None else item).split())

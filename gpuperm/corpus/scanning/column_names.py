@@ -36,7 +36,7 @@ def field_names(columns: Mapping[str, Sequence[str]]) -> dict[str, str]:
             # That is spaCy's name for the relations.
             role = "DEPREL" * ("DEPREL" not in {ROLE_OF.get(plain_name(other)) for other in columns})
         fits = role[:1].isupper() and role not in found.values()
-        fits &= role != "HEAD" or all(map(_HEAD.fullmatch, filled))
+        fits &= role != "HEAD" or 2 * sum(map(bool, map(_HEAD.fullmatch, filled))) >= len(filled)
         found[key] = role if fits else re.sub(r"\W", "", key.title())
     return found
 
