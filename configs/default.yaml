@@ -18,7 +18,7 @@ target_language: null
 wals: null               # a folder of CLDF tables; null downloads them when they are needed
 typology: null           # a YAML file of stated features
 encoding: null           # for files that are not Unicode
-layout: null             # how tagged text is laid out; null tells it from the content
+layout: null             # how tagged text is laid out; null detects it from the content
 tag_map: null
 skip_invalid: false
 
@@ -61,7 +61,7 @@ blend:
   bias_l2_no_library: 0.00005
   head_start: 1.5        # the source's logit against its mirror image, at the start
   sure_gain: 0.04        # if the divergence falls by less, up to 40% of sentences keep their order
-  typology_start: 3.0    # the source's extra logit when only typology guides
+  typology_start: 3.0    # the source's extra logit when there is typology but no text
   typology_weight: 0.1
   typology_words: 2000.0 # a target this long counts as much as its typology
 
@@ -89,32 +89,32 @@ neural:
 
 universal:
   network: builtin       # or a folder from `gpuperm train --parser universal`
-  tuning_rate: 0.0003    # in `transfer`, on a source's trees and on its own parses
-  tuning_words: 20000    # at most, of each of those
-  epochs: 20             # from here on for `gpuperm train`
+  tuning_rate: 0.0003    # of fine-tuning in `transfer`, on a source's trees and on its own parses
+  tuning_words: 20000    # at most, of each of those two kinds of tree
+  epochs: 20             # this and the keys below are for `gpuperm train`
   versions: 100          # of the treebanks, drawn anew in each epoch
-  version_words: 2500    # trained on, of each version
+  version_words: 2500    # words of each version that are trained on
   reordered: 0.65        # the share of versions that take another language's order
   thinned: 0.5           # the share that may lose function words
   features: true         # whether it reads FEATS
   hidden: 128
   learning_rate: 0.003
   batch_words: 800
-  expert_epochs: 5       # of the network that reads a tagger; 0 does without it
+  expert_epochs: 5       # of the member that reads the tagger's evidence; 0 leaves it out
   encoder_words: 5000    # of each treebank, for `train --encoder`
   encoder_epochs: 5
 
 own_trees:               # `transfer --trees`
   epochs: 3              # of the universal parser, on 3,000 arcs or more; fewer get more epochs
-  learning_rate: 0.0014  # likewise; fewer get a lower rate, and surprising ones a higher
+  learning_rate: 0.0014  # on 3,000 arcs or more; lower for fewer arcs, and higher for surprising ones
   folds: 2               # of the cross-validation; 1 does without it
 
 lexical:                 # the stages of `transfer --parallel`
   clusters: true
   lexicalise: true
   project: true
-  confirmed: true        # the perceptron learns only those projected arcs that it or the judge makes too
-  judged: true           # the built-in parser is that judge, and refuses a projection that does harm
+  confirmed: true        # the perceptron trains only on projected arcs that it or the scorer also predicts
+  judged: true           # the built-in parser is that scorer, and rejects a projection that does harm
   shared_properties: 4   # of six in WALS, for a source to be used
   cluster_count: 500
   dimensions: 100        # of the word vectors behind the cross-lingual clusters; at most cluster_count

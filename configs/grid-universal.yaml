@@ -1,5 +1,5 @@
 # Twelve languages under the universal parser. Give it a network that was trained without them, as
-# --set universal.network=DIR; docs/universal.md has the command.
+# --set universal.network=DIR; docs/results.md has the command.
 source_words: 8000
 target_words: 10000
 blend: {sure_gain: 0}
