@@ -12,9 +12,9 @@ import torch
 import gpuperm
 from gpuperm.base.progress import only_errors
 from gpuperm.base.writing import write_text
-from gpuperm.corpus.reader import conll_files
 from gpuperm.evaluation.scores import Scores
 from gpuperm.evaluation.significance import bootstrap_interval
+from gpuperm.readers.reader import conll_files
 
 _TREEBANKS = {
     "en": ("English-EWT", "Germanic"),
@@ -78,10 +78,10 @@ def _from_all_others(data: Path, device: torch.device, name: str, **options: Any
         sources = [own for own in _TREEBANKS if own != code]
         found = _show(data, code, sources, name, source_language=sources, target_language=code, **options)
         of_the_paper += [found] * (code != "hi")
-    for rung in ("clusters", "lexicalised", "projected") if of_the_paper else ():
-        gains = np.array([own[rung]["uas"] - own["baseline"]["uas"] for own in of_the_paper])
+    for stage in ("clusters", "lexicalised", "projected") if of_the_paper else ():
+        gains = np.array([own[stage]["uas"] - own["baseline"]["uas"] for own in of_the_paper])
         low, high = bootstrap_interval(gains, np.ones(len(gains)))
-        print(f"{rung}, mean gain on the paper's targets: {gains.mean():+.2f} ({low:.2f} to {high:.2f})")
+        print(f"{stage}, mean gain on the paper's targets: {gains.mean():+.2f} ({low:.2f} to {high:.2f})")
 
 
 as_in_the_paper = partial(_from_all_others, name="the preset")

@@ -16,10 +16,10 @@ import gpuperm
 from benchmarks.timing import seconds
 from gpuperm.base.writing import write_text
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.corpus.reader import Reader
 from gpuperm.order.inference import cuda
 from gpuperm.order.inference.distribution import OrderDistribution
 from gpuperm.parsing import decoding
+from gpuperm.readers.reader import Reader
 
 CPU = torch.device("cpu")
 Work = Callable[[torch.device], Callable[[], object]]

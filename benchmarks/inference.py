@@ -8,7 +8,6 @@ import torch
 
 from benchmarks.timing import seconds
 from gpuperm.base.settings import DivergenceSettings, OrderSettings
-from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.structure import widest_node
 from gpuperm.corpus.treebank import Trees
 from gpuperm.order.bigrams import ExpectedBigrams, count_bigrams
@@ -23,6 +22,7 @@ from gpuperm.order.marginals import marginals_of, marginals_under
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import Sampler
 from gpuperm.order.supervised import fit_order_model
+from gpuperm.readers.reader import Reader
 from tests import plain
 
 

@@ -94,10 +94,10 @@ def against_torch(
         try:
             # Unlike Python's, torch's maximum keeps a NaN.
             largest = torch.tensor([difference(size) for size in sizes]).max().item()
-            verdict = "ok" if largest <= TOLERANCE else "WRONG"
+            found = "ok" if largest <= TOLERANCE else "WRONG"
         except Exception as error:  # One kernel that does not compile must not hide the others.
-            largest, verdict = torch.nan, f"FAILED: {first_line(error)}"
-        failed += [name] * (verdict != "ok")
-        print(f"| {name} | {min(sizes)} to {max(sizes)} | {largest:.0e} | {verdict} |", flush=True)
+            largest, found = torch.nan, f"FAILED: {first_line(error)}"
+        failed += [name] * (found != "ok")
+        print(f"| {name} | {min(sizes)} to {max(sizes)} | {largest:.0e} | {found} |", flush=True)
     if failed:
         raise AssertionError(f"these do not match torch: {', '.join(failed)}")

@@ -2,7 +2,7 @@
 
 It uses only the public interface, so it also runs against an earlier release:
 
-    python benchmarks/outputs.py DATA FOLDER [LANGUAGE ...]
+    python -P benchmarks/outputs.py DATA FOLDER [LANGUAGE ...]
 """
 
 import gzip
@@ -24,7 +24,8 @@ _ENCODER = "xlm-roberta-base"
 def _inputs(treebank: Path, folder: Path) -> dict[str, Path]:
     texts = (gzip.decompress(path.read_bytes()).decode() for path in sorted(treebank.glob("*.conllu.gz")))
     blocks = [block + "\n\n" for text in texts for block in text.strip().split("\n\n")]
-    lines = [re.findall("# text = (.*)", block)[0] + "\n" for block in blocks]
+    words = (" ".join(re.findall(r"(?m)^\d+\t([^\t]+)", block)) for block in blocks)
+    lines = [[*re.findall("# text = (.*)", block), own][0] + "\n" for block, own in zip(blocks, words, strict=True)]
     parts = {"tagged": blocks[:_TAGGED], "trees": blocks[:_TREES], "more": lines[_TAGGED : 3 * _TAGGED]}
     parts |= {"test": blocks[-_SCORED:], "raw": lines[-_SCORED:]}
     parts |= {"short": blocks[-_ENCODED:], "short raw": lines[-_ENCODED:], "few": blocks[:10]}

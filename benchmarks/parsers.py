@@ -11,13 +11,13 @@ import torch
 from benchmarks import udpipe
 from benchmarks.timing import seconds
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.relations import without_subtypes
 from gpuperm.corpus.treebank import Trees
-from gpuperm.corpus.writer import document_of, parsed_text
 from gpuperm.evaluation.scores import Attachments
 from gpuperm.parsing import PARSERS
-from gpuperm.parsing.parser import Lesson
+from gpuperm.parsing.parser import TrainingSet
+from gpuperm.readers.reader import Reader
+from gpuperm.writers.writer import document_of, parsed_text
 
 
 def _report(name: str, training: float, parsing: float, gold: Trees, parsed: Trees) -> None:
@@ -30,9 +30,9 @@ def _report(name: str, training: float, parsing: float, gold: Trees, parsed: Tre
 
 def _ours(name: str, training: Trees, gold: Trees, settings: Settings) -> None:
     train = PARSERS[settings.parser].train
-    train(Lesson(training.select(np.arange(2))), settings)
+    train(TrainingSet(training.select(np.arange(2))), settings)
     start = time.perf_counter()
-    parser = train(Lesson(training), settings)
+    parser = train(TrainingSet(training), settings)
     _report(
         name,
         time.perf_counter() - start,

@@ -10,17 +10,16 @@ import numpy as np
 import torch
 
 from benchmarks.study import jobs
+from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.progress import only_errors
 from gpuperm.base.scope import updated
-from gpuperm.corpus.raw_text import Segments
-from gpuperm.corpus.treebank import Document, TaggedText, Trees
+from gpuperm.corpus.treebank import Document, TaggedText, Trees, part_of
 from gpuperm.evaluation.scores import Attachments
-from gpuperm.parsing.universal.experts import ENCODER, EncoderExpert
+from gpuperm.parsing.inputs.encoder import EncoderEvidence
 from gpuperm.parsing.universal.parser import UniversalParser
-from gpuperm.pipeline.guessing import with_guessed_tags, without_tags
-from gpuperm.pipeline.held_out import part_of
 from gpuperm.pipeline.job import Job, prepare
 from gpuperm.pipeline.transfer import transfer
+from gpuperm.readers.raw_text import Segments
 from gpuperm.tagging.perceptron import PerceptronTagger
 from gpuperm.tagging.tagger import Tagger
 
@@ -50,7 +49,7 @@ def _study(data: Path, device: torch.device, variant: str) -> Iterator[Job]:
 
 
 def _as_raw(document: Document) -> list[Segments]:
-    return [Segments(document.name, [], None, replace(document, text=without_tags(document.text)))]
+    return [Segments(document.name, [], None, replace(document, text=document.text.without_tags()))]
 
 
 def few_tags(data: Path, device: torch.device) -> None:
@@ -60,21 +59,21 @@ def few_tags(data: Path, device: torch.device) -> None:
         assert job.document and job.test
         order = np.random.default_rng(0).permutation(len(job.document.text))
         few, rest = (part_of(job.document, np.sort(own)) for own in np.split(order, [_TAGGED_SENTENCES]))
-        raw, test = without_tags(rest.text), without_tags(job.test.text)
-        blank, field = UniversalParser.pretrained(job.settings), Tagger.train(few.text)
+        raw, test = rest.text.without_tags(), job.test.text.without_tags()
+        blank, crf = UniversalParser.pretrained(job.settings), Tagger.train(few.text)
         taggers = {
             "the perceptron tagger": PerceptronTagger.train(few.text),
-            "the random field": field,
-            "which has read the raw text": field.knowing(raw).knowing(test),
+            "the CRF": crf,
+            "which has read the raw text": crf.adapted_to(raw).adapted_to(test),
         }
         for name, tagger in taggers.items():
-            reading = blank.knowing(TaggedText.join([few.text, tagger.tag(raw)]))
+            reading = blank.adapted_to(TaggedText.join([few.text, tagger.tag(raw)]))
             table.add(name, job, reading.parse(tagger.tag(test)))
         with only_errors():
             outcome = transfer(prepare(job.settings, [], few, test=job.test, monolingual=_as_raw(rest)))
         assert outcome.from_words
         first, text = outcome.parsers["universal"], outcome.from_words.text
-        table.add("with the parser's opinion of the tags", job, first.parse(replace(text, clues={})))
+        table.add("with the parser correcting the tags", job, first.parse(text.without_evidence()))
         table.add("and the parser reading the tagger's evidence", job, first.parse(text))
         table.add("self-trained, as transfer leaves it", job, outcome.from_words)
         table.add("that parser, given gold tags", job, outcome.parses["self_trained"])
@@ -82,23 +81,24 @@ def few_tags(data: Path, device: torch.device) -> None:
 
 
 def with_encoder(data: Path, device: torch.device) -> None:
-    """As `parse --encoder --text` on the test file. The network needs a head for the encoder."""
+    """As `parse --encoder --text` on the test file. The network must be trained to read the encoder."""
     table = _Table()
     for job in _study(data, device, "no trees"):
         assert job.target.text and job.test
         settings, text, test = updated(job.settings, {"encoder": "xlm-roberta-base"}), job.target.text, job.test.text
         group = "inside" if settings.target_language in _IN_XLM_R else "outside"
         with only_errors():
-            parser = UniversalParser.pretrained(settings).meeting(TaggedText.join([test, text]), has_tags=True)
-        head = parser.experts[ENCODER]
-        assert isinstance(head, EncoderExpert)
-        print(f"  {settings.target_language}: the encoder's weight is {head.familiarity:.2f}")
-        table.add(f"{group}, tags alone", job, parser.with_encoder(None).knowing(text).parse(test))
-        table.add(f"{group}, tags and the encoder", job, parser.knowing(text).parse(test))
+            parser = UniversalParser.pretrained(settings).adapted_to_words(TaggedText.join([test, text]), has_tags=True)
+        member = parser.ensemble.reading("encoder")
+        evidence = member and member.evidence["encoder"]
+        assert isinstance(evidence, EncoderEvidence)
+        print(f"  {settings.target_language}: the encoder's weight is {evidence.familiarity:.2f}")
+        table.add(f"{group}, tags alone", job, UniversalParser.pretrained(job.settings).adapted_to(text).parse(test))
+        table.add(f"{group}, tags and the encoder", job, parser.adapted_to(text).parse(test))
         if group == "outside":
             # It is of no use there, and slow, so a part of the test will do.
             job = replace(job, test=part_of(job.test, test.sample(1000, np.random.default_rng(0))))
         assert job.test
-        guessed = with_guessed_tags(without_tags(job.test.text), None, parser, settings)
-        table.add(f"{group}, bare words and no other text", job, parser.parse(guessed))
+        bare = job.test.text.without_tags()
+        table.add(f"{group}, bare words and no other text", job, Pipeline(parser, settings).parsed(bare))
     table.show()

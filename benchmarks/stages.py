@@ -14,7 +14,7 @@ from gpuperm.cli.startup import prepare_process
 _STAGES = {
     "imports": "<frozen importlib",
     "loading kernels": "numba/core/dispatcher.py",
-    "reading": "corpus/reader.py",
+    "reading": "readers/reader.py",
     "the source's model": "order/supervised.py",
     "preparing to sample": "order/sampling.py:_prepare",
     "sampling": "order/sampling.py",

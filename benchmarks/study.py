@@ -10,6 +10,7 @@ import torch
 
 from benchmarks import udpipe
 from gpuperm.base.progress import only_errors
+from gpuperm.corpus.columns import FEATURES
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.evaluation.scores import Attachments
 from gpuperm.parsing.universal.parser import UniversalParser
@@ -55,7 +56,7 @@ def universal_parts(data: Path, device: torch.device) -> None:
         print("{}: UAS {:.2f}, LAS {:.2f}".format(name, *np.mean(rows, 0)), flush=True)
 
     def reading(view: Callable[[TaggedText], TaggedText]) -> Callable[[TaggedText, TaggedText], Trees]:
-        return lambda text, test: blank.knowing(view(text)).parse(view(test))
+        return lambda text, test: blank.adapted_to(view(text)).parse(view(test))
 
     def in_pieces(words: int) -> Callable[[TaggedText, TaggedText], Trees]:
         def parse(_: TaggedText, test: TaggedText) -> Trees:
@@ -64,8 +65,11 @@ def universal_parts(data: Path, device: torch.device) -> None:
 
         return parse
 
-    show("one reading", lambda text, test: blank.network.parse(test, blank.habits.plus(text).plus(test)))
-    show("no FEATS", reading(lambda text: replace(text, feats=None)))
-    show("tags alone", reading(lambda text: replace(text, feats=None, forms=np.full(text.words, "_", dtype=object))))
+    show("one pass", lambda text, test: blank.ensemble.first.parse(test, blank.contexts.plus(text).plus(test)))
+    show("no FEATS", reading(lambda text: text.without(FEATURES)))
+    show(
+        "tags alone",
+        reading(lambda text: replace(text.without(FEATURES), forms=np.full(text.words, "_", dtype=object))),
+    )
     for words in (1, 100, 300, 1000, 3000):
         show(f"in pieces of {words:,} words, or of one sentence, with no other text", in_pieces(words))

@@ -13,9 +13,8 @@ import torch
 
 from benchmarks import udpipe
 from gpuperm.base.progress import only_errors
-from gpuperm.corpus.reader import Reader
-from gpuperm.corpus.treebank import Document
-from gpuperm.pipeline.held_out import part_of
+from gpuperm.corpus.treebank import Document, part_of
+from gpuperm.readers.reader import Reader
 from gpuperm.tagging.tokenising.samples import Token, tokens_of
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 from gpuperm.typology.provenance import find_treebanks

@@ -5,8 +5,10 @@ import time
 from pathlib import Path
 from typing import Any
 
-from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.treebank import Trees
+from gpuperm.readers.layouts import conll
+from gpuperm.readers.reader import Reader
+from gpuperm.readers.scanning.request import Request
 
 
 def _trained(training: str, tokeniser: str, parser: str) -> tuple[float, Any]:
@@ -36,7 +38,11 @@ def parsed(training: str, test: str) -> tuple[float, float, Trees]:
     spent, model = _trained(training, "none", "")
     pipeline, start = Pipeline(model, "conllu", Pipeline.NONE, Pipeline.DEFAULT, "conllu"), time.process_time()
     output = pipeline.process(test)
-    return spent, time.process_time() - start, Reader().treebank_in_memory(output, "UDPipe's parse").trees
+    return (
+        spent,
+        time.process_time() - start,
+        Reader().treebank_in_memory(conll.scan(output, Request("UDPipe's parse"))).trees,
+    )
 
 
 def tokenised(training: str, lines: list[str], epochs: int) -> list[str]:

@@ -19,7 +19,7 @@ from benchmarks import udpipe
 from benchmarks.timing import Cost, process
 from gpuperm.base.writing import write_text
 from gpuperm.corpus.demo import write_demo
-from gpuperm.corpus.reader import Reader, conll_files
+from gpuperm.readers.reader import Reader, conll_files
 
 _CONLLU = """
 import conllu, gzip, sys

@@ -8,7 +8,7 @@ from pathlib import Path
 import torch
 from hypothesis import strategies as st
 
-from gpuperm.corpus.reader import Reader
+from gpuperm.readers.reader import Reader
 
 CPU = torch.device("cpu")
 FIXTURES = Path(__file__).parent / "fixtures"

@@ -9,16 +9,36 @@ import conllu
 
 import gpuperm.methods
 from gpuperm.methods import METHODS
-from tests.builders import INPUTS
+from gpuperm.parsing import inputs
+from tests.builders import INPUTS, sentence
 
 ROOT = Path(__file__).parents[1]
 SOURCE = {path: ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "gpuperm").rglob("*.py")}
+EXAMPLES = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_manuals_new_evidence_takes_one_file_and_one_line(tmp_path, monkeypatch):
+    file, line = EXAMPLES[2:]
+    (tmp_path / "capitals.py").write_text(file)
+    monkeypatch.setattr(inputs, "__path__", [*inputs.__path__, str(tmp_path)])
+    monkeypatch.setitem(inputs.INPUTS.places, *ast.literal_eval(f"{{{line}}}").popitem())
+    # Only its capital shows which word is the root, since the parser reads no words and lowers those that it counts.
+    first, second = "Ab/NOUN/0/root ab/NOUN/1/nmod", "ab/NOUN/2/nmod Ab/NOUN/0/root"
+    (folder := tmp_path / "UD_Toy").mkdir()
+    (folder / "qaa-ud-train.conllu").write_text("".join(map(sentence, [first, second] * 100)))
+    tiny = {"epochs": 1, "expert_epochs": 3, "versions": 4, "hidden": 16, "batch_words": 20, "learning_rate": 0.01}
+    parser = gpuperm.load(gpuperm.train(folder, tmp_path / "model", parser="universal", universal=tiny))
+    parsed = parser([[("Ab", "NOUN"), ("ab", "NOUN")], [("ab", "NOUN"), ("Ab", "NOUN")]])
+    assert [[word["head"] for word in words] for words in parsed] == [[0, 1], [2, 0]]
+
+
+def test_only_its_own_package_names_the_built_in_parser():
+    outside = [ast.unparse(tree) for path, tree in SOURCE.items() if path.parent.parent.name != "parsing"]
+    assert [text for text in outside if re.search(r"(?m)^ *(from|import) gpuperm.parsing.universal", text)] == []
 
 
 def test_the_manuals_new_method_takes_one_file_and_one_line(cli, tmp_path, monkeypatch):
-    file, line = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.DOTALL
-    )
+    file, line = EXAMPLES[:2]
     (tmp_path / "mirror.py").write_text(file)
     monkeypatch.setattr(gpuperm.methods, "__path__", [*gpuperm.methods.__path__, str(tmp_path)])
     monkeypatch.setitem(METHODS.places, *ast.literal_eval(f"{{{line}}}").popitem())

@@ -4,14 +4,16 @@ import json
 import shutil
 
 import pytest
+import torch
 
 import gpuperm
 from gpuperm.base.storage import Format
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.relations import precedence_rates
-from gpuperm.parsing.course import CHECKPOINT_FORMAT
 from gpuperm.parsing.loading import load_parser
+from gpuperm.parsing.schedule import Schedule
+from gpuperm.parsing.training_loop import CHECKPOINT_FORMAT, TrainingLoop
+from gpuperm.readers.reader import Reader
 from gpuperm.runs.cache import STORES
 from tests.builders import FIXTURES
 
@@ -23,6 +25,22 @@ SECOND_RELEASE = FIXTURES / "released/0.2.0"
 def test_parsers_give_the_parses_they_gave(name, tmp_path):
     gpuperm.parse(V1 / name, V1 / f"{name}.expected.conllu", tmp_path / "parsed")
     assert (tmp_path / "parsed").read_text() == (V1 / f"{name}.expected.conllu").read_text()
+
+
+@pytest.mark.parametrize("name", ["neural", "own-trees"])
+def test_parsers_that_are_stored_with_their_architecture_give_the_parses_they_gave(name, tmp_path):
+    gpuperm.parse(V2 / name, V2 / f"{name}.expected.conllu", tmp_path / "parsed")
+    assert (tmp_path / "parsed").read_text() == (V2 / f"{name}.expected.conllu").read_text()
+
+
+@pytest.mark.parametrize("folder", [V1, V2], ids=["v1", "v2"])
+def test_training_goes_on_from_a_checkpoint(folder):
+    parser = load_parser(folder / "neural", "cpu")
+    with CHECKPOINT_FORMAT.open(folder / "neural/checkpoint.safetensors") as (arrays, stored):
+        schedule = Schedule(batches=list, steps=1, epochs=99, learning_rate=1, batch_words=1, seed=0, key=stored["key"])
+    loop = TrainingLoop(parser.network, schedule, torch.device("cpu"), folder / "neural")
+    assert loop.scores == stored["scores"] and (loop.moments[parser.network.distance][1] > 0).any()
+    assert (loop.result().distance.detach().numpy() == arrays["best.distance"]).all()
 
 
 @pytest.mark.parametrize("expected", sorted(SECOND_RELEASE.glob("*.expected.conllu")), ids=lambda path: path.name)
@@ -66,7 +84,7 @@ def test_a_tagger_gives_the_tags_it_gave(tmp_path):
     assert (tmp_path / "tagged").read_text() == (V1 / "tagger.expected.conllu").read_text()
 
 
-def test_a_tokeniser_a_tagger_and_its_expert_give_the_trees_they_gave(tmp_path):
+def test_a_tokeniser_a_tagger_and_its_network_give_the_trees_they_gave(tmp_path):
     gpuperm.parse(V2 / "raw", V2 / "raw.txt", tmp_path / "parsed")
     assert (tmp_path / "parsed").read_text() == (V2 / "raw.expected.conllu").read_text()
 

@@ -1,7 +1,13 @@
+import multiprocessing
+import pickle
+import shutil
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
 import conllu
 import pytest
 
 import gpuperm
+from gpuperm.base.storage import Format
 from tests.builders import FIXTURES, INPUTS
 
 
@@ -87,3 +93,80 @@ def test_one_list_of_tagged_words_is_not_taken_for_short_sentences(given):
     with pytest.raises(gpuperm.InputError, match="one list of tagged words"):
         parser(given)
     assert list(map(len, parser([["come", "in"], ["go", "to"]]))) == [2, 2]
+
+
+OWN_TREES = FIXTURES / "released/0.2.0/own-trees"
+RAW = (OWN_TREES.parent / "raw.txt").read_text(encoding="utf-8")
+
+
+def serialised(parsed):
+    return "".join(sentence.serialize() for sentence in parsed)
+
+
+@pytest.mark.parametrize(
+    "place", [None, OWN_TREES, FIXTURES / "formats/v1/run"], ids=["built-in", "tagger", "perceptron"]
+)
+@pytest.mark.parametrize(("keep", "confidence"), [(True, False), (False, True), (True, True)])
+def test_keep_and_confidence_are_those_of_parse(place, keep, confidence, demo, tmp_path):
+    given = sentences(demo["test"])[:20]
+    for sentence in given:
+        sentence[0].update(upos="_", head=None, deprel="_")
+        sentence[-1].update(deprel="vocative")
+    (tmp_path / "given").write_text(serialised(given), encoding="utf-8")
+    gpuperm.parse(place, tmp_path / "given", tmp_path / "parsed", keep=keep, confidence=confidence)
+    found = gpuperm.load(place)(given, keep=keep, confidence=confidence)
+    assert serialised(found) == (tmp_path / "parsed").read_text(encoding="utf-8")
+    assert (found[0][-1]["deprel"] == "vocative") == keep and ("Confidence" in serialised(found)) == confidence
+
+
+def test_a_sentence_that_no_tree_can_hold_is_named_or_left_out(demo):
+    given = sentences(demo["test"])[:3]
+    given[1][0]["head"] = 1
+    for adapt in (True, False):
+        with pytest.raises(gpuperm.InputError, match="sentence 2: the heads above word 1 run in a circle"):
+            gpuperm.load()(given, keep=True, adapt=adapt)
+        assert gpuperm.load(skip_invalid=True)(given, keep=True, adapt=adapt) == [given[0], given[2]]
+    given[1][0]["id"] = 7
+    with pytest.raises(gpuperm.InputError, match="sentence 2 are not numbered"):
+        gpuperm.load()(given)
+
+
+@pytest.mark.parametrize("place", [None, OWN_TREES], ids=["built-in", "tagger"])
+def test_without_adapting_no_sentence_depends_on_another(place, demo):
+    parser = gpuperm.load(place)
+    tagged = pairs(demo["source"])[:40]
+    given = [" ".join(word for word, _ in own) for own in tagged] if place else [*tagged, [("and", "CONJ")]]
+
+    def words(texts, **options):
+        return [list(sentence) for sentence in parser(texts, confidence=True, **options)]
+
+    assert words(given, adapt=False) == [own for text in given for own in words([text], adapt=False)]
+    assert words(given) != [own for text in given for own in words([text])]
+    ids = [own.metadata["sent_id"] for own in parser(given, adapt=False)]
+    assert ids == [str(number + 1) for number in range(len(ids))]
+
+
+@pytest.mark.parametrize(
+    "name", ["released/0.2.0/own-trees", "formats/v1/committee", "formats/v1/lexical", "formats/v1/neural"]
+)
+def test_it_needs_its_files_only_once_and_survives_pickling(name, demo, tmp_path, monkeypatch):
+    parser = gpuperm.load(shutil.copytree(FIXTURES / name, tmp_path / "model"))
+    shutil.rmtree(tmp_path / "model")
+    monkeypatch.setattr(Format, "open", lambda *_: pytest.fail("a file was opened"))
+    given = RAW if "own-trees" in name else pairs(demo["test"])[:20]
+    assert pickle.loads(pickle.dumps(parser))(given, confidence=True) == parser(given, confidence=True)
+
+
+def test_a_worker_process_gives_the_same_trees():
+    parser = gpuperm.load(OWN_TREES)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert serialised(pool.submit(parser, RAW).result()) == serialised(parser(RAW))
+
+
+def test_threads_share_it_and_the_thread_count_is_never_set(demo, two_threads, monkeypatch):
+    texts = [pairs(demo[name])[:60] for name in ("test", "source", "target")] * 2
+    with monkeypatch.context() as patch:
+        patch.setattr("torch.set_num_threads", lambda _: pytest.fail("the thread count was set"))
+        parser = gpuperm.load()
+        with ThreadPoolExecutor(3) as pool:
+            assert list(pool.map(parser, texts)) == list(map(parser, texts))

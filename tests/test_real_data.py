@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 import gpuperm
-from gpuperm.corpus.reader import Reader
+from gpuperm.readers.reader import Reader
 from gpuperm.typology.wals import Atlas
 from tests.builders import validator_errors
 

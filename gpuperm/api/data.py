@@ -7,10 +7,10 @@ from gpuperm.base.errors import InputError, suggest
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
 from gpuperm.base.scope import READING, settings_for, warn_unused
-from gpuperm.corpus.download import treebank_folder, wals_folder
-from gpuperm.corpus.reader import Location, Reader
 from gpuperm.corpus.relations import ud_version
 from gpuperm.evaluation.scores import Attachments, Scores, check_same_words
+from gpuperm.readers.download import treebank_folder, wals_folder
+from gpuperm.readers.reader import Location, Reader
 
 
 def evaluate(

@@ -15,8 +15,6 @@ from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import READING, from_preset, unused, warn_unused
 from gpuperm.base.writing import check_output
-from gpuperm.corpus.raw_text import read_segments
-from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.corpus.tag_names import is_universal
 from gpuperm.corpus.treebank import Document
 from gpuperm.evaluation.scores import Scores
@@ -25,10 +23,12 @@ from gpuperm.order.model import load_models, save_models
 from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.job import Job, prepare
-from gpuperm.pipeline.ladder import projection_judge
+from gpuperm.pipeline.lexical_stages import projection_scorer
 from gpuperm.pipeline.raw import tagged_sample
 from gpuperm.pipeline.transfer import preprocessor_of, transfer_settings
 from gpuperm.pipeline.transfer import transfer as run_transfer
+from gpuperm.readers.raw_text import read_segments
+from gpuperm.readers.reader import Location, Reader, each_of, files_of
 from gpuperm.runs.grid.config import read_grid
 from gpuperm.runs.grid.running import run_grid
 from gpuperm.runs.outputs import write_run
@@ -102,7 +102,7 @@ def transfer(
         settings, sources, document, test=gold, own=own, models=models, translations=translations, monolingual=raw
     )
     used = transfer_settings(job) | READING
-    if (test is not None or own) and ((network := job.start or projection_judge(job)) or job.target.library):
+    if (test is not None or own) and ((network := job.start or projection_scorer(job)) or job.target.library):
         used.add("target_language")
         _warn_of_known_language(job, network, files_of([target or [], trees, test or []], tag_files=True))
     warn_unused(unused(settings, used), f"this transfer, {manner(job)} and --parser {settings.parser}")

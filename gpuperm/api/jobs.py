@@ -8,13 +8,14 @@ from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import READING, unused, updated, warn_unused
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.corpus.treebank import Document, Treebank
 from gpuperm.methods import METHODS
 from gpuperm.methods.method import Need
 from gpuperm.order.library import BUILTIN_SETS
+from gpuperm.parsing import BUILTIN_KIND
 from gpuperm.pipeline.job import Job, needs_trees
 from gpuperm.pipeline.synthesis import synthesis_settings
+from gpuperm.readers.reader import Location, Reader, each_of, files_of
 
 
 def read_inputs(
@@ -66,7 +67,7 @@ def preferring_universal(settings: Settings, options: Mapping[str, Any], *, need
         if not needed_for:
             return settings
         log.warning("the config's %s does not apply to %s, so the universal parser runs.", settings.parser, needed_for)
-    return updated(settings, {"parser": "universal"})
+    return updated(settings, {"parser": BUILTIN_KIND})
 
 
 def check_has_model(settings: Settings, model: PathLike | None) -> None:

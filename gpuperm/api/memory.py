@@ -1,60 +1,116 @@
 """Verbs that take sentences and return sentences, and touch no file of the user's."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import conllu
-from conllu.parser import DEFAULT_FIELD_PARSERS, DEFAULT_FIELDS, parse_comment_line
 
+from gpuperm.annotation.annotator import Annotator
 from gpuperm.api.jobs import note_library_scheme, warn_of_reordering
 from gpuperm.api.models import Model
 from gpuperm.base.config import load_settings
+from gpuperm.base.devices import leaving_threads_alone
 from gpuperm.base.errors import InputError
+from gpuperm.base.progress import each_once
 from gpuperm.base.reading import PathLike, composed
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.raw_text import Segments
-from gpuperm.corpus.reader import Reader
-from gpuperm.corpus.scanning.tag_fit import UNIVERSAL_FIT, USUAL_FIT, tag_weight
-from gpuperm.corpus.treebank import Document
-from gpuperm.corpus.writer import synthetic_text
-from gpuperm.pipeline.annotating import Annotator
+from gpuperm.corpus.blocks import UPOS
+from gpuperm.corpus.columns import CONFIDENCE, PREDICTED
+from gpuperm.corpus.given import completable, written_trees
+from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.pipeline.job import needs_trees, prepare
 from gpuperm.pipeline.synthesis import synthesise
+from gpuperm.readers.memory import SentenceRows, checked, scan
+from gpuperm.readers.raw_text import Segments
+from gpuperm.readers.reader import Reader
+from gpuperm.readers.scanning.scan import Scan
+from gpuperm.readers.scanning.tag_fit import UNIVERSAL_FIT, USUAL_FIT, tag_weight
+from gpuperm.writers.attaching import cells_of
+from gpuperm.writers.rows import fill_arcs, set_arcs, set_confidence, total
+from gpuperm.writers.writer import synthetic_text, written_tags
 
 Sentences = Iterable[conllu.TokenList | Sequence[tuple[str, str]]]
+_TEXT = "the text"
 
 
 class LoadedParser:
     """Call it with `conllu` sentences, or with lists of (word, tag) pairs.
 
     If it has a tagger or an encoder, it also takes lists of words, or raw text as a string or a list of lines.
+    It remembers nothing of a call, so threads can share it. It can be pickled for a worker process.
     """
 
     def __init__(self, model: PathLike | None, settings: Settings) -> None:
-        self._model, self._settings = Model.opened(model, settings, Reader(settings)), settings
+        self.__setstate__(Model.opened(model, settings, Reader(settings)))
         self._model.reader.warn_of_idle_layout()
 
-    def __call__(self, sentences: Sentences | Iterable[Sequence[str]] | str) -> conllu.SentenceList:
-        document, model = self._document(sentences), self._model
-        annotator = Annotator(model.parser, self._settings, tagger=model.preprocessor.tagger)
-        parsed = _sentence_list(annotator.lines(document) if document.blocks else ())
-        annotator.finish()
-        return parsed
+    def __getstate__(self) -> Model:
+        return self._model
 
-    def _document(self, sentences: Any) -> Document:
+    def __setstate__(self, model: Model) -> None:
+        self._model = model
+        with leaving_threads_alone():
+            model.pipeline.preload()
+
+    def __call__(
+        self,
+        sentences: Sentences | Iterable[Sequence[str]] | str,
+        *,
+        keep: bool = False,
+        confidence: bool = False,
+        adapt: bool = True,
+    ) -> conllu.SentenceList:
+        """`keep` and `confidence` are those of `parse`. Without `adapt`, no sentence's tree depends on another."""
+        pipeline = self._model.pipeline
+        annotator = Annotator(pipeline if adapt else pipeline.frozen(), confidence=confidence)
+        with leaving_threads_alone(), each_once(set()):
+            given = self._sentences(sentences, together=adapt)
+            pieces = [given] if adapt else [[own] for own in given]
+            parsed = [own.tokens() for piece in pieces if piece for own in self._annotated(annotator, piece, keep)]
+        annotator.finish()
+        return conllu.SentenceList(parsed)
+
+    def _sentences(self, sentences: Any, *, together: bool) -> list[SentenceRows]:
         model = self._model
         if model.can_tag and isinstance(sentences, Iterable):
             sentences = sentences.split("\n") if isinstance(sentences, str) else list(sentences)
             if sentences and all(isinstance(line, str) for line in sentences):
-                segments = Segments("the text", [composed(line.strip()) for line in sentences], None)
-                return Document.join(list(model.preprocessor.cut(segments)))
+                return list(self._cut([composed(line.strip()) for line in sentences], together=together))
             if _are_tagged_words(sentences, {*model.parser.labels.tags, *model.reader.tag_map}):
                 remedy = 'Put each sentence in a list of its own, as in [[("Kedi", "NOUN"), ("uyudu", "VERB")]].'
-                raise InputError(
-                    "this is one list of tagged words, and not a list of sentences.", remedy, file="the text"
-                )
+                raise InputError("this is one list of tagged words, and not a list of sentences.", remedy, file=_TEXT)
             sentences = [[(word, "_") for word in own] if _is_bare(own) else own for own in sentences]
-        return model.reader.document_in_memory(*_named(sentences, "the text"), need_tags=not model.can_tag)
+        return list(checked(sentences, _TEXT, skip_invalid=model.settings.skip_invalid))
+
+    def _cut(self, lines: list[str], *, together: bool) -> Iterator[SentenceRows]:
+        """Lines that are read together show whether they are sentences, paragraphs or parts of them."""
+        texts = [lines] if together or not any(lines) else [[line] for line in lines if line]
+        pieces = (piece for own in texts for piece in self._model.preprocessor.cut(Segments(_TEXT, own, None)))
+        for number, own in enumerate((SentenceRows.of_block(block) for piece in pieces for block in piece.blocks), 1):
+            yield SentenceRows(own.comments | {"sent_id": str(number)}, own.rows, number)
+
+    def _annotated(self, annotator: Annotator, sentences: list[SentenceRows], keep: bool) -> list[SentenceRows]:
+        model, given = self._model, None
+        text = model.reader.in_memory(found := scan(sentences, _TEXT), need_tags=not model.can_tag, keep=keep).text
+        if keep:
+            given = written_trees(text, found.heads, found.relations)
+            kept = completable(given, _TEXT, lambda at: sentences[at].number, model.settings.skip_invalid)
+            text, given, sentences = text.select(kept), given.select(kept), [sentences[at] for at in kept]
+        if not sentences:
+            return []
+        done, counts = annotator.annotated(_TEXT, text, given), [annotator.replaced]
+        tags, sure = written_tags(done.text), done.text.columns.get(CONFIDENCE)
+        assert done.trees
+        for sentence, (start, end) in zip(sentences, pairwise(text.offsets.tolist()), strict=True):
+            rows = sentence.words
+            for row, tag in zip(rows, tags[start:end] if PREDICTED in done.text.columns else (), strict=False):
+                row[UPOS] = tag if row[UPOS] == UNTAGGED else row[UPOS]
+            set_confidence(rows, None if sure is None else sure[start:end].tolist())
+            counts.append((fill_arcs if keep else set_arcs)(rows, *cells_of(done.trees, start, end)))
+        annotator.replaced = total(counts)
+        return sentences
 
 
 def _is_bare(sentence: Any) -> bool:
@@ -71,22 +127,6 @@ def _are_tagged_words(sentences: list[Any], tags: set[str]) -> bool:
     return 2 * max(found) > len(sentences)
 
 
-def _sentence_list(blocks: Iterable[str]) -> conllu.SentenceList:
-    """`conllu.parse` would also part the columns at two spaces, which a word or a gloss may hold."""
-    sentences = []
-    for lines in (block.strip("\n").split("\n") for block in blocks):
-        rows = [line.split("\t") for line in lines if not line.startswith("#")]
-        tokens = [conllu.Token({name: _field(row, at) for at, name in enumerate(DEFAULT_FIELDS)}) for row in rows]
-        comments = (pair for line in lines if line.startswith("#") for pair in parse_comment_line(line))
-        sentences.append(conllu.TokenList(tokens, conllu.Metadata(comments), DEFAULT_FIELDS))
-    return conllu.SentenceList(sentences)
-
-
-def _field(row: list[str], column: int) -> Any:
-    read = DEFAULT_FIELD_PARSERS.get(DEFAULT_FIELDS[column])
-    return read(row, column) if read else row[column]
-
-
 def load(model: PathLike | None = None, *, config: PathLike | None = None, **options: Any) -> LoadedParser:
     """The built-in parser, or the one in a folder that `train` or `transfer` wrote."""
     return LoadedParser(model, load_settings(config, options))
@@ -98,41 +138,18 @@ def reorder(
     """The trees of `source` in the word order of `target`, as `permute` would write them."""
     settings = load_settings(config, options)
     reader = Reader(settings)
-    read = reader.treebank_in_memory if needs_trees(settings) else reader.document_in_memory
-    sources = [reader.treebank_in_memory(*_named(source, "the source"), partial=True)]
-    document = None if target is None else read(*_named(target, "the target"))
+    read = reader.treebank_in_memory if needs_trees(settings) else reader.in_memory
+    sources = [reader.treebank_in_memory(_with_blocks(source, "the source", settings), partial=True)]
+    document = None if target is None else read(_with_blocks(target, "the target", settings))
     note_library_scheme(settings, reader)
     reader.warn_of_idle_layout()
     job = prepare(settings, sources, document if document and document.blocks else None)
     warn_of_reordering(settings, job)
-    return _sentence_list(synthetic_text(sources, synthesise(job)[1]))
+    blocks = synthetic_text(sources, synthesise(job)[1])
+    return conllu.SentenceList([SentenceRows.of_block(block).tokens() for block in blocks])
 
 
-def _named(sentences: Sentences, name: str) -> tuple[str, str]:
-    """The sentences as CoNLL-U, and what messages call them."""
-    if isinstance(sentences, str) or not isinstance(sentences, Iterable):
-        raise InputError(f"{name} is not a list of sentences.", "For files, use gpuperm.parse or gpuperm.permute.")
-    blocks = (_block(sentence, number, name) for number, sentence in enumerate(sentences, 1))
-    return "".join(blocks), name
-
-
-def _block(sentence: Any, number: int, name: str) -> str:
-    words = list(sentence) if isinstance(sentence, Iterable) else []
-    tokens = [_token(word, place) for place, word in enumerate(words, 1)]
-    if not tokens or not all(isinstance(token.get("form"), str) and token["form"].strip() for token in tokens):
-        remedy = 'Give conllu sentences, or lists of pairs, as in [[("Kedi", "NOUN"), ("uyudu", "VERB")]].'
-        raise InputError(f"sentence {number} is not a list of tagged words.", remedy, file=name)
-    if any(mark in str(value) for token in tokens for value in token.values() for mark in "\t\r\n"):
-        raise InputError(f"sentence {number} has a tab or a line break in a word.", "Remove it.", file=name)
-    described = {"sent_id": str(number), "text": " ".join(token["form"] for token in tokens)}
-    comments = getattr(sentence, "metadata", described)
-    if any(mark in f"{key}{value}" for key, value in comments.items() for mark in "\r\n"):
-        raise InputError(f"sentence {number} has a line break in a comment.", "Remove it.", file=name)
-    return conllu.TokenList(tokens, conllu.Metadata(comments)).serialize()
-
-
-def _token(word: Any, place: int) -> conllu.Token:
-    if isinstance(word, tuple | list) and len(word) == 2:
-        word = {"form": word[0], "upos": word[1]}
-    given = {"id": place, **word} if isinstance(word, dict) else {}
-    return conllu.Token({field: given.get(field) for field in DEFAULT_FIELDS})
+def _with_blocks(sentences: Sentences, name: str, settings: Settings) -> Scan:
+    """Reordering rewrites a sentence's text and its multiword tokens, so it works on lines."""
+    given = list(checked(sentences, name, skip_invalid=settings.skip_invalid))
+    return replace(scan(given, name), blocks=[own.block() for own in given])

@@ -1,22 +1,24 @@
 """Opening a stored model with all that is in its folder, and reading text as far as that model can take it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
-from gpuperm.base.scope import READING, unused, warn_unused
+from gpuperm.base.scope import READING, only, unused, warn_unused
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.formats import tag_lines
-from gpuperm.corpus.raw_text import segments_of
-from gpuperm.corpus.reader import Location, Reader
-from gpuperm.corpus.scanning.request import Request, sample_of
+from gpuperm.base.storage import Arrays, Metadata
 from gpuperm.corpus.tag_names import UNIVERSAL
 from gpuperm.corpus.treebank import Document
-from gpuperm.parsing.loading import BUILTIN, load_parser, made_by, parser_file
+from gpuperm.parsing import BUILTIN_KIND, PARSERS
+from gpuperm.parsing.loading import BUILTIN, load_parser, made_by, parser_file, restored, scorer_for
 from gpuperm.parsing.parser import Parser
-from gpuperm.parsing.universal.parser import UniversalParser
+from gpuperm.readers.layouts import tag_lines
+from gpuperm.readers.raw_text import segments_of
+from gpuperm.readers.reader import Location, Reader
+from gpuperm.readers.scanning.request import Request, sample_of
 from gpuperm.tagging.preprocessor import PIECE_WORDS, TAGGER_FILE, Preprocessor
 
 
@@ -24,25 +26,35 @@ from gpuperm.tagging.preprocessor import PIECE_WORDS, TAGGER_FILE, Preprocessor
 class Model:
     parser: Parser
     preprocessor: Preprocessor
+    settings: Settings
     reader: Reader
 
     @classmethod
     def opened(cls, place: PathLike | None, settings: Settings, reader: Reader, *, keep: bool = False) -> "Model":
         """`reader` will then warn of trees in another scheme than the parser's. `keep` is that of `parse`."""
-        parser, used = load_parser(place or BUILTIN, settings.device), set(READING)
-        if isinstance(parser, UniversalParser):
-            used.add("encoder")
-            parser = parser.with_encoder(settings.encoder) if settings.encoder or not place else parser
-        model = cls(parser, _preprocessor_beside(parser_file(place or BUILTIN)), reader)
+        if place:
+            parser = load_parser(place, settings.device).configured(settings)
+        else:
+            parser = scorer_for(None, only(settings, {"device", *PARSERS[BUILTIN_KIND].options}))
+        model = cls(parser, _preprocessor_beside(parser_file(place or BUILTIN)), settings, reader)
         # A tagger is then trained to fill the gaps.
-        used |= {"seed"} if keep and not model.can_tag else set()
+        used = {*READING, *parser.options, *["seed"] * (keep and not model.can_tag)}
         warn_unused(unused(settings, used | parser.uses & {"device"}), f"parsing with a stored {parser.kind} parser")
         reader.schemes.check(parser.labels.relations, f"the parser in {place}" if place else "the built-in parser")
         return model
 
     @property
+    def pipeline(self) -> Pipeline:
+        return Pipeline(self.parser, self.settings, self.preprocessor)
+
+    @property
     def can_tag(self) -> bool:
-        return bool(self.preprocessor.tagger or self.parser.has_encoder)
+        return self.pipeline.can_tag
+
+    def __reduce__(self) -> tuple[Callable[..., "Model"], tuple[object, ...]]:
+        """As its files hold it, since the objects have locks and caches."""
+        tagging = self.preprocessor.state() if self.preprocessor.tagger else None
+        return _unpickled, (self.parser.described_state(), tagging, self.settings, self.reader)
 
     def pieces(self, location: Location) -> Iterator[Document]:
         """If the model can tag, words may have `_` for a tag."""
@@ -62,6 +74,13 @@ class Model:
         ):
             return None
         return self.preprocessor.cut(segments_of(text, request, self.reader))
+
+
+def _unpickled(
+    parser: tuple[Arrays, Metadata], tagging: tuple[Arrays, Metadata] | None, settings: Settings, reader: Reader
+) -> Model:
+    preprocessor = Preprocessor.restore(*tagging) if tagging else Preprocessor()
+    return Model(restored(*parser, settings.device), preprocessor, settings, reader)
 
 
 def _preprocessor_beside(parser: Path) -> Preprocessor:

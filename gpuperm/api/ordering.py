@@ -10,15 +10,15 @@ from gpuperm.base.ownership import output_file
 from gpuperm.base.reading import PathLike
 from gpuperm.base.scope import READING, settings_for
 from gpuperm.base.writing import check_apart, check_output, write_text
-from gpuperm.corpus.reader import Location, Reader, each_of, files_of
-from gpuperm.corpus.tags import check_shared_tags
-from gpuperm.corpus.writer import synthetic_text
 from gpuperm.methods.ranking import ranked
 from gpuperm.order import library as libraries
 from gpuperm.order.model import load_models, save_models
 from gpuperm.pipeline.job import prepare
 from gpuperm.pipeline.synthesis import synthesise
+from gpuperm.readers.reader import Location, Reader, each_of, files_of
+from gpuperm.readers.tag_sets import check_shared_tags
 from gpuperm.typology.provenance import find_treebanks
+from gpuperm.writers.writer import synthetic_text
 
 
 def permute(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuperm.annotation.annotator import Annotator
 from gpuperm.api.models import Model
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.errors import InputError, listing
@@ -17,18 +18,17 @@ from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output, write_text
-from gpuperm.corpus.annotation import given_trees, with_lasting_ids, with_unique_ids
-from gpuperm.corpus.formats.conll import HEAD, column_of
+from gpuperm.corpus.blocks import HEAD, column_of
+from gpuperm.corpus.given import given_trees
 from gpuperm.corpus.identity import keys_by_spelling
-from gpuperm.corpus.reader import Location, Reader, each_of, files_of, name_of
-from gpuperm.corpus.tags import check_shared_tags
-from gpuperm.corpus.treebank import Document, TaggedText
+from gpuperm.corpus.sentence_ids import with_lasting_ids, with_unique_ids
+from gpuperm.corpus.treebank import Document, TaggedText, part_of
 from gpuperm.corpus.wording import counted
 from gpuperm.parsing.loading import BUILTIN, parser_file
 from gpuperm.parsing.parser import Parser
-from gpuperm.pipeline.annotating import Annotator
-from gpuperm.pipeline.held_out import part_of
 from gpuperm.pipeline.suggestion import most_useful
+from gpuperm.readers.reader import Location, Reader, each_of, files_of, name_of
+from gpuperm.readers.tag_sets import check_shared_tags
 from gpuperm.tagging.preprocessor import PIECE_WORDS
 from gpuperm.typology.provenance import of_languages
 
@@ -48,7 +48,7 @@ def parse(
 
     A model with a tagger or an encoder also takes raw text. `text` is more text of the same language to learn from.
     With `keep`, every tag, head and relation of `input` stays, and only its gaps are filled.
-    With `confidence`, each word's MISC gets the chance that its head is right.
+    With `confidence`, each word's MISC gets the probability that its head is right.
     """
     settings = load_settings(config, options)
     files = _checked_files(model, input, text, output, config, settings)
@@ -59,21 +59,14 @@ def parse(
         check_shared_tags(parser.labels.tags, own.text, of="the parser", file=own.name, quiet=True)
     learns = parser.reads_text or opened.can_tag
     warn_unused([f"--text {own.name}" for own in more if not learns], f"a {parser.kind} parser")
-    annotator = Annotator(
-        parser,
-        settings,
-        tagger=opened.preprocessor.tagger,
-        more=[own.text for own in more],
-        keep=keep,
-        confidence=confidence,
-    )
+    annotator = Annotator(opened.pipeline, [own.text for own in more], confidence=confidence)
 
     def lines() -> Iterator[str]:
         for number, piece in enumerate(_regrouped(opened.pieces(input))):
             # Text that has trees already is parsed in order to be scored.
             if not (number or keep) and "_" not in column_of(piece.blocks[:10], HEAD):
                 warn_of_training(parser, None, files)
-            yield from annotator.lines(piece)
+            yield from annotator.lines(piece, keep=keep)
         annotator.finish()
         reader.warn_of_idle_layout()
 
@@ -101,7 +94,7 @@ def suggest(
     files = _checked_files(model, input, (), output, config, settings)
     reader = Reader(settings, warns_of_gaps=False)
     opened = Model.opened(model, settings, reader)
-    parser, tagger = opened.parser, opened.preprocessor.tagger
+    parser = opened.parser
     document = replace(Document.join([with_lasting_ids(opened.document(file)) for file in files]), name=name_of(input))
     reader.warn_of_idle_layout()
     check_shared_tags(parser.labels.tags, document.text, of="the parser", file=document.name)
@@ -117,9 +110,9 @@ def suggest(
     chosen = np.array(sorted(islice(most_useful(text, done), count)), dtype=np.int64)
     if len(chosen) < count:
         log.warning("%s has only %s left to annotate.", document.name, counted(len(chosen), "different sentence"))
-    annotator = Annotator(parser, settings, tagger=tagger, more=[text], keep=in_progress, confidence=confidence)
+    annotator = Annotator(opened.pipeline, [text], confidence=confidence)
     with output_file(output, "suggest"):
-        write_text(output, annotator.lines(part_of(with_unique_ids(document), chosen)))
+        write_text(output, annotator.lines(part_of(with_unique_ids(document), chosen), keep=in_progress))
     annotator.finish()
     size = f"{counted(len(chosen), 'sentence')} of {counted(int(text.lengths[chosen].sum()), 'word')}"
     log.info("suggested %s; %s done already.", size, f"{int(done.sum()):,}")

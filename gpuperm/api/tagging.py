@@ -1,9 +1,10 @@
 """Training and running a tagger."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import reduce
 from typing import Any
 
+from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.ownership import output_file
@@ -12,17 +13,16 @@ from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import READING, unused, warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_apart, check_output, write_text
-from gpuperm.corpus.raw_text import read_segments
-from gpuperm.corpus.reader import Location, Reader, files_of
-from gpuperm.corpus.replaced import warn_of_replaced_tags
 from gpuperm.corpus.tag_names import UNIVERSAL, UNTAGGED, is_universal
-from gpuperm.corpus.tag_proposal import offer_tag_map
 from gpuperm.corpus.treebank import Document, TaggedText
-from gpuperm.corpus.writer import tagged_text
-from gpuperm.pipeline.guessing import with_guessed_tags, without_tags
+from gpuperm.corpus.wording import counted
 from gpuperm.pipeline.raw import having_read
+from gpuperm.readers.raw_text import read_segments
+from gpuperm.readers.reader import Location, Reader, files_of
+from gpuperm.readers.tag_proposal import offer_tag_map
 from gpuperm.tagging.preprocessor import PIECE_WORDS, Preprocessor
 from gpuperm.tagging.tagger import Tagger
+from gpuperm.writers.writer import tagged_text
 
 
 def tag(
@@ -72,7 +72,7 @@ def tag(
         if keep:
             _warn_of_two_tag_sets(document, tagset)
         else:
-            warn_of_replaced_tags(document, tagged)
+            _warn_of_replaced_tags(document, tagged)
     reader.warn_of_idle_layout()
     if save_model:
         with output_file(save_model, "tag"):
@@ -82,14 +82,20 @@ def tag(
 def _tagged(
     document: Document, learned: Preprocessor, settings: Settings, *, keep: bool
 ) -> tuple[Preprocessor, TaggedText]:
-    pieces, tagger = (
-        [own.text if keep else without_tags(own.text) for own in document.split(PIECE_WORDS)],
-        learned.tagger,
-    )
-    for text in pieces:
-        tagger = tagger.knowing(text) if isinstance(tagger, Tagger) else tagger
-    tagged = [replace(with_guessed_tags(text, tagger, None, settings), clues={}) for text in pieces]
-    return replace(learned, tagger=tagger), TaggedText.join(tagged)
+    pieces = [own.text if keep else own.text.without_tags() for own in document.split(PIECE_WORDS)]
+    pipeline = Pipeline(None, settings, reduce(Preprocessor.adapted_to, pieces, learned))
+    return pipeline.preprocessor, TaggedText.join([pipeline.tagged(text).without_evidence() for text in pieces])
+
+
+def _warn_of_replaced_tags(document: Document, new: TaggedText) -> None:
+    if (given := ~document.text.tagged(UNTAGGED)).any():
+        changed = given & (document.text.tags_in(new.tagset) != new.tags)
+        message = (
+            "%s: replaced the %s that it had with the tagger's; %s changed. --keep leaves them, and fills in each _."
+        )
+        log.warning(
+            message, f"the tagged copy of {document.name}", counted(int(given.sum()), "tag"), f"{changed.sum():,}"
+        )
 
 
 def _warn_of_two_tag_sets(document: Document, tagset: Sequence[str]) -> None:

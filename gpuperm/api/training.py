@@ -18,13 +18,13 @@ from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Metadata
 from gpuperm.base.workspace import Workspace
 from gpuperm.base.writing import check_output
-from gpuperm.corpus.reader import Location, Reader, each_of, files_of
 from gpuperm.corpus.relations import harmonised
 from gpuperm.corpus.tag_names import UNIVERSAL
-from gpuperm.corpus.tags import check_shared_tags
 from gpuperm.parsing import PARSERS
-from gpuperm.parsing.parser import PARSER_FILE, Lesson, Parser
-from gpuperm.parsing.universal.parser import HEAD_TRAINING, TRAINING
+from gpuperm.parsing.parser import PARSER_FILE, Parser, TrainingSet
+from gpuperm.pipeline.synthetic_languages import languages_of
+from gpuperm.readers.reader import Location, Reader, each_of, files_of
+from gpuperm.readers.tag_sets import check_shared_tags
 from gpuperm.tagging.preprocessor import TAGGER_FILE
 from gpuperm.typology.provenance import find_treebanks, not_excluded, provenance_of
 
@@ -35,7 +35,7 @@ Training = Callable[[Workspace], Parser]
 def train(treebank: Location, output: PathLike, *, config: PathLike | None = None, **options: Any) -> Path:
     """Train a delexicalised parser on one or more treebanks, into the folder `output`.
 
-    With `encoder`, fit the head through which the universal parser reads that encoder.
+    With `encoder`, train the member through which the built-in parser reads that encoder.
     """
     settings = load_settings(config, options)
     if settings.encoder:
@@ -43,8 +43,7 @@ def train(treebank: Location, output: PathLike, *, config: PathLike | None = Non
     kind, folder = PARSERS[settings.parser], Path(output)
     choose_device(settings.device)
     check_output(output, folder=True)
-    stage = HEAD_TRAINING if settings.encoder else TRAINING
-    used = {"parser", *READING, *(stage | {"exclude", "seed", "device"} if kind.multilingual else kind.uses)}
+    used = {"parser", *READING, *kind.uses_from_nothing(settings)}
     warn_unused(unused(settings, used), f"training --parser {settings.parser}")
     reader, workspace = Reader(settings), Workspace(folder, folder / "tensorboard")
     learn, provenance = (_pretraining if kind.multilingual else _training)(treebank, reader, settings)
@@ -61,15 +60,12 @@ def _training(treebank: Location, reader: Reader, settings: Settings) -> tuple[T
     reader.warn_of_idle_layout()
     for other in treebanks[1:]:
         check_shared_tags(treebanks[0].text.tagset, other.text, of=treebanks[0].name, file=other.name)
-    lesson = Lesson(harmonised([part.trees for part in treebanks]))
+    examples = TrainingSet(harmonised([part.trees for part in treebanks]))
     names = [Path(part.name).name for part in treebanks]
-    return partial(PARSERS[settings.parser].train, lesson, settings), {"treebanks": names}
+    return partial(PARSERS[settings.parser].train, examples, settings), {"treebanks": names}
 
 
 def _pretraining(treebank: Location, reader: Reader, settings: Settings) -> tuple[Training, Metadata]:
-    # Imported here, so that parsing does not wait for Lightning.
-    from gpuperm.pipeline.pretraining import pretrain, with_encoder_head
-
     found: list[tuple[str, list[Path]]] = []
     for place in each_of(treebank):
         path = Path(place) if isinstance(place, str | Path) else None
@@ -89,4 +85,4 @@ def _pretraining(treebank: Location, reader: Reader, settings: Settings) -> tupl
         credits.append(provenance_of(name, files, trees.text.words))
     reader.warn_of_idle_layout()
     log.info("training on %d treebanks of %d languages.", len(credits), len({own["language"] for own in credits}))
-    return partial(with_encoder_head if settings.encoder else pretrain, treebanks, credits, settings), {}
+    return partial(PARSERS[settings.parser].pretrain, languages_of(treebanks, credits, settings), settings), {}

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
@@ -18,6 +19,7 @@ from gpuperm.base.progress import say_once
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _worker = threading.local()
+_threads_are_fixed = ContextVar("threads_are_fixed", default=False)
 
 
 def choose_device(name: str) -> torch.device:
@@ -104,7 +106,7 @@ def in_parallel(work: Callable[[int, int], object], count: int, *, grain: int, m
 
 def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Give each of torch's threads whole items. An LSTM's steps are too small for the threads to share."""
-    if (threads := torch.get_num_threads()) < 2 or len(items) < 2:
+    if (threads := torch.get_num_threads()) < 2 or len(items) < 2 or _threads_are_fixed.get():
         return list(map(work, items))
     abandoned = threading.Event()
 
@@ -120,6 +122,16 @@ def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def leaving_threads_alone() -> Iterator[None]:
+    """For work inside another program. `side_by_side` would change torch's thread count for all its threads."""
+    before = _threads_are_fixed.set(True)
+    try:
+        yield
+    finally:
+        _threads_are_fixed.reset(before)
 
 
 def stop_if_abandoned() -> None:

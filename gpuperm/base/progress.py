@@ -1,7 +1,8 @@
 """Notes, warnings and progress bars. All go to standard error, and follow the `gpuperm` logger's level."""
 
 import logging
-from collections.abc import Hashable, Iterable, Iterator
+import threading
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -32,3 +33,22 @@ def progress(items: Iterable[Any] | None, title: str, *, total: int | None = Non
     """A bar that shows only on a terminal, and only once the work has taken a second."""
     hidden = None if log.isEnabledFor(logging.INFO) else True
     return tqdm(items, desc=title, total=total, disable=hidden, leave=False, delay=1, **style)
+
+
+@contextmanager
+def each_once(said: set[str], key: Callable[[logging.LogRecord], str] = logging.LogRecord.getMessage) -> Iterator[None]:
+    """Of this thread's messages, only those that are not in `said` get through."""
+    thread = threading.get_ident()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        if record.thread != thread:
+            return True
+        known = key(record) in said
+        said.add(key(record))
+        return not known
+
+    log.addFilter(is_new)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_new)

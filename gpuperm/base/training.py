@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -56,9 +56,6 @@ def fit(
     device: torch.device,
     logs: Path | None,
     epochs: int = 1,
-    held_out: Iterable[Any] | None = None,
-    callbacks: Sequence[pl.Callback] = (),
-    clip: float | None = None,
 ) -> None:
     """Train `module` in this process, on one device. `steps` is the length of the progress bar."""
     for name in ("lightning", "lightning.pytorch", "lightning.fabric"):
@@ -73,9 +70,7 @@ def fit(
             max_epochs=epochs,
             logger=_EventLogger(logs) if logs else False,
             log_every_n_steps=5,
-            callbacks=[bar, *callbacks],
-            gradient_clip_val=clip,
-            num_sanity_val_steps=0,
+            callbacks=[bar],
             enable_checkpointing=False,
             enable_model_summary=False,
             enable_progress_bar=False,
@@ -85,7 +80,7 @@ def fit(
             default_root_dir=os.devnull,
         )
         try:
-            trainer.fit(module, batches, held_out)
+            trainer.fit(module, batches)
         except SystemExit as stop:
             # Lightning answers Ctrl-C by ignoring later ones and exiting, and SIGTERM by exiting with 0.
             if threading.current_thread() is threading.main_thread():

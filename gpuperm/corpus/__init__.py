@@ -1,1 +1,1 @@
-"""Texts and trees as flat arrays, and their files."""
+"""The arrays that everything computes on: token columns, trees, and each sentence's untouched lines."""

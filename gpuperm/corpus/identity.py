@@ -1,15 +1,17 @@
 """Knowing a sentence again in another file."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from jaxtyping import Int
 
 from gpuperm.base.hashing import string_ids
-from gpuperm.corpus.treebank import TaggedText
+from gpuperm.corpus.treebank import TaggedText, sentences_of
 
 Keys = Int[np.ndarray, " sentences"]
+_SEPARATOR = "\x01"
 
 
 def spelling(words: Iterable[str]) -> str:
@@ -40,3 +42,17 @@ def _by_sentence(words: list[str], text: TaggedText) -> Iterable[list[str]]:
 
 def _hashed(sentences: Sequence[str]) -> Keys:
     return string_ids(sentences) << 30 ^ string_ids(sentence[::-1] for sentence in sentences)
+
+
+def unscored(text: TaggedText, test: TaggedText) -> Int[np.ndarray, " chosen"]:
+    """The sentences that the test lacks. Where either side has no words, they are told by their tags."""
+    if not (text.has_forms and test.has_forms):
+        text, test = (replace(side, forms=np.array(side.tagset, dtype=object)[side.tags]) for side in (text, test))
+    scored = set(_spellings(test))
+    return np.flatnonzero([own not in scored for own in _spellings(text)])
+
+
+def _spellings(text: TaggedText) -> list[str]:
+    """Of all sentences in one call, unless a word holds the separator."""
+    found = spelling(np.insert(text.forms, text.offsets[1:], _SEPARATOR).tolist()).split(_SEPARATOR)[:-1]
+    return found if len(found) == len(text) else list(map(spelling, sentences_of(text)))

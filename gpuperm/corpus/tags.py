@@ -1,15 +1,10 @@
-"""Tag sets: universal spellings, and the check that two sides share their tags."""
+"""Changing the tags of a text: to those that a parser knows, or to wrong ones."""
 
-import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from gpuperm.base.errors import InputError, listing
-from gpuperm.base.progress import log
-from gpuperm.corpus.tag_names import SPELLINGS, TWELVE_TAG_SET, UNIVERSAL, UNTAGGED, is_universal
-from gpuperm.corpus.tag_proposal import offer_tag_map
 from gpuperm.corpus.treebank import TaggedText
 
 NOMINAL = ("NOUN", "PROPN", "PRON")
@@ -26,42 +21,6 @@ _STAND_INS = {
     "SYM": ("X", "NOUN"),
     "X": ("NOUN",),
 }
-_TOLERATED_SHARE = 0.1
-
-
-def spellings(tags: Collection[str], tag_map: dict[str, str], *, file: str) -> dict[str, str]:
-    """How each tag of a file is written from here on: mapped, and in capitals if the set is universal."""
-    folded = {tag.upper(): new for tag, new in tag_map.items()}
-    mapped = {tag: tag if tag == UNTAGGED else tag_map.get(tag, folded.get(tag.upper(), tag)) for tag in tags}
-    if not is_universal(set(mapped.values())):
-        return mapped
-    tidy = {new: unicodedata.normalize("NFKC", new).upper().removesuffix(".") for new in mapped.values()}
-    mapped = {tag: tidy[new] if tidy[new] in SPELLINGS else new for tag, new in mapped.items()}
-    if old := sorted(TWELVE_TAG_SET.keys() & mapped.values()):
-        pairs = listing(f"{tag} as {TWELVE_TAG_SET[tag]}" for tag in old)
-        log.info("%s uses the twelve-tag universal set; reading %s.", file, pairs)
-    return {tag: TWELVE_TAG_SET.get(new, new) for tag, new in mapped.items()}
-
-
-def check_shared_tags(
-    tags: Iterable[str], target: TaggedText, *, file: str, of: str = "the source", quiet: bool = False
-) -> None:
-    """Stop if the target has another tag set than that `of` a source or parser. Unless `quiet`, note small gaps."""
-    known = set(tags)
-    missing = [tag for tag in target.tagset if tag not in known and tag != UNTAGGED]
-    foreign = [tag for tag in missing if tag not in UNIVERSAL or not is_universal(known)]
-    if foreign and target.tagged(*foreign).mean() > _TOLERATED_SHARE:
-        raise InputError(
-            f"these are not {of}'s tags: {listing(foreign)}. Its tags are {listing(sorted(known), most=20)}.",
-            offer_tag_map(target, foreign, known, file=file),
-            file=file,
-        )
-    if foreign:
-        remedy = offer_tag_map(target, foreign, known, file=file)
-        log.warning("%s has tags that %s lacks: %s. %s", file, of, listing(foreign), remedy)
-    if not quiet and (usual := [tag for tag in missing if tag not in foreign]):
-        readings = (tag if (new := stand_in(tag, known)) == tag else f"{tag} (read as {new})" for tag in usual)
-        log.info("%s has no %s.", of, listing(readings))
 
 
 def stand_in(tag: str, known: Collection[str]) -> str:

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, repeat
+from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Bool, Int, Shaped
 
 from gpuperm.base.storage import digest
+from gpuperm.corpus.columns import FEATURES, LEMMAS, Column
+from gpuperm.corpus.tag_names import UNTAGGED
 
 NO_HEAD = -1
 REMOVED = -1
-GUESSED = "guessed"
-"""The clue that marks the words whose tags nobody gave."""
+Text = TypeVar("Text", bound="Document")
 
 Positions = Int[np.ndarray, " words"]
 """What every reordering method returns: each word's new place in its sentence from 0, or REMOVED."""
@@ -48,19 +50,15 @@ def renamed(
 
 @dataclass(frozen=True, eq=False)
 class TaggedText:
-    """Sentences of tags and words. It cannot hold trees, so the target enters fitting as this type."""
+    """Words with their tags and other columns. It cannot hold trees, so the target enters fitting as this type."""
 
     tags: Int[np.ndarray, " words"]
     tagset: tuple[str, ...]
     offsets: Int[np.ndarray, " sentences+1"]
     forms: Shaped[np.ndarray, " words"]
     ud_version: int | None = None
-    feats: Shaped[np.ndarray, " words"] | None = None
-    """The FEATS column, if any word has features."""
-    lemmas: Shaped[np.ndarray, " words"] | None = None
-    """The LEMMA column, if any word has a lemma."""
-    clues: Mapping[str, Shaped[np.ndarray, "words ..."]] = field(default_factory=dict)
-    """More about each word, for a parser that can read it. Joining keeps the clues that all parts have."""
+    columns: Mapping[Column, Shaped[np.ndarray, "words ..."]] = field(default_factory=dict)
+    """Those in which any word has a value. Selecting, joining and reordering carry them all."""
 
     @classmethod
     def of(cls, tags: Sequence[str], lengths: Sequence[int], forms: Sequence[str] | None = None) -> TaggedText:
@@ -69,26 +67,14 @@ class TaggedText:
     @classmethod
     def join(cls, parts: Sequence[TaggedText]) -> TaggedText:
         tagset = tuple(sorted({tag for part in parts for tag in part.tagset}))
-
-        def joined(columns: list[np.ndarray | None]) -> np.ndarray | None:
-            if all(column is None for column in columns):
-                return None
-            pairs = zip(parts, columns, strict=True)
-            return np.concatenate([np.full(part.words, "_", object) if own is None else own for part, own in pairs])
-
+        samples = {column: values for part in parts for column, values in part.columns.items()}
         return cls(
             np.concatenate([part.tags_in(tagset) for part in parts]),
             tagset,
             offsets_of(np.concatenate([part.lengths for part in parts])),
             np.concatenate([part.forms for part in parts]),
             max(part.ud_version or 0 for part in parts) or None,
-            joined([part.feats for part in parts]),
-            joined([part.lemmas for part in parts]),
-            {
-                name: np.concatenate([part.clues[name] for part in parts])
-                for name in parts[0].clues
-                if all(name in part.clues for part in parts)
-            },
+            {column: np.concatenate([part.values(column, like) for part in parts]) for column, like in samples.items()},
         )
 
     def __len__(self) -> int:
@@ -101,6 +87,27 @@ class TaggedText:
     @property
     def has_forms(self) -> bool:
         return bool((self.forms != "_").any())
+
+    def values(self, column: Column, like: np.ndarray | None = None) -> Shaped[np.ndarray, "words ..."]:
+        """Blanks if the text lacks the column: single ones, or rows `like` those of another text."""
+        if column in self.columns:
+            return self.columns[column]
+        like = np.array([column.blank], object if isinstance(column.blank, str) else None) if like is None else like
+        return np.full((self.words, *like.shape[1:]), column.blank, like.dtype)
+
+    def with_column(self, column: Column, values: Shaped[np.ndarray, "words ..."]) -> TaggedText:
+        return replace(self, columns={**self.columns, column: values})
+
+    def without(self, *columns: Column) -> TaggedText:
+        return replace(self, columns={own: values for own, values in self.columns.items() if own not in columns})
+
+    def without_evidence(self) -> TaggedText:
+        """Evidence is large, and of no use where only the tags are read."""
+        return self.without(*(column for column in self.columns if column.is_evidence))
+
+    def without_tags(self) -> TaggedText:
+        """Bare words."""
+        return TaggedText(np.zeros_like(self.tags), (UNTAGGED,), self.offsets, self.forms)
 
     @cached_property
     def lengths(self) -> Int[np.ndarray, " sentences"]:
@@ -146,9 +153,8 @@ class TaggedText:
 
     def gather(self, words: Int[np.ndarray, " chosen"], lengths: Int[np.ndarray, " sentences"]) -> TaggedText:
         tags, tagset = renamed(self.tags[words], self.tagset)
-        feats, lemmas = (None if column is None else column[words] for column in (self.feats, self.lemmas))
-        clues = {name: clue[words] for name, clue in self.clues.items()}
-        return TaggedText(tags, tagset, offsets_of(lengths), self.forms[words], self.ud_version, feats, lemmas, clues)
+        columns = {column: values[words] for column, values in self.columns.items()}
+        return TaggedText(tags, tagset, offsets_of(lengths), self.forms[words], self.ud_version, columns)
 
     def sample(self, words: int | None, generator: np.random.Generator) -> Int[np.ndarray, " chosen"]:
         """Random sentences that hold about `words` words, in their order. All, if there are no more."""
@@ -163,7 +169,7 @@ class TaggedText:
 
     @cached_property
     def digest(self) -> str:
-        columns = [[name, own.tolist()] for name in ("feats", "lemmas") if (own := getattr(self, name)) is not None]
+        columns = [[own.name, self.columns[own].tolist()] for own in (FEATURES, LEMMAS) if own in self.columns]
         return digest(self.tags, self.tagset, self.offsets, self.forms, *columns)
 
 
@@ -283,3 +289,19 @@ class Document:
 @dataclass(frozen=True, eq=False)
 class Treebank(Document):
     trees: Trees
+
+
+def sentences_of(text: TaggedText) -> list[list[str]]:
+    forms, offsets = text.forms.tolist(), text.offsets.tolist()
+    return [forms[start:end] for start, end in pairwise(offsets)]
+
+
+def untagged(sentences: Iterable[Sequence[str]]) -> TaggedText:
+    listed = list(sentences)
+    forms = [word for words in listed for word in words]
+    return TaggedText.of(["_"] * len(forms), [len(words) for words in listed], forms)
+
+
+def part_of(document: Text, sentences: Int[np.ndarray, " chosen"]) -> Text:
+    part = replace(document, text=document.text.select(sentences), blocks=[document.blocks[at] for at in sentences])
+    return replace(part, trees=part.trees.select(sentences)) if isinstance(part, Treebank) else part

@@ -3,35 +3,38 @@
 import numpy as np
 from jaxtyping import Bool, Float
 
-Chances = Float[np.ndarray, " words"]
+Probabilities = Float[np.ndarray, " words"]
 _BINS = 10
 # Keeps a fit on a few dozen words near no change.
 _PRIOR = 10.0
 
 
-def reliability(chances: Chances, right: Bool[np.ndarray, " words"]) -> dict[str, float]:
+def reliability(probabilities: Probabilities, right: Bool[np.ndarray, " words"]) -> dict[str, float]:
     """The expected calibration error over ten equal ranges, and the UAS of the half with the most confidence."""
-    gaps = np.bincount(np.minimum(chances * _BINS, _BINS - 1).astype(int), chances - right)
-    surer = right[np.argsort(chances, kind="stable")[len(chances) // 2 :]]
-    return {"calibration_error": float(abs(gaps).sum() / len(chances)), "surer_half_uas": 100 * float(surer.mean())}
+    gaps = np.bincount(np.minimum(probabilities * _BINS, _BINS - 1).astype(int), probabilities - right)
+    surer = right[np.argsort(probabilities, kind="stable")[len(probabilities) // 2 :]]
+    return {
+        "calibration_error": float(abs(gaps).sum() / len(probabilities)),
+        "surer_half_uas": 100 * float(surer.mean()),
+    }
 
 
-def rescaled(chances: Chances, slope: float, offset: float) -> Chances:
-    return 1 / (1 + np.exp(-slope * _log_odds(chances) - offset))
+def rescaled(probabilities: Probabilities, slope: float, offset: float) -> Probabilities:
+    return 1 / (1 + np.exp(-slope * _log_odds(probabilities) - offset))
 
 
-def fitted_scale(chances: Chances, right: Bool[np.ndarray, " words"]) -> tuple[float, float]:
+def fitted_scale(probabilities: Probabilities, right: Bool[np.ndarray, " words"]) -> tuple[float, float]:
     """The slope and offset for `rescaled` (Platt 1999), by Newton's method."""
-    inputs, unchanged = np.column_stack([_log_odds(chances), np.ones(len(chances))]), np.array([1.0, 0.0])
+    inputs, unchanged = np.column_stack([_log_odds(probabilities), np.ones(len(probabilities))]), np.array([1.0, 0.0])
     # From flat odds the steps never overshoot.
     scale = np.zeros(2)
     for _ in range(20):
-        fitted = rescaled(chances, *scale)
+        fitted = rescaled(probabilities, *scale)
         curvature = inputs.T * fitted * (1 - fitted) @ inputs + _PRIOR * np.eye(2)
         scale -= np.linalg.solve(curvature, inputs.T @ (fitted - right) + _PRIOR * (scale - unchanged))
     return float(scale[0]), float(scale[1])
 
 
-def _log_odds(chances: Chances) -> Float[np.ndarray, " words"]:
-    chances = chances.astype(float).clip(1e-6, 1 - 1e-6)
-    return np.log(chances / (1 - chances))
+def _log_odds(probabilities: Probabilities) -> Float[np.ndarray, " words"]:
+    probabilities = probabilities.astype(float).clip(1e-6, 1 - 1e-6)
+    return np.log(probabilities / (1 - probabilities))

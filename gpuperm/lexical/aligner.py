@@ -51,11 +51,11 @@ class _Models:
         self._estimate(np.ones(met.nnz), [np.ones(len(side.words)) for side in self.sides])
 
     def _estimate(self, linked: Float[np.ndarray, " entries"], unlinked: Sequence[np.ndarray]) -> None:
-        chances = [
+        probabilities = [
             (linked + _SMOOTHING) / (np.bincount(given, linked) + _SMOOTHING * side.types)[given]
             for side, given in zip(self.sides, self.entries[::-1], strict=True)
         ]
-        self.translations = np.stack(chances, 1).astype(np.float32)
+        self.translations = np.stack(probabilities, 1).astype(np.float32)
         counts = [np.bincount(side.words, own.clip(_FLOOR)) for side, own in zip(self.sides, unlinked, strict=True)]
         self.alone = [(own / own.sum())[side.words] for side, own in zip(self.sides, counts, strict=True)]
 

@@ -10,13 +10,13 @@ from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.identity import spelling
-from gpuperm.corpus.raw_text import Segments, sentences_of, untagged
-from gpuperm.corpus.treebank import Document, TaggedText
+from gpuperm.corpus.treebank import Document, TaggedText, sentences_of, untagged
 from gpuperm.lexical.alignment import Links, dictionary, one_to_one
 from gpuperm.lexical.clusters import Clusters, brown_clusters, spectral_clusters
 from gpuperm.lexical.corpora import Corpus, code_switched
 from gpuperm.lexical.parallel import Sentence, in_sentences
 from gpuperm.lexical.translations import RawText, Translation
+from gpuperm.readers.raw_text import Segments
 from gpuperm.tagging.preprocessor import PIECE_WORDS, tagger_of
 from gpuperm.tagging.tagger import Tagger
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
@@ -49,7 +49,7 @@ class Side:
         given = [side.words.text for side in sides if side.words is not None and "_" not in side.words.text.tagset]
         whole = untagged(sentences)
         pieces = list(map(whole.select, np.array_split(np.arange(len(whole)), 1 + whole.words // PIECE_WORDS)))
-        pool = TaggedText.join([*(self.tagger.knowing(piece).tag(piece) for piece in pieces), *given])
+        pool = TaggedText.join([*(self.tagger.adapted_to(piece).tag(piece) for piece in pieces), *given])
         latest = {tuple(words): index for index, words in enumerate(sentences_of(pool))}
         return pool.select(np.array([latest[words] for words in sentences]))
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, display_name, read_text
-from gpuperm.corpus.formats import both_sides, conll
-from gpuperm.corpus.pairing import Parallel, paired
-from gpuperm.corpus.raw_text import from_passages, read_segments, segments_of
-from gpuperm.corpus.reader import Reader
-from gpuperm.corpus.scanning.request import sample_of
 from gpuperm.corpus.treebank import TaggedText
+from gpuperm.readers.layouts import both_sides, conll
+from gpuperm.readers.pairing import Parallel, paired
+from gpuperm.readers.raw_text import from_passages, read_segments, segments_of
+from gpuperm.readers.reader import Reader
+from gpuperm.readers.scanning.request import sample_of
 
 _SAMPLED_LINES = 2000
 _SENTENCE_ENDS, _CLAUSE_ENDS = frozenset(".!?।۔؟։።。"), frozenset(";:")

@@ -21,7 +21,7 @@ _SHORT = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class AlignedSource:
     """One source's parses of its side, and its links as indices into the flat arrays of the two sides."""
 
     trees: Trees
@@ -29,7 +29,7 @@ class Evidence:
     target_words: Int[np.ndarray, " links"]
 
 
-def project(evidence: Sequence[Evidence], target: TaggedText) -> Trees:
+def project(evidence: Sequence[AlignedSource], target: TaggedText) -> Trees:
     """Partial trees. Each word takes the head and label that most sources propose; ties go to the earlier source."""
     proposals = harmonised([_proposal(source, target) for source in evidence])
     heads, labels = proposals.heads.reshape(len(evidence), -1), proposals.relations.reshape(len(evidence), -1)
@@ -50,7 +50,7 @@ def with_heads(trees: Trees, heads: Int[np.ndarray, " words"]) -> Trees:
     return replace(trees, heads=heads).relabelled(names, np.where(heads == NO_HEAD, len(names) - 1, trees.relations))
 
 
-def _proposal(source: Evidence, target: TaggedText) -> Trees:
+def _proposal(source: AlignedSource, target: TaggedText) -> Trees:
     trees = source.trees
     agree = np.array(
         [

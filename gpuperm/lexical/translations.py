@@ -8,12 +8,12 @@ from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, read_text
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.pairing import Parallel
-from gpuperm.corpus.raw_text import running_text, sentences_of
-from gpuperm.corpus.reader import Reader
-from gpuperm.corpus.treebank import Document, Treebank
+from gpuperm.corpus.treebank import Document, Treebank, sentences_of
 from gpuperm.lexical.alignment import Links, read_links
 from gpuperm.lexical.parallel import check_languages, coverage, read_parallel, sampled_words
+from gpuperm.readers.pairing import Parallel
+from gpuperm.readers.raw_text import running_text
+from gpuperm.readers.reader import Reader
 from gpuperm.typology.facts import Typology
 
 # Table 1 of Rasooli & Collins (2017).

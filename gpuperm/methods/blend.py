@@ -14,7 +14,7 @@ from gpuperm.base.errors import InputError
 from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Metadata
 from gpuperm.base.workspace import Workspace
-from gpuperm.corpus.tags import is_universal
+from gpuperm.corpus.tag_names import is_universal
 from gpuperm.corpus.treebank import Trees
 from gpuperm.methods.filters import TUNING_FILTERS, for_tuning
 from gpuperm.methods.method import Need, Pair, Reordering, SamplingMethod, Source, Target

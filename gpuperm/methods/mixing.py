@@ -8,8 +8,8 @@ from jaxtyping import Float
 from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.treebank import TaggedText, Treebank
-from gpuperm.corpus.writer import Pass
 from gpuperm.methods.ranking import similarity_weights, target_perplexity
+from gpuperm.writers.writer import Pass
 
 GUIDED_MIXES = ("select", "weighted", "vote")
 _DRAWING_MIXES = ("select", "weighted", "equal")

@@ -9,7 +9,7 @@ from jaxtyping import Bool
 
 from gpuperm.base.settings import Settings
 from gpuperm.base.workspace import Workspace
-from gpuperm.corpus.formats.conll import FEATS, word_rows
+from gpuperm.corpus.blocks import FEATS, word_rows
 from gpuperm.corpus.relations import without_subtypes
 from gpuperm.corpus.treebank import REMOVED, Positions, Treebank, Trees
 from gpuperm.methods.method import Method, Need, Reordering, Source, Target, node_settings

@@ -12,9 +12,9 @@ from gpuperm.base.progress import log, progress
 from gpuperm.base.reading import PathLike, content_hash
 from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Format
-from gpuperm.corpus.reader import Reader
 from gpuperm.order.model import OrderModel, load_models
 from gpuperm.order.supervised import fit_order_model
+from gpuperm.readers.reader import Reader
 from gpuperm.typology.provenance import not_excluded, provenance_of
 
 LIBRARY_FORMAT = Format("library", 1)

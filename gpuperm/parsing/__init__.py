@@ -1,4 +1,4 @@
-"""Parsers, tree decoding and self-training."""
+"""Parsers, their networks and training, and tree decoding."""
 
 from typing import TYPE_CHECKING
 
@@ -7,6 +7,7 @@ from gpuperm.base.registry import Registry
 if TYPE_CHECKING:
     from gpuperm.parsing.parser import TrainableParser
 
+BUILTIN_KIND = "universal"
 PARSERS: "Registry[type[TrainableParser]]" = Registry(
     "parser",
     {

@@ -19,10 +19,9 @@ from gpuperm.base.devices import choose_device, in_chunks, side_by_side
 from gpuperm.base.errors import InputError, first_line, is_out_of_memory, listing, require
 from gpuperm.base.progress import log, progress
 from gpuperm.base.storage import digest
-from gpuperm.corpus.raw_text import sentences_of
-from gpuperm.corpus.treebank import TaggedText, intern, offsets_of
+from gpuperm.corpus.treebank import TaggedText, intern, offsets_of, sentences_of
 
-Vectors = Float[np.ndarray, "words width"]
+WordVectors = Float[np.ndarray, "words width"]
 Loaded = tuple[Any, Any, Sequence[str], int]
 """The tokenizer, the model, the weights that it lacks, and the first layer that is read."""
 _BATCH_PIECES, _WORD_PIECES, _LONGEST_WINDOW = 1024, 12, 256
@@ -44,7 +43,7 @@ class Encoder:
         """The same for any copy of the same weights."""
         self.model, self.width = model.float().to(self.device).eval(), int(config.hidden_size)
         self.window = min(_LONGEST_WINDOW, getattr(config, "max_position_embeddings", _LONGEST_WINDOW) - 4)
-        self._kept: dict[tuple[str, ...], Vectors] = {}
+        self._kept: dict[tuple[str, ...], WordVectors] = {}
         self._encoding = Lock()
         if getattr(config, "default_language", "") is None:
             languages = listing(config.languages)
@@ -54,13 +53,13 @@ class Encoder:
         with _explaining_failure(name, library):
             self._states([np.array(self._pieces_of(["a"])[0])])
 
-    def vectors(self, text: TaggedText) -> Vectors:
+    def vectors(self, text: TaggedText) -> WordVectors:
         """A run asks for the same sentences several times, so the latest are kept."""
         sentences = list(map(tuple, sentences_of(text)))
         with self._encoding:
             return self._vectors(sentences, text)
 
-    def _vectors(self, sentences: Sequence[tuple[str, ...]], text: TaggedText) -> Vectors:
+    def _vectors(self, sentences: Sequence[tuple[str, ...]], text: TaggedText) -> WordVectors:
         if new := {words: at for at, words in enumerate(sentences) if words not in self._kept}:
             if sum(map(len, self._kept)) > _KEPT_WORDS:
                 self._kept = {words: self._kept[words] for words in sentences if words in self._kept}
@@ -68,7 +67,7 @@ class Encoder:
             self._kept.update(zip(new, np.split(self._encoded(fresh), fresh.offsets[1:-1]), strict=True))
         return np.concatenate([self._kept[words] for words in sentences])
 
-    def _encoded(self, text: TaggedText) -> Vectors:
+    def _encoded(self, text: TaggedText) -> WordVectors:
         kinds, forms = intern(text.forms.tolist())
         spelt = self._pieces_of(forms)
         counts = np.array(list(map(len, spelt)))[kinds]
@@ -126,12 +125,12 @@ class Encoder:
 
 
 def opened_encoder(name: str, device: str) -> Encoder:
-    """The latest one stays open, for all threads."""
+    """The latest few stay open, for all threads."""
     with _opening:
         return _latest(name, device)
 
 
-_latest, _opening = lru_cache(maxsize=1)(Encoder), Lock()
+_latest, _opening = lru_cache(maxsize=4)(Encoder), Lock()
 
 
 def _cached(library: ModuleType, name: str) -> Loaded | None:

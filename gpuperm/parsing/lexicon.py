@@ -21,10 +21,10 @@ class Lexicon:
     cross_lingual: dict[str, str] = field(default_factory=dict)
     monolingual: dict[str, str] = field(default_factory=dict)
 
-    def attributes(self, forms: Forms, glosses: Forms) -> list[Int[np.ndarray, " words"]]:
+    def attributes(self, forms: Forms, translations: Forms) -> list[Int[np.ndarray, " words"]]:
         """All ATTRIBUTES but the tag. A gloss is the word in the target language, or "" if it has none."""
         form_ids, distinct_forms = intern(forms.tolist())
-        gloss_ids, distinct_glosses = intern(glosses.tolist())
+        gloss_ids, distinct_glosses = intern(translations.tolist())
         columns = [string_ids(gloss.lower() or None for gloss in distinct_glosses)[gloss_ids]]
         for clusters, words, ids in (
             (self.cross_lingual, distinct_forms, form_ids),

@@ -1,14 +1,17 @@
 """Finding and opening a stored parser of any kind."""
 
+from functools import cache
 from pathlib import Path
 
 from gpuperm.base import ASSETS
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
+from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Arrays, Metadata, model_file, with_prefix
-from gpuperm.parsing import PARSERS
-from gpuperm.parsing.parser import PARSER_FILE, PARSER_FORMAT, Labels, Parser
+from gpuperm.parsing import BUILTIN_KIND, PARSERS
+from gpuperm.parsing.migration import upgraded
+from gpuperm.parsing.parser import PARSER_FILE, PARSER_FORMAT, Labels, Parser, Scorer
 from gpuperm.parsing.voting import Committee
 
 BUILTIN = ASSETS / "universal.safetensors"
@@ -23,10 +26,20 @@ def parser_file(location: PathLike) -> Path:
 
 def load_parser(location: PathLike, device: str = "auto") -> Parser:
     with PARSER_FORMAT.open(parser_file(location)) as (arrays, metadata):
-        annotated = arrays.pop("annotated", Parser.annotated)
-        parser = _restore(arrays, metadata, device)
-        parser.annotated = annotated
-        return parser
+        return restored(arrays, metadata, device, metadata["format_version"])
+
+
+@cache
+def shipped_parser(device: str) -> Parser:
+    """As it is stored. It is read once, and no caller may change it."""
+    return load_parser(BUILTIN, device)
+
+
+def scorer_for(parser: Parser | None, settings: Settings) -> Scorer:
+    """A parser with no probabilities of its own borrows those of the built-in parser."""
+    found = parser if isinstance(parser, Scorer) else PARSERS[BUILTIN_KIND].pretrained(settings)
+    assert isinstance(found, Scorer)
+    return found
 
 
 def made_by(location: PathLike) -> Metadata:
@@ -34,8 +47,16 @@ def made_by(location: PathLike) -> Metadata:
     return PARSER_FORMAT.header(parser_file(location)).get("provenance", {})
 
 
-def _restore(arrays: Arrays, metadata: Metadata, device: str) -> Parser:
-    if metadata["kind"] != Committee.kind:
-        return PARSERS[metadata["kind"]].restore(Labels(**metadata["labels"]), arrays, metadata, choose_device(device))
-    members = enumerate(metadata["members"])
-    return Committee([_restore(with_prefix(f"{n}/", arrays), own, device) for n, own in members], metadata["weights"])
+def restored(arrays: Arrays, metadata: Metadata, device: str, version: int = PARSER_FORMAT.version) -> Parser:
+    annotated = arrays.pop("annotated", Parser.annotated)
+    if metadata["kind"] == Committee.kind:
+        members = enumerate(metadata["members"])
+        parsers = [restored(with_prefix(f"{n}/", arrays), own, device, version) for n, own in members]
+        parser: Parser = Committee(parsers, metadata["weights"])
+    else:
+        arrays, metadata = upgraded(arrays, metadata) if version == 1 else (arrays, metadata)
+        parser = PARSERS[metadata["kind"]].restore(
+            Labels(**metadata["labels"]), arrays, metadata, choose_device(device)
+        )
+    parser.annotated = annotated
+    return parser

@@ -5,40 +5,50 @@ from functools import partial as bound
 
 import numpy as np
 import torch
-from jaxtyping import Float, Int
-from torch import Tensor, nn
+from torch import nn
 
 from gpuperm.base.devices import choose_device
 from gpuperm.base.settings import NeuralSettings, Settings
 from gpuperm.base.storage import Arrays, Metadata, digest
 from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus.treebank import TaggedText, Trees
-from gpuperm.parsing.biaffine import Biaffine, arrays_of, batches, tensors_of
-from gpuperm.parsing.parser import Labels, Lesson, TrainableParser
-from gpuperm.parsing.schedule import Batch, Schedule
+from gpuperm.parsing.biaffine import (
+    FIRST_TAG,
+    UNKNOWN_TAG,
+    Batch,
+    Biaffine,
+    Embedder,
+    TagInput,
+    Vectors,
+    arrays_of,
+    batches,
+    tensors_of,
+)
+from gpuperm.parsing.parser import Labels, TrainableParser, TrainingSet
+from gpuperm.parsing.schedule import Schedule
 
 _HELD_OUT_SHARE = 0.1
 _MOST_HELD_OUT = 500
 _FEWEST_TO_HOLD_OUT = 50
 _FEWEST_STEPS_AN_EPOCH = 20
-_UNKNOWN_TAG = 1
-_TAG_DROPOUT = 0.05
+_TAG_DROPOUT, _WIDTH = 0.05, 32
 
 
-class TagReader(nn.Embedding):
-    """Tag 0 is the root."""
+class _TagEmbedder(Embedder):
+    def __init__(self, tags: int) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(nn.init.normal_(torch.empty(FIRST_TAG + tags, _WIDTH)))
 
-    width = 32
-
-    def forward(self, tags: Int[Tensor, "batch words"]) -> Float[Tensor, "batch size width"]:
+    def forward(self, tags: TagInput) -> tuple[Vectors, TagInput]:
+        ids = tags.ids
         if self.training:
-            tags = tags.masked_fill(torch.rand(tags.shape, device=tags.device) < _TAG_DROPOUT, _UNKNOWN_TAG)
-        return super().forward(nn.functional.pad(tags, (1, 0)))
+            ids = torch.where(self.dropout.kept(_TAG_DROPOUT, *ids.shape, device=ids.device), ids, UNKNOWN_TAG)
+        return nn.functional.embedding(nn.functional.pad(ids, (1, 0)), self.weight), tags
 
 
 def tag_network(labels: Labels, options: NeuralSettings) -> Biaffine:
-    reader = TagReader(len(labels.tags) + 2, TagReader.width)
-    return Biaffine(reader, len(labels.relations), **options.model_dump(include={"hidden", "layers", "dropout"}))
+    sizes = options.model_dump(include={"hidden", "layers", "dropout"})
+    return Biaffine({"tags": _TagEmbedder(len(labels.tags))}, len(labels.relations), width=_WIDTH, **sizes)
 
 
 @dataclass(eq=False)
@@ -50,17 +60,17 @@ class NeuralParser(TrainableParser):
     network: Biaffine
 
     @classmethod
-    def train(cls, lesson: Lesson, settings: Settings, workspace: Workspace = NOWHERE) -> "NeuralParser":
+    def train(cls, examples: TrainingSet, settings: Settings, workspace: Workspace = NOWHERE) -> "NeuralParser":
         # Imported here, so that parsing does not wait for Lightning.
-        from gpuperm.parsing.course import trained
+        from gpuperm.parsing.lightning_driver import trained
 
-        trees, labels, options = lesson.trees, lesson.labels, settings.neural
+        trees, labels, options = examples.trees, examples.labels, settings.neural
         order = np.random.default_rng(settings.seed).permutation(len(trees))
         held = min(int(len(trees) * _HELD_OUT_SHARE), _MOST_HELD_OUT) if len(trees) >= _FEWEST_TO_HOLD_OUT else 0
 
         def batched(part: Trees, words: int) -> list[Batch]:
-            columns = labels.tag_ids(part.text), part.heads, labels.relation_ids(part)
-            return [[column[rows] for column in columns] for rows in batches(part.text, words)]
+            columns = {"tags": labels.tag_ids(part.text), "heads": part.heads, "relations": labels.relation_ids(part)}
+            return [{name: column[rows] for name, column in columns.items()} for rows in batches(part.text, words)]
 
         learning = batched(trees.select(order[held:]), options.batch_words)
         learning *= -(-_FEWEST_STEPS_AN_EPOCH // len(learning))
@@ -78,7 +88,9 @@ class NeuralParser(TrainableParser):
 
     def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
         tags, words = self.labels.tag_ids(text), 8 * self.settings.batch_words
-        return self.labels.trees(text, *self.network.parse_text(lambda rows: [tags[rows]], text, partial, words))
+        return self.labels.trees(
+            text, *self.network.parse_text(lambda rows: {"tags": tags[rows]}, text, partial, words)
+        )
 
     def state(self) -> tuple[Arrays, Metadata]:
         return arrays_of("", self.network.state_dict()), {"network": self.settings.model_dump()}

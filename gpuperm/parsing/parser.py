@@ -1,15 +1,15 @@
 """What every parser shares: its few methods, and coping with tags that it never saw."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import torch
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 from gpuperm.base.reading import PathLike
 from gpuperm.base.settings import Settings
@@ -20,11 +20,11 @@ from gpuperm.corpus.identity import Keys
 from gpuperm.corpus.structure import path_sums
 from gpuperm.corpus.tags import with_known_tags
 from gpuperm.corpus.treebank import TaggedText, Trees
-from gpuperm.evaluation.calibration import Chances
+from gpuperm.evaluation.calibration import Probabilities
 from gpuperm.parsing.completion import completed
 from gpuperm.parsing.lexicon import Forms, Lexicon
 
-PARSER_FORMAT = Format("parser", 1)
+PARSER_FORMAT = Format("parser", 2)
 PARSER_FILE = "parser.safetensors"
 _MOST_REPEATS = 20
 
@@ -56,15 +56,15 @@ class Labels:
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class TrainingSet:
     """What a parser learns from. Trees may be non-projective or partial."""
 
     foreign: Trees | None
     lexicon: Lexicon | None = None
-    glosses: Forms | None = None
+    translations: Forms | None = None
     """Each foreign word in the target language, or "" where that is not known."""
     native: tuple[Trees, ...] = ()
-    """Guessed trees over the target's own words."""
+    """Predicted trees over the target's own words."""
     own: Trees | None = None
     """The user's."""
     start: "Parser | None" = None
@@ -72,7 +72,7 @@ class Lesson:
     trust: float = 1.0
     """The share that such a parser keeps of the change which `own` makes to its weights."""
 
-    def plus(self, target_trees: Trees) -> "Lesson":
+    def plus(self, target_trees: Trees) -> "TrainingSet":
         return replace(self, native=(*self.native, target_trees))
 
     @cached_property
@@ -86,7 +86,7 @@ class Lesson:
     @property
     def target_forms(self) -> Forms | None:
         forms = (trees.text.forms for trees in self._of_the_target)
-        return None if self.glosses is None else np.concatenate([self.glosses, *forms])
+        return None if self.translations is None else np.concatenate([self.translations, *forms])
 
     @property
     def _of_the_target(self) -> list[Trees]:
@@ -100,10 +100,12 @@ class Parser(ABC):
     labels: Labels
     uses: frozenset[str]
     """The settings that bear on it. It is given no others."""
+    options: ClassVar[frozenset[str]] = frozenset()
+    """Those that can change it once it is trained."""
     treebanks: Sequence[Metadata] = ()
     """What a multilingual parser was trained on."""
     reads_text: ClassVar[bool] = False
-    """Whether it learns anything by `knowing`."""
+    """Whether it learns anything by `adapted_to`."""
     annotated: Keys = np.zeros(0, np.int64)
     """The sentences that the user has finished."""
 
@@ -114,16 +116,25 @@ class Parser(ABC):
     @abstractmethod
     def state(self) -> tuple[Arrays, Metadata]: ...
 
-    def knowing(self, text: TaggedText) -> "Parser":
+    def adapted_to(self, text: TaggedText) -> Self:
         """The parser with what it can learn of a language from tagged text alone. Most learn nothing."""
         return self
 
     @property
-    def has_encoder(self) -> bool:
+    def reads_bare_words(self) -> bool:
+        """Whether it needs neither tags nor a tagger."""
         return False
 
-    def meeting(self, text: TaggedText, *, has_tags: bool) -> "Parser":
-        """The parser once its encoder, if it has one, has been tried on the language's words."""
+    def configured(self, settings: Settings) -> "Parser":
+        """With what its `options` ask for."""
+        return self
+
+    def frozen(self) -> Self:
+        """One that learns nothing from what it parses."""
+        return self
+
+    def adapted_to_words(self, text: TaggedText, *, has_tags: bool) -> "Parser":
+        """With what it can learn of a language from its words, before they are tagged."""
         return self
 
     def advice(self) -> list[str]:
@@ -158,30 +169,43 @@ class Parser(ABC):
         PARSER_FORMAT.save(Path(folder) / PARSER_FILE, arrays, metadata | {"provenance": provenance})
 
 
-class Verdict(NamedTuple):
-    heads: Chances
+class ArcProbabilities(NamedTuple):
+    heads: Probabilities
     """That each head is right."""
-    arcs: Chances
+    arcs: Probabilities
     """That its relation is right too, subtypes aside."""
 
 
-class Judge(Parser):
-    """A parser that can say how sure it is."""
+class Scorer(Parser):
+    """A parser that gives probabilities."""
 
     @abstractmethod
-    def chances(self, *parses: Trees) -> list[Verdict]:
+    def tag_scores(self, text: TaggedText) -> Float[np.ndarray, "words tags"] | None:
+        """Of the universal tags, if it has any evidence on the text."""
+
+    @abstractmethod
+    def probabilities(self, *parses: Trees) -> list[ArcProbabilities]:
         """All are parses of one text."""
 
     @abstractmethod
-    def recalibrated(self, chances: Chances, right: Bool[np.ndarray, " words"]) -> "Judge":
+    def recalibrated(self, probabilities: Probabilities, right: Bool[np.ndarray, " words"]) -> "Scorer":
         """From what parsers like this one thought of their heads, on sentences that they had not seen."""
+
+
+class Languages(NamedTuple):
+    """What a multilingual parser is trained on."""
+
+    treebanks: Sequence[Trees]
+    credits: Sequence[Metadata]
+    drawn: Callable[[np.random.Generator], Iterator[Trees]]
+    """One epoch's new versions of the treebanks."""
 
 
 class TrainableParser(Parser):
     """What the registry holds."""
 
     reads_words: ClassVar[bool] = False
-    """Whether it can learn from a lesson's lexicon."""
+    """Whether it can learn from a training set's lexicon."""
     multilingual: ClassVar[bool] = False
     """Whether `gpuperm train` makes it from many languages at once, and `train` here only tunes that."""
 
@@ -191,8 +215,23 @@ class TrainableParser(Parser):
         return None
 
     @classmethod
+    def uses_for(cls, *, foreign: bool = False, own: bool = False) -> set[str]:
+        """The part of `uses` that bears on learning from other trees than the user's, or from those."""
+        return set(cls.uses) if foreign or own else set()
+
+    @classmethod
+    def uses_from_nothing(cls, settings: Settings) -> set[str]:
+        """The settings of `gpuperm train`."""
+        return set(cls.uses)
+
+    @classmethod
+    def pretrain(cls, languages: Languages, settings: Settings, workspace: Workspace) -> Parser:
+        """Only for a `multilingual` parser."""
+        raise NotImplementedError
+
+    @classmethod
     @abstractmethod
-    def train(cls, lesson: Lesson, settings: Settings, workspace: Workspace = NOWHERE) -> Parser: ...
+    def train(cls, examples: TrainingSet, settings: Settings, workspace: Workspace = NOWHERE) -> Parser: ...
 
     @classmethod
     @abstractmethod

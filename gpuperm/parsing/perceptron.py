@@ -15,7 +15,7 @@ from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus.treebank import NO_HEAD, TaggedText, Trees
 from gpuperm.kernels.cpu import perceptron as kernel
 from gpuperm.parsing.lexicon import ATTRIBUTES, Forms, Lexicon
-from gpuperm.parsing.parser import Labels, Lesson, TrainableParser
+from gpuperm.parsing.parser import Labels, TrainableParser, TrainingSet
 from gpuperm.parsing.templates import compiled, label_templates, transition_templates
 from gpuperm.tagging import classifier
 
@@ -38,9 +38,9 @@ class PerceptronParser(TrainableParser):
     label_weights: classifier.Weights
 
     @classmethod
-    def train(cls, lesson: Lesson, settings: Settings, workspace: Workspace = NOWHERE) -> "PerceptronParser":
-        trees, text, lexicon, labels = lesson.trees, lesson.trees.text, lesson.lexicon, lesson.labels
-        words = _attributes(text, labels, lexicon, lesson.target_forms)
+    def train(cls, examples: TrainingSet, settings: Settings, workspace: Workspace = NOWHERE) -> "PerceptronParser":
+        trees, text, lexicon, labels = examples.trees, examples.trees.text, examples.lexicon, examples.labels
+        words = _attributes(text, labels, lexicon, examples.target_forms)
         templates = transition_templates(lexicon)
         weights = _train_transitions(trees, words, compiled(templates, words.shape[1]), settings)
         label_weights = classifier.train_classifier(
@@ -87,9 +87,9 @@ class PerceptronParser(TrainableParser):
 
 
 def _attributes(
-    text: TaggedText, labels: Labels, lexicon: Lexicon | None, glosses: Forms | None
+    text: TaggedText, labels: Labels, lexicon: Lexicon | None, translations: Forms | None
 ) -> Int[np.ndarray, "words attributes"]:
-    lexical = lexicon.attributes(text.forms, text.forms if glosses is None else glosses) if lexicon else []
+    lexical = lexicon.attributes(text.forms, text.forms if translations is None else translations) if lexicon else []
     return np.stack([labels.tag_ids(text), *lexical], axis=1)
 
 

@@ -7,10 +7,10 @@ from itertools import groupby
 import numpy as np
 from torch import nn
 
+from gpuperm.parsing.biaffine import Batch
+
 CLIP, BETAS = 5.0, (0.9, 0.95)
 _WARM_UP = 0.02
-Batch = Sequence[np.ndarray]
-"""The network's inputs, then the heads and the relations."""
 
 
 @dataclass(frozen=True, kw_only=True)

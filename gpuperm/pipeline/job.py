@@ -10,10 +10,10 @@ from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
 from gpuperm.base.scope import updated
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.raw_text import Segments
+from gpuperm.corpus.identity import unscored
 from gpuperm.corpus.relations import ud_version
-from gpuperm.corpus.tags import check_shared_tags, is_universal
-from gpuperm.corpus.treebank import Document, TaggedText, Treebank
+from gpuperm.corpus.tag_names import is_universal
+from gpuperm.corpus.treebank import Document, TaggedText, Treebank, part_of
 from gpuperm.lexical.translations import Translation, sharing_properties
 from gpuperm.methods import METHODS
 from gpuperm.methods.method import Method, Need, Source, Target
@@ -24,8 +24,10 @@ from gpuperm.order.library import chosen_library
 from gpuperm.order.model import OrderModel
 from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import Parser
-from gpuperm.pipeline.held_out import kept_apart, part_of, unscored
+from gpuperm.pipeline.held_out import kept_apart
 from gpuperm.pipeline.raw import is_untagged, prepared, tagged_sample
+from gpuperm.readers.raw_text import Segments
+from gpuperm.readers.tag_sets import check_shared_tags
 from gpuperm.tagging.preprocessor import Preprocessor
 from gpuperm.typology.facts import read_statements
 from gpuperm.typology.lookup import source_languages, source_typology, target_typology
@@ -53,7 +55,7 @@ class Job:
     preprocessor: Preprocessor | None
     """There is one already if the run has raw text."""
     raw: TaggedText | None
-    """Some of the raw text, with guessed tags."""
+    """Some of the raw text, with predicted tags."""
 
     @property
     def texts(self) -> list[TaggedText]:
@@ -76,7 +78,7 @@ def prepare(
     translations: Sequence[Translation] = (),
     monolingual: Sequence[Segments] = (),
 ) -> Job:
-    """Given `models`, they are sampled from in place of a method. The tags of an untagged `document` are guessed."""
+    """Given `models`, they are sampled from in place of a method. The tags of an untagged `document` are predicted."""
     choose_device(settings.device)
     METHODS.check(settings.method)
     method = Stored(models) if models else METHODS[settings.method]() if treebanks else Unchanged()
@@ -119,7 +121,7 @@ def prepare(
         settings, method, list(sources.values()), target, document, test, own, translations, start, consulted,
         sample, preprocessor, raw,
     )  # fmt: skip
-    return replace(job, start=start.knowing(TaggedText.join(job.texts))) if start and job.texts else job
+    return replace(job, start=start.adapted_to(TaggedText.join(job.texts))) if start and job.texts else job
 
 
 def _to_learn_from(own: Treebank, test: Treebank | None) -> Treebank:

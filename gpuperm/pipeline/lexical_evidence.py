@@ -8,17 +8,16 @@ import numpy as np
 from gpuperm.base.progress import log
 from gpuperm.base.scope import updated
 from gpuperm.corpus.identity import spelling
-from gpuperm.corpus.raw_text import sentences_of
 from gpuperm.corpus.relations import in_version
-from gpuperm.corpus.treebank import Trees
-from gpuperm.corpus.writer import Pass
+from gpuperm.corpus.treebank import Trees, sentences_of
 from gpuperm.lexical import alignment, projection
 from gpuperm.lexical.bitext import Bitext, Side, sentence_pairs
 from gpuperm.parsing.lexicon import Forms, Lexicon
-from gpuperm.parsing.parser import Lesson
+from gpuperm.parsing.parser import TrainingSet
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.runner import Runner
-from gpuperm.pipeline.teaching import Teacher, lesson_of
+from gpuperm.pipeline.training import Trainer, training_set_of
+from gpuperm.writers.writer import Pass
 
 _SOURCE_BEAM = 4
 
@@ -46,17 +45,17 @@ def bitexts_of(job: Job, run: Runner) -> list[Bitext]:
     return bitexts
 
 
-def glosses_of(job: Job, passes: Sequence[Pass], bitexts: Sequence[Bitext]) -> Forms:
+def translations_of(job: Job, passes: Sequence[Pass], bitexts: Sequence[Bitext]) -> Forms:
     dictionaries = {source.treebank: bitext.to_target for source, bitext in zip(job.sources, bitexts, strict=True)}
     words = (dictionaries[part.source].get(form.lower(), "") for part in passes for form in part.trees().text.forms)
     return np.fromiter(words, dtype=object)
 
 
-def glossed(job: Job, passes: Sequence[Pass], bitexts: Sequence[Bitext]) -> Trees:
+def translated(job: Job, passes: Sequence[Pass], bitexts: Sequence[Bitext]) -> Trees:
     """The source's trees over the target's words."""
-    trees, glosses = lesson_of(passes).trees, glosses_of(job, passes, bitexts)
-    forms = np.where(glosses == "", "_", glosses)
-    return replace(trees, text=replace(trees.text, forms=forms, feats=None, lemmas=None))
+    trees, translations = training_set_of(passes).trees, translations_of(job, passes, bitexts)
+    forms = np.where(translations == "", "_", translations)
+    return replace(trees, text=replace(trees.text, forms=forms, columns={}))
 
 
 def projected(job: Job, bitexts: Sequence[Bitext], lexicon: Lexicon, run: Runner) -> Trees:
@@ -65,17 +64,17 @@ def projected(job: Job, bitexts: Sequence[Bitext], lexicon: Lexicon, run: Runner
     starts, evidence = dict(zip(sentences, target.offsets.tolist(), strict=False)), []
     # Every projected arc is only as good as the source's parse, so that parser gets a beam in any case.
     careful = updated(job.settings, {"parser": "perceptron", "beam": max(job.settings.beam, _SOURCE_BEAM)})
-    teacher, version = Teacher(replace(job, start=None), careful, run), job.texts[0].ud_version
+    trainer, version = Trainer(replace(job, start=None), careful, run), job.texts[0].ud_version
     for number, (source, bitext, texts) in enumerate(zip(job.sources, bitexts, job.translations, strict=True), 1):
-        lesson = Lesson(source.treebank.trees, Lexicon(cross_lingual=lexicon.cross_lingual))
+        examples = TrainingSet(source.treebank.trees, Lexicon(cross_lingual=lexicon.cross_lingual))
         text = bitext.source.tagged(bitext.ours, [texts.parallel.source])
-        parsed = in_version(teacher.train(f"source-{number}", [lesson]).parse(text), version)
+        parsed = in_version(trainer.train(f"source-{number}", [examples]).parse(text), version)
         # A target sentence that occurs twice takes the links of its last occurrence.
         pairs = dict(
             zip(map(starts.__getitem__, bitext.theirs), zip(text.offsets, bitext.links, strict=False), strict=True)
         )
         flat = [(ours + i, theirs + j) for theirs, (ours, links) in pairs.items() for i, j in links]
-        evidence.append(projection.Evidence(parsed, *np.array(flat, dtype=np.int64).reshape(-1, 2).T))
+        evidence.append(projection.AlignedSource(parsed, *np.array(flat, dtype=np.int64).reshape(-1, 2).T))
     return projection.project(evidence, target)
 
 

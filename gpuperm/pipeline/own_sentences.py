@@ -9,15 +9,15 @@ import numpy as np
 from jaxtyping import Bool
 
 from gpuperm.base.progress import log
-from gpuperm.corpus.annotation import filled_text, obstacles, sentence_id, with_unique_ids, written_trees
-from gpuperm.corpus.formats.conll import FORM, HEAD, LEMMA, MISC, UPOS, column_of, with_columns, word_rows
+from gpuperm.corpus.blocks import FORM, HEAD, LEMMA, MISC, UPOS, column_of, with_columns, word_rows
+from gpuperm.corpus.given import obstacles, trees_in
 from gpuperm.corpus.identity import keys_by_spelling, spelling
-from gpuperm.corpus.raw_text import sentences_of
+from gpuperm.corpus.sentence_ids import sentence_id, with_unique_ids
 from gpuperm.corpus.tag_names import UNTAGGED
-from gpuperm.corpus.treebank import Document, Treebank, Trees
+from gpuperm.corpus.treebank import Document, Treebank, Trees, part_of, sentences_of
 from gpuperm.corpus.wording import counted
 from gpuperm.parsing.parser import Parser
-from gpuperm.pipeline.held_out import part_of
+from gpuperm.writers.attaching import attached
 
 
 class Place(NamedTuple):
@@ -126,14 +126,14 @@ def _borrowing(block: str, analysed: str) -> str:
 
 def _completed(document: Document, parser: Parser) -> tuple[Treebank, Bool[np.ndarray, " words"]]:
     """The parser fills the gaps. A sentence that no single tree can hold is left as it is."""
-    given, blocks = written_trees(document), list(document.blocks)
+    given, blocks = trees_in(document), list(document.blocks)
     is_open = np.isin(np.arange(len(given)), given.text.sentence_of[~given.attached | given.related("_")])
     is_open |= np.array(["_" in column_of([block], HEAD) for block in blocks])
     is_open[list(obstacles(given))] = False
     parts, chosen = [given.select(np.flatnonzero(~is_open))], np.flatnonzero(is_open)
     if len(chosen):
         parts.append(parser.parse((begun := given.select(chosen)).text, begun))
-        for at, block in zip(chosen, filled_text(part_of(document, chosen), parts[1]), strict=True):
-            blocks[at] = block.removesuffix("\n\n")
+        for at, (block, _) in zip(chosen, attached(part_of(document, chosen), parts[1], keep=True), strict=True):
+            blocks[at] = block
     trees = Trees.join(parts).select(np.argsort(np.argsort(is_open, kind="stable")))
     return Treebank(document.name, trees.text, blocks, trees), given.attached

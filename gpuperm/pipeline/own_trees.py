@@ -6,21 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import Float, Int
 
+from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.devices import choose_device, side_by_side
-from gpuperm.corpus.identity import keys_by_spelling
+from gpuperm.corpus.columns import FEATURES, LEMMAS
+from gpuperm.corpus.identity import keys_by_spelling, unscored
 from gpuperm.corpus.relations import without_subtypes
-from gpuperm.corpus.treebank import TaggedText, Trees
-from gpuperm.evaluation.calibration import Chances
+from gpuperm.corpus.treebank import TaggedText, Trees, part_of
+from gpuperm.evaluation.calibration import Probabilities
 from gpuperm.evaluation.scores import Attachments
 from gpuperm.parsing import PARSERS
-from gpuperm.parsing.confidence import judge_of
 from gpuperm.parsing.lexicon import Lexicon
-from gpuperm.parsing.parser import Judge, Lesson, Parser
-from gpuperm.pipeline.guessing import with_guessed_tags, without_tags
-from gpuperm.pipeline.held_out import part_of, unscored
+from gpuperm.parsing.parser import Parser, Scorer, TrainingSet
 from gpuperm.pipeline.job import Job
-from gpuperm.pipeline.teaching import Teacher, votes
-from gpuperm.tagging.preprocessor import tagger_of
+from gpuperm.pipeline.training import Trainer, votes
+from gpuperm.tagging.preprocessor import Preprocessor, tagger_of
 
 STAGE = "own_trees"
 _FEWEST_FOR_A_CURVE = 60
@@ -40,20 +39,22 @@ class Review:
     """As `parsed`, but with predicted tags, if the parser is likely to be given raw text."""
 
 
-def learn_own_trees(teacher: Teacher, lessons: Sequence[Lesson], before: Parser | None) -> tuple[Parser, Review | None]:
-    """`lessons` made the parser `before`. One that can be tuned goes on from there, and any other starts again."""
-    job, own = teacher.job, teacher.job.own
+def learn_own_trees(
+    trainer: Trainer, training_sets: Sequence[TrainingSet], before: Parser | None
+) -> tuple[Parser, Review | None]:
+    """`training_sets` made the parser `before`. A network goes on from there, and any other starts again."""
+    job, own = trainer.job, trainer.job.own
     assert own
     trees, tuned = _like(own.trees, job.raw or job.target.text), bool(job.start) and not votes(job)
     if tuned:
-        teacher, lessons = replace(teacher, job=replace(job, start=before)), [Lesson(None)]
+        trainer, training_sets = replace(trainer, job=replace(job, start=before)), [TrainingSet(None)]
     elif PARSERS[job.settings.parser].reads_words and trees.text.has_forms:
-        lessons = list(map(_reading_words, lessons))
+        training_sets = list(map(_reading_words, training_sets))
 
     def learned(name: str) -> Parser:
-        return teacher.train(name, [replace(lesson, own=parts[name]) for lesson in lessons], reading=name == STAGE)
+        return trainer.train(name, [replace(each, own=parts[name]) for each in training_sets], adapt=name == STAGE)
 
-    reviewed = is_reviewed(job.settings.own_trees.folds, trees, scored=bool(job.test), tuned=tuned)
+    reviewed = own_trees_settings(job) and job.settings.own_trees.folds > 1
     folds = _folds(trees, job.settings.own_trees.folds, job.settings.seed) if reviewed else []
     parts = {STAGE: trees} | {f"{STAGE}-fold-{at}": _without(trees, fold) for at, fold in enumerate(folds, 1)}
     if folds and len(trees) >= _FEWEST_FOR_A_CURVE and not job.test:
@@ -63,28 +64,31 @@ def learn_own_trees(teacher: Teacher, lessons: Sequence[Lesson], before: Parser 
     parsers = iter(side_by_side(learned, list(parts))) if together else map(learned, parts)
     parser, review = next(parsers), None
     if folds:
-        borrowed = None if tuned else judge_of(parser, trees.text, job.settings.device)
-        review, chances = _review(job, trees, folds, parsers, before, borrowed)
-        if isinstance(parser, Judge):
-            parser = parser.recalibrated(chances[trees.attached], (review.parsed.heads == trees.heads)[trees.attached])
+        borrowed = None if tuned else Pipeline(parser, job.settings).scorer_of(trees.text)
+        review, probabilities = _review(job, trees, folds, parsers, before, borrowed)
+        if isinstance(parser, Scorer):
+            right = review.parsed.heads == trees.heads
+            parser = parser.recalibrated(probabilities[trees.attached], right[trees.attached])
     parser.annotated = np.unique(keys_by_spelling(trees.text)[trees.whole])
     return parser, review
 
 
-def is_reviewed(folds: int, trees: Trees, *, scored: bool, tuned: bool) -> bool:
-    """Given test trees, only the calibration of a network needs it."""
-    return min(folds, len(np.unique(keys_by_spelling(trees.text)))) > 1 and (tuned or not scored)
+def own_trees_settings(job: Job) -> set[str]:
+    """Those of the cross-validation. Given test trees, only the calibration of a network needs it."""
+    assert job.own
+    needed = not job.test or (job.start and not votes(job))
+    return {"own_trees.folds"} if needed and len(np.unique(keys_by_spelling(job.own.text))) > 1 else set()
 
 
 def _like(trees: Trees, text: TaggedText | None) -> Trees:
     """Without the columns that the text to be parsed lacks, which the parser must not come to rely on."""
-    lacking = [name for name in ("feats", "lemmas") if text and getattr(text, name) is None]
-    return replace(trees, text=replace(trees.text, **dict.fromkeys(lacking)))  # type: ignore[arg-type]
+    lacking = (column for column in (FEATURES, LEMMAS) if text and column not in text.columns)
+    return replace(trees, text=trees.text.without(*lacking))
 
 
-def _reading_words(lesson: Lesson) -> Lesson:
-    words = lesson.foreign.text.words if lesson.foreign else 0
-    return lesson if lesson.lexicon else replace(lesson, lexicon=Lexicon(), glosses=np.full(words, "", dtype=object))
+def _reading_words(examples: TrainingSet) -> TrainingSet:
+    unknown = np.full(examples.foreign.text.words if examples.foreign else 0, "", dtype=object)
+    return examples if examples.lexicon else replace(examples, lexicon=Lexicon(), translations=unknown)
 
 
 def _folds(trees: Trees, count: int, seed: int) -> list[Int[np.ndarray, " fold"]]:
@@ -107,7 +111,7 @@ def _expects_raw_text(job: Job) -> bool:
     """It does if the run has some or an encoder, or if the user has tagged nothing but the trees."""
     assert job.own
     only_trees = not (job.document and len(unscored(job.document.text, job.own.text)))
-    raw = job.preprocessor or (job.start and job.start.has_encoder) or only_trees
+    raw = job.preprocessor or (job.start and job.start.reads_bare_words) or only_trees
     return bool(raw and job.sample and job.own.text.has_forms)
 
 
@@ -116,8 +120,8 @@ def _parsed_from_words(job: Job, parser: Parser, text: TaggedText) -> Trees:
     assert job.sample
     tagger = tagger_of(part_of(job.sample, unscored(job.sample.text, text)), seed=job.settings.seed)
     for raw in job.texts if job.preprocessor else ():
-        tagger = tagger.knowing(raw)
-    return parser.parse(with_guessed_tags(without_tags(text), tagger, parser, job.settings))
+        tagger = tagger.adapted_to(raw)
+    return Pipeline(parser, job.settings, Preprocessor(tagger)).parsed(text.without_tags())
 
 
 def _review(
@@ -126,32 +130,32 @@ def _review(
     folds: Sequence[Int[np.ndarray, " fold"]],
     parsers: Iterator[Parser],
     before: Parser | None,
-    borrowed: Judge | None,
-) -> tuple[Review, Chances]:
+    borrowed: Scorer | None,
+) -> tuple[Review, Probabilities]:
     """`parsers` has one for each fold, that has not seen it, and may end with one that has seen only `_few`."""
-    parses, from_words, (chances, doubt) = [], [], np.zeros((2, trees.text.words))
+    parses, from_words, (probabilities, doubt) = [], [], np.zeros((2, trees.text.words))
     test, order = job.test and job.test.trees, np.argsort(np.concatenate(folds))
     for fold, parser in zip(folds, parsers, strict=False):
         given, words = trees.select(fold), trees.text.words_of(fold)
         if not test and _expects_raw_text(job):
             from_words.append(_parsed_from_words(job, parser, given.text))
-        # Its first reading then serves both the parse and the chances.
-        reader = parser.knowing(given.text)
-        parses.append(reader.parse(given.text))
-        if judge := reader if isinstance(reader, Judge) else borrowed:
-            ours, theirs = judge.chances(parses[-1], given)
-            chances[words], doubt[words] = ours.heads, np.log(ours.arcs.clip(1e-6) / theirs.arcs.clip(1e-6))
+        # Its first pass then serves both the parse and the probabilities.
+        adapted = parser.adapted_to(given.text)
+        parses.append(adapted.parse(given.text))
+        if scorer := adapted if isinstance(adapted, Scorer) else borrowed:
+            ours, theirs = scorer.probabilities(parses[-1], given)
+            probabilities[words], doubt[words] = ours.heads, np.log(ours.arcs.clip(1e-6) / theirs.arcs.clip(1e-6))
     parsed = Trees.join(parses).select(order)
     size = len(trees) - len(trees) // len(folds)
     if test:
         curve = [(len(trees) - len(fold), Attachments.of(test, parser.parse(test.text)))]
     else:
         curve = [(0, Attachments.of(trees, before.parse(trees.text)))] if before else []
-        for novice in parsers:
+        for beginner in parsers:
             rest = _without(trees, few := _few(folds))
-            curve.append((len(few), Attachments.of(rest, novice.parse(rest.text))))
+            curve.append((len(few), Attachments.of(rest, beginner.parse(rest.text))))
         curve.append((size, Attachments.of(trees, parsed)))
     plain, other = without_subtypes(trees), without_subtypes(parsed)
     relabelled = (other.relations_in(plain.relation_names) != plain.relations) & ~plain.related("_")
     doubt *= trees.attached & ((parsed.heads != trees.heads) | relabelled)
-    return Review(parsed, doubt, curve, Trees.join(from_words).select(order) if from_words else None), chances
+    return Review(parsed, doubt, curve, Trees.join(from_words).select(order) if from_words else None), probabilities

@@ -1,4 +1,4 @@
-"""What a transfer learns from raw text: a tokeniser and a tagger, and then that text with guessed tags."""
+"""What a transfer learns from raw text: a tokeniser and a tagger, and then that text with predicted tags."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,22 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.raw_text import Segments
+from gpuperm.corpus.identity import unscored
 from gpuperm.corpus.tag_names import UNTAGGED
-from gpuperm.corpus.treebank import Document, TaggedText, Treebank
+from gpuperm.corpus.treebank import Document, TaggedText, Treebank, part_of
 from gpuperm.corpus.wording import counted
+from gpuperm.parsing.inputs.tagger import jackknifed
 from gpuperm.parsing.parser import Parser
-from gpuperm.parsing.universal.experts import PRACTICE, TAGGER, with_evidence
-from gpuperm.pipeline.guessing import with_guessed_tags, with_tags_written, without_tags
-from gpuperm.pipeline.held_out import part_of, unscored
+from gpuperm.readers.raw_text import Segments
 from gpuperm.tagging.preprocessor import Preprocessor
-from gpuperm.tagging.tagger import Tagger
+from gpuperm.writers.writer import with_tags_written
 
 _MOST_WORDS, _PARSED_WORDS, _ENCODED_WORDS = 2_000_000, 100_000, 20_000
-_FOLDS = 5
 
 
 def is_untagged(document: Document | None) -> bool:
@@ -39,13 +38,13 @@ def tagged_sample(document: Document | None, own: Document | None) -> Document |
 def having_read(
     preprocessor: Preprocessor, texts: Sequence[Segments], test: TaggedText | None, *, words: int
 ) -> tuple[Preprocessor, TaggedText | None]:
-    """Its tagger then knows the texts. Also returns about `words` of their words, without the sentences of `test`."""
-    tagger, kept, total, left_out = preprocessor.tagger, [], 0, 0
+    """Its tagger adapts to the texts. Also returns about `words` of their words, without the sentences of `test`."""
+    adapted, kept, total, left_out = preprocessor, [], 0, 0
     for piece in (piece for segments in texts for piece in preprocessor.cut(segments)):
-        text = without_tags(piece.text.select(unscored(piece.text, test)) if test else piece.text)
+        text = (piece.text.select(unscored(piece.text, test)) if test else piece.text).without_tags()
         left_out += len(piece.text) - len(text)
         if len(text):
-            tagger, total = tagger.knowing(text) if isinstance(tagger, Tagger) else tagger, total + text.words
+            adapted, total = adapted.adapted_to(text), total + text.words
             kept.append(text)
         if total >= _MOST_WORDS:
             log.info("%s: the first %s of raw text are enough.", piece.name, counted(total, "word"))
@@ -55,7 +54,7 @@ def having_read(
     if not kept:
         return preprocessor, None
     whole = TaggedText.join(kept)
-    return replace(preprocessor, tagger=tagger), whole.select(whole.sample(words, np.random.default_rng(0)))
+    return adapted, whole.select(whole.sample(words, np.random.default_rng(0)))
 
 
 class Prepared(NamedTuple):
@@ -75,8 +74,8 @@ def prepared(
     test: Treebank | None,
     settings: Settings,
 ) -> Prepared:
-    """`start` once it has met the language, and the texts with the tags that they lacked."""
-    preprocessor, raw, encoded = None, None, bool(start and start.has_encoder)
+    """`start` adapted to the language, and the texts with the tags that they lacked."""
+    preprocessor, raw, encoded = None, None, bool(start and start.reads_bare_words)
     if monolingual or is_untagged(document):
         if not (sample or encoded):
             remedy = "Give --target or --trees some words with their tags, or give --encoder."
@@ -86,27 +85,16 @@ def prepared(
         preprocessor, raw = having_read(preprocessor, monolingual, test.text if test else None, words=words)
     texts = list(filter(None, (document.text if document else None, raw)))
     if start and texts:
-        start = start.meeting(TaggedText.join(texts), has_tags=bool(sample) or not preprocessor)
+        start = start.adapted_to_words(TaggedText.join(texts), has_tags=bool(sample) or not preprocessor)
     if not preprocessor:
         return Prepared(start, None, document, own, None)
-    tagger, judge = preprocessor.tagger, start.knowing(sample.text) if start and sample else start
     if document and is_untagged(document):
-        tagger = tagger.knowing(document.text) if isinstance(tagger, Tagger) else tagger
-        document = with_tags_written(document, with_guessed_tags(document.text, tagger, judge, settings))
+        preprocessor = preprocessor.adapted_to(document.text)
+    pipeline = Pipeline(start.adapted_to(sample.text) if start and sample else start, settings, preprocessor)
+    document = document and with_tags_written(document, pipeline.tagged(document.text))
     if start and own and sample and own.text.has_forms:
-        own = _with_practice(own, sample, TaggedText.join(texts), settings.seed)
-    raw = raw and with_guessed_tags(raw, tagger, judge, settings)
-    return Prepared(start, replace(preprocessor, tagger=tagger), document, own, raw)
-
-
-def _with_practice(own: Treebank, sample: Document, raw: TaggedText, seed: int) -> Treebank:
-    """Each sentence gets the evidence of a tagger that has not learned from it, as new text will."""
-    folds, parts = np.array_split(np.arange(len(own.text)), min(_FOLDS, len(own.text))), []
-    raw = raw.select(raw.sample(_ENCODED_WORDS, np.random.default_rng(0)))
-    for text in map(own.text.select, folds):
-        if not len(others := unscored(sample.text, text)):
-            return own
-        tagger = Tagger.train(sample.text.select(others), seed=seed).knowing(raw).knowing(text)
-        parts.append(with_evidence(text, tagger).clues[TAGGER])
-    text = replace(own.text, clues={PRACTICE: np.concatenate(parts)})
-    return replace(own, text=text, trees=replace(own.trees, text=text))
+        whole = TaggedText.join(texts)
+        some = whole.select(whole.sample(_ENCODED_WORDS, np.random.default_rng(0)))
+        text = jackknifed(own.text, sample.text, some, settings.seed)
+        own = replace(own, text=text, trees=replace(own.trees, text=text))
+    return Prepared(start, preprocessor, document, own, raw and pipeline.tagged(raw))

@@ -8,7 +8,7 @@ from jaxtyping import Bool
 
 from gpuperm.corpus.identity import keys_by_spelling, unseen
 from gpuperm.corpus.treebank import TaggedText
-from gpuperm.parsing.universal.counts import keys_of
+from gpuperm.corpus.word_keys import keys_of
 
 _OPENING_COST = 2
 """Of any sentence, in words."""
@@ -22,11 +22,11 @@ def most_useful(text: TaggedText, done: Bool[np.ndarray, " sentences"]) -> Itera
     kinds, keys = keys_of(text)
     tags, base = text.tags + 1, len(text.tagset) + 1
     before, after = np.roll(tags, 1) * (text.positions > 0), np.roll(tags * (text.positions > 0), -1)
-    traits = np.column_stack([*keys[::2, kinds], -1 - ((before * base + tags) * base + after)])
-    traits = np.unique(traits, return_inverse=True)[1].reshape(traits.shape)
-    worth = np.log1p(np.bincount(traits.ravel()))
-    met = np.bincount(traits[done[text.sentence_of]].ravel(), minlength=len(worth))
-    by_sentence = np.split(traits, text.offsets[1:-1])
+    features = np.column_stack([*keys[::2, kinds], -1 - ((before * base + tags) * base + after)])
+    features = np.unique(features, return_inverse=True)[1].reshape(features.shape)
+    worth = np.log1p(np.bincount(features.ravel()))
+    met = np.bincount(features[done[text.sentence_of]].ravel(), minlength=len(worth))
+    by_sentence = np.split(features, text.offsets[1:-1])
 
     def rank(sentence: int) -> float:
         own = np.unique(by_sentence[sentence])

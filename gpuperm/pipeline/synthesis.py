@@ -11,17 +11,16 @@ from gpuperm.base.progress import log
 from gpuperm.base.scope import only
 from gpuperm.base.settings import Settings
 from gpuperm.base.workspace import Workspace
-from gpuperm.corpus.treebank import Positions, Treebank, Trees
-from gpuperm.corpus.writer import Pass
+from gpuperm.corpus.treebank import Positions, Treebank, Trees, part_of
 from gpuperm.methods.explanation import what_moved
 from gpuperm.methods.filters import OUTPUT_FILTERS, TUNING_FILTERS, for_output, for_tuning
 from gpuperm.methods.method import Method, Need, Pair, Reordering, Source, Target, node_settings
 from gpuperm.methods.mixing import mixed, mixing_settings
 from gpuperm.order.model import OrderModel
 from gpuperm.order.supervised import fit_order_model
-from gpuperm.pipeline.held_out import part_of
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.runner import Runner, directly, numbered
+from gpuperm.writers.writer import Pass
 
 # Of one batch. More would save little time, and each source takes about 30 MB while it is tuned.
 _MOST_PAIRS = 24

@@ -1,84 +1,115 @@
 """The whole way from treebanks to scored parsers. A transfer run and a cell of a grid are both this."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.scope import only
 from gpuperm.corpus.treebank import Trees
-from gpuperm.corpus.writer import Pass
 from gpuperm.methods.method import Reordering
 from gpuperm.methods.mixing import as_it_is, mixed
 from gpuperm.parsing import PARSERS
-from gpuperm.parsing.parser import Lesson, Parser
-from gpuperm.parsing.universal.parser import TEACHING, TUNING
-from gpuperm.pipeline.guessing import with_guessed_tags, without_tags
+from gpuperm.parsing.parser import Parser, TrainingSet
 from gpuperm.pipeline.job import Job
-from gpuperm.pipeline.ladder import climb, ladder_settings
 from gpuperm.pipeline.lexical_evidence import Findings
-from gpuperm.pipeline.own_trees import STAGE, Review, is_reviewed, learn_own_trees
+from gpuperm.pipeline.lexical_stages import lexical_settings, lexical_stages
+from gpuperm.pipeline.own_trees import STAGE, Review, learn_own_trees, own_trees_settings
 from gpuperm.pipeline.runner import Runner, directly
 from gpuperm.pipeline.synthesis import synthesis_settings, synthesise
-from gpuperm.pipeline.teaching import Teacher, by_pupil, lesson_of, votes
+from gpuperm.pipeline.training import Trainer, by_member, training_set_of, votes
 from gpuperm.tagging.preprocessor import Preprocessor
+from gpuperm.writers.writer import Pass
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Outcome:
-    reorderings: list[Reordering]
-    passes: dict[str, list[Pass]]
+    """The steps of a transfer fill it in."""
+
+    reorderings: list[Reordering] = field(default_factory=list)
+    passes: dict[str, list[Pass]] = field(default_factory=dict)
     """What the parsers `original` and `synthetic` learned from."""
-    parsers: dict[str, Parser]
+    parsers: dict[str, Parser] = field(default_factory=dict)
     """In the order of their making; the last is the one to use."""
-    parses: dict[str, Trees]
+    training_sets: Sequence[TrainingSet] = (TrainingSet(None),)
+    """Of the last parser, one for each that votes."""
+    parses: dict[str, Trees] = field(default_factory=dict)
     """Each parser's, of the test text."""
-    findings: Findings | None
-    review: Review | None
-    from_words: Trees | None
+    findings: Findings | None = None
+    review: Review | None = None
+    from_words: Trees | None = None
     """The last parser's, of the test text without its tags, in a run that has raw text or an encoder."""
 
 
+class Step(NamedTuple):
+    run: Callable[[Trainer, Outcome], None]
+    uses: set[str]
+    """The settings that bear on it."""
+
+
+def plan(job: Job) -> Iterator[Step]:
+    kind, voting = PARSERS[job.settings.parser], {"mix"} if votes(job) else set()
+    if job.sources:
+        yield Step(_learn_from_sources, synthesis_settings(job) | kind.uses_for(foreign=True) | voting)
+    elif job.start:
+        yield Step(_take_pretrained, kind.uses_for())
+    if job.translations:
+        yield Step(_learn_from_translations, lexical_settings(job) | {"self_train"})
+    # A parser learns more from the user's trees than from its own parses.
+    elif job.texts and not job.own:
+        yield Step(_self_train, kind.uses_for(foreign=job.settings.self_train) | {"self_train"})
+    if job.own:
+        yield Step(_learn_from_own_trees, kind.uses_for(own=True) | own_trees_settings(job))
+    tagging = {"seed", "universal.network", "device"} if job.preprocessor else {"seed"} if job.sample else set()
+    yield Step(_parse_test, tagging)
+
+
 def transfer_settings(job: Job) -> set[str]:
-    used, own = {"parser", *PARSERS[job.settings.parser].uses}, job.own and job.own.trees
-    if not (job.sources or _self_trains(job)):
-        used -= TUNING if own else {*TUNING, "seed"}
-    used -= set() if own else TEACHING
-    if own and is_reviewed(2, own, scored=bool(job.test), tuned=bool(job.start) and not votes(job)):
-        used.add("own_trees.folds")
-    used |= synthesis_settings(job) if job.sources else set()
-    used |= {"encoder"} if job.start else set()
-    used |= {"seed"} if job.sample else set()
-    used |= {"seed", "universal.network", "device"} if job.preprocessor else set()
-    used |= {"mix"} if votes(job) else set()
-    used |= {"self_train"} if job.texts and (job.translations or not own) else set()
-    return used | (ladder_settings(job) if job.translations else set())
-
-
-def _self_trains(job: Job) -> bool:
-    """The user's trees teach more than the parser's own guesses can."""
-    return bool(job.settings.self_train and job.texts and not job.own)
+    return {"parser"}.union(*(step.uses for step in plan(job)))
 
 
 def transfer(job: Job, run: Runner = directly) -> Outcome:
-    teacher, findings, review = Teacher(job, job.settings, run), None, None
-    reorderings, passes = _passes(job, run) if job.sources else ([], {})
-    lessons, parsers = [Lesson(None)], {job.start.kind: job.start} if job.start and not job.sources else {}
-    for name, own in passes.items():
-        parsers[name] = teacher.train(name, lessons := list(map(lesson_of, by_pupil(job, own))))
-    if job.translations:
-        rungs, lessons, findings = climb(job, passes["synthetic"], parsers["synthetic"], run)
-        parsers |= rungs
-    elif _self_trains(job):
-        parsers["self_trained"] = teacher.self_train("self_trained", lessons, [*parsers.values()][-1])
-    if job.own:
-        parsers[STAGE], review = learn_own_trees(teacher, lessons, [None, *parsers.values()][-1])
-    parses = {name: parser.parse(job.test.text) for name, parser in parsers.items() if job.test}
-    return Outcome(reorderings, passes, parsers, parses, findings, review, _from_words(job, [*parsers.values()][-1]))
+    trainer, outcome = Trainer(job, job.settings, run), Outcome()
+    for step in plan(job):
+        step.run(trainer, outcome)
+    return outcome
 
 
-def _from_words(job: Job, parser: Parser) -> Trees | None:
-    if not (job.test and job.test.text.has_forms and (job.preprocessor or parser.has_encoder)):
-        return None
-    tagger = preprocessor.tagger if (preprocessor := preprocessor_of(job)) else None
-    return parser.parse(with_guessed_tags(without_tags(job.test.text), tagger, parser, job.settings))
+def _take_pretrained(trainer: Trainer, outcome: Outcome) -> None:
+    assert trainer.job.start
+    outcome.parsers[trainer.job.start.kind] = trainer.job.start
+
+
+def _learn_from_sources(trainer: Trainer, outcome: Outcome) -> None:
+    outcome.reorderings, outcome.passes = _passes(trainer.job, trainer.run)
+    for name, passes in outcome.passes.items():
+        outcome.training_sets = list(map(training_set_of, by_member(trainer.job, passes)))
+        outcome.parsers[name] = trainer.train(name, outcome.training_sets)
+
+
+def _learn_from_translations(trainer: Trainer, outcome: Outcome) -> None:
+    passes, start = outcome.passes["synthetic"], outcome.parsers["synthetic"]
+    stages, outcome.training_sets, outcome.findings = lexical_stages(trainer.job, passes, start, trainer.run)
+    outcome.parsers |= stages
+
+
+def _self_train(trainer: Trainer, outcome: Outcome) -> None:
+    if trainer.settings.self_train:
+        last = [*outcome.parsers.values()][-1]
+        outcome.parsers["self_trained"] = trainer.self_train("self_trained", outcome.training_sets, last)
+
+
+def _learn_from_own_trees(trainer: Trainer, outcome: Outcome) -> None:
+    last = [None, *outcome.parsers.values()][-1]
+    outcome.parsers[STAGE], outcome.review = learn_own_trees(trainer, outcome.training_sets, last)
+
+
+def _parse_test(trainer: Trainer, outcome: Outcome) -> None:
+    job, last = trainer.job, [*outcome.parsers.values()][-1]
+    outcome.parses = {name: parser.parse(job.test.text) for name, parser in outcome.parsers.items() if job.test}
+    if job.test and job.test.text.has_forms and (job.preprocessor or last.reads_bare_words):
+        pipeline = Pipeline(last, job.settings, preprocessor_of(job) or Preprocessor())
+        outcome.from_words = pipeline.parsed(job.test.text.without_tags())
 
 
 def preprocessor_of(job: Job) -> Preprocessor | None:

@@ -58,6 +58,8 @@ def _content(value: Any) -> object:
 def _parts(value: Any) -> object:
     names = [field.name for field in fields(value) if field.compare] if is_dataclass(value) else list(vars(value))
     parts = {name: getattr(value, name) for name in names}
+    if isinstance(value, TaggedText):
+        parts["columns"] = {column.name: values for column, values in value.columns.items()}
     if isinstance(value, Document):
         parts |= {"name": None, "blocks": _digest_of_strings(list(value.blocks))}
     return [type(value).__name__, parts]

@@ -8,33 +8,31 @@ from typing import Any
 import numpy as np
 import yaml
 
+from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import write_csv, write_json, write_text
-from gpuperm.corpus.annotation import with_confidence
-from gpuperm.corpus.formats.conll import HEAD, column_of
-from gpuperm.corpus.replaced import ReplacedTrees
-from gpuperm.corpus.treebank import Document, Treebank
+from gpuperm.corpus.blocks import HEAD, column_of
+from gpuperm.corpus.treebank import Document, Treebank, part_of
 from gpuperm.corpus.wording import counted
-from gpuperm.corpus.writer import document_of, parsed_text, synthetic_text, tagged_text
 from gpuperm.evaluation.scores import Attachments, Scores
 from gpuperm.evaluation.significance import wilson_interval
 from gpuperm.methods.explanation import order_found
 from gpuperm.order.model import save_models
-from gpuperm.parsing.parser import PARSER_FILE, Parser
-from gpuperm.pipeline.guessing import with_guessed_tags, with_tags_written
-from gpuperm.pipeline.held_out import part_of
+from gpuperm.parsing.parser import PARSER_FILE
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.lexical_evidence import Findings
 from gpuperm.pipeline.own_sentences import places_of, with_own_sentences
 from gpuperm.pipeline.own_trees import Review
-from gpuperm.pipeline.raw import is_untagged
 from gpuperm.pipeline.transfer import Outcome
 from gpuperm.runs import run_folder as names
 from gpuperm.runs.report.page import log_bigrams, write_report
 from gpuperm.runs.report.pair_data import describe_pair
 from gpuperm.runs.report.target_data import doubts, learning_curve, parsed_samples
 from gpuperm.tagging.preprocessor import TAGGER_FILE, Preprocessor
+from gpuperm.writers.attaching import attached, warn_of_replaced, with_confidence
+from gpuperm.writers.rows import total
+from gpuperm.writers.writer import document_of, parsed_text, synthetic_text, tagged_text, with_tags_written
 
 
 def write_run(
@@ -63,10 +61,8 @@ def write_run(
         preprocessor.save(folder / "parser" / TAGGER_FILE)
     else:
         run.manifest.clear(folder / "parser" / TAGGER_FILE, "would be taken for this run's tagger")
-    if target and is_untagged(target):
-        tagger = preprocessor.tagger if preprocessor else None
-        target = with_tags_written(target, with_guessed_tags(target.text, tagger, parser, settings))
-    shown = _write_target(folder / names.PARSED_TARGET, target, own, job, parser) if target else {}
+    pipeline = Pipeline(parser, settings, preprocessor or Preprocessor())
+    shown = _write_target(folder / names.PARSED_TARGET, target, own, job, pipeline) if target else {}
     for line in parser.advice():
         log.info("%s", line)
     if outcome.findings:
@@ -85,24 +81,27 @@ def write_run(
     return metrics
 
 
-def _write_target(path: Path, target: Document, own: Document | None, job: Job, parser: Parser) -> dict[str, Any]:
+def _write_target(path: Path, target: Document, own: Document | None, job: Job, pipeline: Pipeline) -> dict[str, Any]:
     """Where the user has annotated a sentence, that stands. Returns what the report shows of the parses."""
-    places, replaced = places_of(target, own) if own else [], ReplacedTrees()
+    assert pipeline.parser
+    target = with_tags_written(target, pipeline.tagged(target.text))
+    places = places_of(target, own) if own else []
     rest = np.setdiff1d(np.arange(len(target.text)), [place.target for place in places]).astype(np.int64)
     # The whole text is parsed, since each sentence tells the parser something of the others.
-    others, trees = part_of(target, rest), parser.parse(target.text).select(rest)
-    blocks = [block.removesuffix("\n\n") for block in replaced.parsed_text(with_confidence(others, None), trees)]
-    parsed, given = Treebank(target.name, trees.text, blocks, trees), np.zeros(trees.text.words, bool)
+    others, trees = part_of(target, rest), pipeline.parsed(target.text).select(rest)
+    written = list(attached(with_confidence(others, trees.text), trees))
+    parsed = Treebank(target.name, trees.text, [block for block, _ in written], trees)
+    given = np.zeros(trees.text.words, bool)
     if own and places:
-        parsed, given = with_own_sentences(parsed, rest.tolist(), target, own, places, parser)
+        parsed, given = with_own_sentences(parsed, rest.tolist(), target, own, places, pipeline.parser)
     write_text(path, (block + "\n\n" for block in parsed.blocks))
     # A finished treebank often stands in for tagged text. Unfinished trees are somebody's work in progress.
     level = logging.WARNING if "_" in column_of(others.blocks, HEAD) else logging.INFO
-    replaced.warn(f"{path.name}, the copy of {target.name}", level=level)
+    warn_of_replaced(total([counts for _, counts in written]), f"{path.name}, the copy of {target.name}", level=level)
     found = order_found(parsed.trees)
     for note in found if job.start else ():
         log.info("in the parsed text, %s", note)
-    return {"found": found, "parsed": parsed_samples(parser, parsed.trees, given, job.settings.device)}
+    return {"found": found, "parsed": parsed_samples(pipeline, parsed.trees, given)}
 
 
 def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tuple[int, Attachments]]]:
@@ -124,11 +123,11 @@ def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tupl
     if outcome.findings:
         metrics["lexical"] = [*metrics.values()][-2 if job.own else -1]
     metrics["final"] = metrics[[*outcome.parses][-1]]
-    if guessed := outcome.from_words:
-        tags = 100 * float((guessed.text.tags_in(job.test.text.tagset) == job.test.text.tags).mean())
-        metrics["from_words"] = Attachments.of(job.test.trees, guessed).summary() | {"tags": tags}
-        lines = [block[:-2] for block in tagged_text(job.test, guessed.text)]
-        write_text(folder / "from_words.parsed.conllu", parsed_text(replace(job.test, blocks=lines), guessed))
+    if predicted := outcome.from_words:
+        tags = 100 * float((predicted.text.tags_in(job.test.text.tagset) == job.test.text.tags).mean())
+        metrics["from_words"] = Attachments.of(job.test.trees, predicted).summary() | {"tags": tags}
+        lines = [block[:-2] for block in tagged_text(job.test, predicted.text)]
+        write_text(folder / "from_words.parsed.conllu", parsed_text(replace(job.test, blocks=lines), predicted))
         log.info("from the test's bare words, %.1f%% of the tags are right.", tags)
     return metrics, [
         *((0, found) for found in earlier[-2:-1]),

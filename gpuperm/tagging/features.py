@@ -36,7 +36,7 @@ class Spellings:
         return string_ids(map(view, self.lower))[self.kinds]
 
     @cached_property
-    def traits(self) -> Float[np.ndarray, "words 6"]:
+    def word_features(self) -> Float[np.ndarray, "words 6"]:
         """Whether it is capitalised, has letters, has digits, has a hyphen, and stands first; and its length."""
         own = [(shape[:1] == "A", any(map(str.isalpha, shape)), "9" in shape, "-" in shape) for shape in self.shapes]
         return np.column_stack([np.array(own)[self.kinds], self.text.positions == 0, np.log1p(self.length) / 2])

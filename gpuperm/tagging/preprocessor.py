@@ -1,7 +1,7 @@
 """All that stands between raw text and a parser, and the file that holds it."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
 from gpuperm.base.storage import Arrays, Format, Metadata, digest, model_file, with_prefix
-from gpuperm.corpus.formats.conll import UPOS, column_of
-from gpuperm.corpus.raw_text import Segments
+from gpuperm.corpus.columns import STAND_IN
 from gpuperm.corpus.tag_names import UNTAGGED
-from gpuperm.corpus.treebank import Document
+from gpuperm.corpus.treebank import Document, TaggedText
+from gpuperm.readers.raw_text import Segments
 from gpuperm.tagging.perceptron import PerceptronTagger
 from gpuperm.tagging.tagger import Tagger
 from gpuperm.tagging.tokenising.cutting import cut
@@ -29,8 +29,8 @@ def tagger_of(sample: Document, *, seed: int = 0) -> Tagger:
     if not sample.text.has_forms:
         remedy = "A tagger learns from words with their tags, as in word/TAG."
         raise InputError("has tags but no words.", remedy, file=sample.name)
-    # The tags that stand in for missing ones are guesses, and only the lines show which they are.
-    return Tagger.train(sample.text, np.flatnonzero(np.array(column_of(sample.blocks, UPOS)) != UNTAGGED), seed=seed)
+    given = ~(sample.text.values(STAND_IN) | sample.text.tagged(UNTAGGED))
+    return Tagger.train(sample.text, np.flatnonzero(given), seed=seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +52,22 @@ class Preprocessor:
         weights = self.tagger.whole.arrays("") if isinstance(self.tagger, Tagger) else self.tagger.state()[0]
         return digest(list(self.tagger.tagset), *(weights[name] for name in sorted(weights)))
 
+    def adapted_to(self, text: TaggedText) -> "Preprocessor":
+        return replace(self, tagger=self.tagger.adapted_to(text)) if isinstance(self.tagger, Tagger) else self
+
     def cut(self, segments: Segments, *, words: int = PIECE_WORDS) -> Iterator[Document]:
         return cut(segments, self.tokeniser, self.splitter, words=words)
 
     def save(self, path: PathLike) -> None:
+        TAGGER_FORMAT.save(path, *self.state())
+
+    def state(self) -> tuple[Arrays, Metadata]:
         assert self.tagger
         arrays, described = Arrays(), Metadata(splitter=asdict(self.splitter))
         for name, part in ((self.tagger.kind, self.tagger), ("tokeniser", self.tokeniser)):
             own, described[name] = part.state()
             arrays |= {f"{name}/{key}": array for key, array in own.items()}
-        TAGGER_FORMAT.save(path, arrays, described)
+        return arrays, described
 
     @classmethod
     def load(cls, place: PathLike) -> "Preprocessor":
@@ -70,9 +76,13 @@ class Preprocessor:
             if described["format_version"] == 1:
                 tagger = PerceptronTagger.restore(arrays, described)
                 return cls(tagger, Tokeniser(Multiwords(described["contractions"])), Splitter(limits.SENTENCE_WORDS))
-            kind = Tagger if Tagger.kind in described else PerceptronTagger
-            return cls(
-                kind.restore(with_prefix(f"{kind.kind}/", arrays), described[kind.kind]),
-                Tokeniser.restore(with_prefix("tokeniser/", arrays), described["tokeniser"]),
-                Splitter(**described["splitter"]),
-            )
+            return cls.restore(arrays, described)
+
+    @classmethod
+    def restore(cls, arrays: Arrays, described: Metadata) -> "Preprocessor":
+        kind = Tagger if Tagger.kind in described else PerceptronTagger
+        return cls(
+            kind.restore(with_prefix(f"{kind.kind}/", arrays), described[kind.kind]),
+            Tokeniser.restore(with_prefix("tokeniser/", arrays), described["tokeniser"]),
+            Splitter(**described["splitter"]),
+        )

@@ -1,4 +1,4 @@
-"""The tagger: a random field learned from tagged text, and what its guesses on raw text show of each word."""
+"""The tagger: a CRF learned from tagged text, and what its predictions on raw text show of each word."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,25 +10,27 @@ from jaxtyping import Float, Int
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.corpus.identity import Keys, keys_by_spelling, unseen
 from gpuperm.corpus.treebank import TaggedText, renamed
-from gpuperm.kernels.cpu.chain import Scores
-from gpuperm.tagging.chain import Chain
+from gpuperm.kernels.cpu.crf import Scores
+from gpuperm.tagging.crf import CRF
 from gpuperm.tagging.features import BEGINNINGS, ENDINGS, Spellings
 from gpuperm.tagging.tally import Tally
 
-SIGNS, TRAITS = 14, 17
+TAG_FEATURES, WORD_FEATURES = 14, 17
 """How many numbers `TagEvidence` has for each word and tag, and for each word."""
 _FLOOR = 1e-4
+_TALLIES = ("taught", "parts", "guessed")
+"""As they are stored."""
 _EPOCHS, _RATE, _DROPOUT = 10, 0.22, 0.25
 _WORDS_TO_GO_OVER = 300_000
-ABSENT_TAG = np.array([0] * 5 + [np.log(_FLOOR) / 4 + 1] * (SIGNS - 5), np.float16)
-"""The signs of a tag that the tagged text lacks."""
+ABSENT_TAG = np.array([0] * 5 + [np.log(_FLOOR) / 4 + 1] * (TAG_FEATURES - 5), np.float16)
+"""The features of a tag that the tagged text lacks."""
 
 
 class TagEvidence(NamedTuple):
-    """The numbers mean the same in every language. The first sign is the chance of the tag."""
+    """The numbers mean the same in every language. A tag's first feature is its probability."""
 
-    signs: Float[np.ndarray, "words tags signs"]
-    traits: Float[np.ndarray, "words traits"]
+    tag_features: Float[np.ndarray, "words tags features"]
+    word_features: Float[np.ndarray, "words features"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +38,17 @@ class Tagger:
     kind = "field"
     tagset: Sequence[str]
     ud_version: int | None
-    whole: Chain
-    blind: Chain
+    whole: CRF
+    blind: CRF
     """It sees only the neighbours."""
-    taught: Tally
+    tagged: Tally
     """The tags of each word."""
     parts: Tally
     """The tags of the different words with each ending and beginning."""
     rates: Float[np.ndarray, "2 tags"]
     """Counts of the tags, among all words and among those that occur once."""
-    guessed: Tally
-    """Over raw text: both fields' guesses and the capitals, by word, ending and stem."""
+    predicted: Tally
+    """Over raw text: both CRFs' marginals and the capitals, by word, ending and stem."""
     sentences: Keys = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @classmethod
@@ -57,40 +59,40 @@ class Tagger:
         spelt, prior = Spellings(text), np.zeros((text.words, len(tagset)), np.float32)
         epochs = int(np.clip(_WORDS_TO_GO_OVER // text.words, 3, _EPOCHS))
         whole, blind = (
-            Chain.train(templates, text.offsets, prior, gold, epochs=times, rate=_RATE, dropout=_DROPOUT, seed=seed)
+            CRF.train(templates, text.offsets, prior, gold, epochs=times, rate=_RATE, dropout=_DROPOUT, seed=seed)
             for templates, times in (([*spelt.context, *spelt.own], epochs), (spelt.context, 2))
         )
         marks, words = np.eye(len(tagset), dtype=np.float32)[gold[given]], spelt.word[given]
-        taught, blank = Tally.empty(len(tagset)).plus(words[None], marks), Tally.empty(len(tagset))
+        tagged, blank = Tally.empty(len(tagset)).plus(words[None], marks), Tally.empty(len(tagset))
         firsts = np.unique(words * len(tagset) + gold[given], return_index=True)[1]
         parts = blank.plus(_parts(spelt)[:, given[firsts]], marks[firsts])
-        rates = np.stack([marks.sum(0), marks[taught.of(words[None])[0].ravel() == 1].sum(0)])
-        return cls(tagset, text.ud_version, whole, blind, taught, parts, rates, Tally.empty(2 * len(tagset) + 2))
+        rates = np.stack([marks.sum(0), marks[tagged.of(words[None])[0].ravel() == 1].sum(0)])
+        return cls(tagset, text.ud_version, whole, blind, tagged, parts, rates, Tally.empty(2 * len(tagset) + 2))
 
-    def knowing(self, text: TaggedText) -> "Tagger":
+    def adapted_to(self, text: TaggedText) -> "Tagger":
         """With what raw text shows. A sentence counts once, and its tags are not read."""
         if not len(new := unseen(ids := keys_by_spelling(text), self.sentences)):
             return self
         spelt = Spellings(text.select(new))
-        whole, blind = self._guesses(spelt)
-        capital, first = spelt.traits[:, 0], spelt.traits[:, 4]
+        whole, blind = self._marginals(spelt)
+        capital, first = spelt.word_features[:, 0], spelt.word_features[:, 4]
         values = np.column_stack([whole, np.log(blind + _FLOOR), capital * (1 - first), 1 - capital])
-        guessed = self.guessed.plus(_kin(spelt), values)
-        return replace(self, guessed=guessed, sentences=np.concatenate([self.sentences, ids[new]]))
+        predicted = self.predicted.plus(_kin(spelt), values)
+        return replace(self, predicted=predicted, sentences=np.concatenate([self.sentences, ids[new]]))
 
-    def _guesses(self, spelt: Spellings) -> tuple[Scores, Scores]:
+    def _marginals(self, spelt: Spellings) -> tuple[Scores, Scores]:
         offsets, prior = spelt.text.offsets, np.zeros((spelt.text.words, len(self.tagset)), np.float32)
-        whole = self.whole.chances([*spelt.context, *spelt.own], offsets, prior)
-        return whole, self.blind.chances(spelt.context, offsets, prior)
+        whole = self.whole.probabilities([*spelt.context, *spelt.own], offsets, prior)
+        return whole, self.blind.probabilities(spelt.context, offsets, prior)
 
     def evidence(self, text: TaggedText) -> TagEvidence:
         spelt, tags = Spellings(text), len(self.tagset)
-        whole, blind = self._guesses(spelt)
+        whole, blind = self._marginals(spelt)
         common, rare = (self.rates + 0.2) / (self.rates + 0.2).sum(1, keepdims=True)
-        (taught_times,), (taught,) = self.taught.of(spelt.word[None])
-        times, sums = self.guessed.of(_kin(spelt))
+        (tagged_times,), (tagged,) = self.tagged.of(spelt.word[None])
+        times, sums = self.predicted.of(_kin(spelt))
         of_word, of_ending, of_stem = (sums[..., :tags] + 0.1 * whole) / (times + 0.1)
-        company = (sums[0, :, tags:-2] - times[0] * np.log(common)) / (times[0] + 1)
+        contexts = (sums[0, :, tags:-2] - times[0] * np.log(common)) / (times[0] + 1)
 
         sharing, marks = self.parts.of(_parts(spelt))
         by_part, longest = [], []
@@ -100,35 +102,35 @@ class Tagger:
                 by_part[-1] = (marks[level] + 2 * by_part[-1]) / (sharing[level] + 2)
             longest.append((sharing[levels] > 0).sum(0) / 3)
 
-        pooled = np.sqrt(whole * np.where(taught_times > 0, whole, of_word))
+        pooled = np.sqrt(whole * np.where(tagged_times > 0, whole, of_word))
         logged = (whole, blind, of_word, of_ending, of_stem, *by_part, common, rare)
-        signs = [pooled / pooled.sum(1, keepdims=True), of_word, taught / (taught_times + 0.5), taught > 0, company / 2]
-        signs += [np.log(own + _FLOOR) / 4 + 1 for own in logged]
-        counts = [np.log1p(own) / 3 for own in (taught_times, *times)]
+        pooled /= pooled.sum(1, keepdims=True)
+        tag_features = [pooled, of_word, tagged / (tagged_times + 0.5), tagged > 0, contexts / 2]
+        tag_features += [np.log(own + _FLOOR) / 4 + 1 for own in logged]
+        counts = [np.log1p(own) / 3 for own in (tagged_times, *times)]
         size = np.full(text.words, np.log(self.rates[0].sum()) / 4 - 2)
         cases = sums[0, :, -2:] / (times[0] + 0.5)
-        traits = [spelt.traits, *counts, taught_times == 0, *longest, cases, size, whole.max(1)]
-        return TagEvidence(
-            np.stack(np.broadcast_arrays(*signs), -1, dtype=np.float16), np.column_stack(traits).astype(np.float16)
-        )
+        word_features = [spelt.word_features, *counts, tagged_times == 0, *longest, cases, size, whole.max(1)]
+        of_tags = np.stack(np.broadcast_arrays(*tag_features), -1, dtype=np.float16)
+        return TagEvidence(of_tags, np.column_stack(word_features).astype(np.float16))
 
     def tag(self, text: TaggedText) -> TaggedText:
-        return text.with_tags(self.evidence(text).signs[..., 0].argmax(1), self.tagset)
+        return text.with_tags(self.evidence(text).tag_features[..., 0].argmax(1), self.tagset)
 
     def state(self) -> tuple[Arrays, Metadata]:
         arrays = self.whole.arrays("whole/") | self.blind.arrays("blind/")
-        for name in ("taught", "parts", "guessed"):
-            arrays |= {f"{name}/{part}": array for part, array in vars(getattr(self, name)).items()}
+        for name, tally in zip(_TALLIES, (self.tagged, self.parts, self.predicted), strict=True):
+            arrays |= {f"{name}/{part}": array for part, array in vars(tally).items()}
         described = {"tags": self.tagset, "ud_version": self.ud_version}
         return arrays | {"rates": self.rates, "sentences": self.sentences}, described
 
     @classmethod
     def restore(cls, arrays: Arrays, described: Metadata) -> "Tagger":
         tags = described["tags"]
-        whole, blind = (Chain.restore(with_prefix(f"{name}/", arrays), len(tags)) for name in ("whole", "blind"))
-        taught, parts, guessed = (Tally(**with_prefix(f"{name}/", arrays)) for name in ("taught", "parts", "guessed"))
+        whole, blind = (CRF.restore(with_prefix(f"{name}/", arrays), len(tags)) for name in ("whole", "blind"))
+        tagged, parts, predicted = (Tally(**with_prefix(f"{name}/", arrays)) for name in _TALLIES)
         rates, sentences = arrays["rates"], arrays["sentences"]
-        return cls(tags, described["ud_version"], whole, blind, taught, parts, rates, guessed, sentences)
+        return cls(tags, described["ud_version"], whole, blind, tagged, parts, rates, predicted, sentences)
 
 
 def _parts(spelt: Spellings) -> Int[np.ndarray, "levels words"]:

@@ -6,8 +6,8 @@ from pathlib import Path
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.download import wals_folder
 from gpuperm.corpus.treebank import Treebank
+from gpuperm.readers.download import wals_folder
 from gpuperm.typology.facts import Typology, measured, read_statements
 from gpuperm.typology.wals import Atlas, NothingKnownError, NotInWalsError
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from gpuperm.base.errors import InputError, listing, suggest
 from gpuperm.base.progress import log
 from gpuperm.base.storage import Metadata
-from gpuperm.corpus.reader import conll_files
+from gpuperm.readers.reader import conll_files
 from gpuperm.typology.languages import language, language_of_treebank
 
 NON_COMMERCIAL, UNKNOWN = "non-commercial", "unknown"

@@ -7,9 +7,9 @@ import conllu
 import pytest
 
 import gpuperm
-from gpuperm.corpus.formats.conll import DEPS, FORM, HEAD, UPOS, column_of
-from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.blocks import DEPS, FORM, HEAD, UPOS, column_of
 from gpuperm.parsing.loading import load_parser
+from gpuperm.readers.reader import Reader
 from tests.builders import INPUTS, sentence, validator_errors
 
 TAGGED, PARTIAL, PARALLEL = (INPUTS / name for name in ("tagged", "partial", "parallel"))
@@ -148,10 +148,10 @@ def test_without_relations_las_is_no_number(cli, transfer, model, out, tmp_path)
 
 
 def test_glosses_in_the_ninth_column_stay(cli, transfer, model, out, tmp_path):
-    glossed = PARTIAL / "glosses-in-deps.conllu"
-    assert "not an enhanced graph" in cli("parse", "--model", model, "--input", glossed, "--output", out).err
-    assert "not an enhanced graph" in transfer("--target", glossed).err
-    assert columns(out, DEPS) == columns(tmp_path / "run/target.parsed.conllu", DEPS) == columns(glossed, DEPS)
+    translated = PARTIAL / "glosses-in-deps.conllu"
+    assert "not an enhanced graph" in cli("parse", "--model", model, "--input", translated, "--output", out).err
+    assert "not an enhanced graph" in transfer("--target", translated).err
+    assert columns(out, DEPS) == columns(tmp_path / "run/target.parsed.conllu", DEPS) == columns(translated, DEPS)
 
 
 def test_sud_is_named_wherever_it_meets_ud(cli, transfer, source, model, out, tmp_path):

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import gpuperm
+from gpuperm.corpus.blocks import MISC, word_rows
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.corpus.formats.conll import MISC, word_rows
-from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.relations import precedence_rates
 from gpuperm.order.model import load_models
+from gpuperm.readers.reader import Reader
 from tests.builders import INPUTS, sentence, validator_errors
 
 QUICK = {"blend": {"steps": 15}}

@@ -12,8 +12,8 @@ from packaging.requirements import Requirement
 
 import gpuperm
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.corpus.reader import Reader
-from gpuperm.pipeline.held_out import part_of
+from gpuperm.corpus.treebank import part_of
+from gpuperm.readers.reader import Reader
 from tests.builders import FIXTURES, INPUTS
 
 ROOT, RELEASED = Path(__file__).parents[2], FIXTURES / "released/0.2.0"

@@ -10,11 +10,12 @@ from scipy.special import xlogy
 
 from gpuperm import InputError
 from gpuperm.base.settings import LexicalSettings
-from gpuperm.corpus.raw_text import read_segments, sentences_of
-from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.treebank import sentences_of
 from gpuperm.lexical import alignment, clusters, projection
 from gpuperm.lexical.corpora import code_switched
 from gpuperm.lexical.parallel import in_sentences, read_parallel
+from gpuperm.readers.raw_text import read_segments
+from gpuperm.readers.reader import Reader
 from tests.builders import trees_of
 
 
@@ -119,10 +120,10 @@ def test_dictionaries_take_the_commonest_partner():
 
 def test_projection_votes_and_distrusts_unlike_tags():
     target = trees_of("n/NOUN/0/x a/ADJ/0/x v/VERB/0/x p/ADP/0/x").text
-    usual = projection.Evidence(
+    usual = projection.AlignedSource(
         trees_of("a/ADJ/2/amod n/NOUN/3/nsubj v/VERB/0/root x/NOUN/3/obj"), np.arange(4), np.array([1, 0, 2, 3])
     )
-    odd = projection.Evidence(trees_of("a/ADJ/2/advmod v/VERB/0/root"), np.arange(2), np.array([1, 2]))
+    odd = projection.AlignedSource(trees_of("a/ADJ/2/advmod v/VERB/0/root"), np.arange(2), np.array([1, 2]))
     partial = projection.project([odd, usual, usual], target)
     assert partial.heads.tolist() == [3, 1, 0, -1]
     assert [partial.relation_names[label] for label in partial.relations] == ["nsubj", "amod", "root", "_"]

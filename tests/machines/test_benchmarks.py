@@ -18,8 +18,8 @@ def test_a_wrong_or_broken_kernel_fails_the_check(monkeypatch, capsys):
     monkeypatch.setattr(kernels.CompiledSubsets, "moments", lambda *_: 1 / 0)
     with pytest.raises(AssertionError, match=r"torch: Numba: subsets, Numba: Eisner$"):
         kernels.against_torch(None, CPU, dependents=(2, 6), words=(5,), nodes=2)
-    verdicts = re.findall(r"^\| Numba.* \| (.*) \|$", capsys.readouterr().out, re.MULTILINE)
-    assert verdicts == ["FAILED: division by zero", "WRONG"]
+    scored = re.findall(r"^\| Numba.* \| (.*) \|$", capsys.readouterr().out, re.MULTILINE)
+    assert scored == ["FAILED: division by zero", "WRONG"]
 
 
 def test_the_table(tmp_path, capsys):

@@ -1,9 +1,9 @@
 import pytest
 
 import gpuperm
-from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.structure import projective
 from gpuperm.methods.wals import switches
+from gpuperm.readers.reader import Reader
 from gpuperm.typology.facts import Typology, instances, read_statements
 from gpuperm.typology.wals import Atlas
 from tests.builders import validator_errors

@@ -20,10 +20,15 @@ from gpuperm.order.marginals import marginals_of
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import coupled_sample
 from gpuperm.parsing import decoding
+from gpuperm.parsing.inputs.encoder import EncoderEvidence
+from gpuperm.parsing.inputs.tagger import TaggerEvidence
+from gpuperm.parsing.inputs.tags import Tags
+from gpuperm.parsing.inputs.words import Words
 from gpuperm.parsing.neural import tag_network
 from gpuperm.parsing.parser import Labels
-from gpuperm.parsing.universal.habits import WIDTH
-from gpuperm.parsing.universal.network import Network
+from gpuperm.parsing.universal.contexts import CONTEXT_WIDTH
+from gpuperm.parsing.universal.network import Architecture, Network
+from gpuperm.tagging.tagger import TAG_FEATURES, WORD_FEATURES
 from gpuperm.typology.facts import Typology
 from tests.builders import CPU, trees_of
 
@@ -68,16 +73,16 @@ def test_tuning_and_sampling_stay_on_their_device():
 
 def test_the_networks_stay_on_their_device():
     tags = torch.zeros(2, 4, dtype=torch.long, device=META)
-    company = [tags, torch.zeros(2, 4, WIDTH, device=META), torch.zeros(2, 4, 3, dtype=torch.bool, device=META)]
-    labels = Labels("ABC", "xy", 2)
-    networks = (
-        tag_network(labels, NeuralSettings(hidden=4)),
-        Network(labels, "abc", {}, "meta", np.arange(3)).untrained(4),
-    )
-    for network, inputs in zip(networks, ([tags], [*company, tags[..., None]]), strict=True):
+    widths = {"contexts": CONTEXT_WIDTH, "features": 3, "tagger": 17 * TAG_FEATURES + WORD_FEATURES, "encoder": 5}
+    inputs = {name: torch.zeros(2, 4, width, device=META) for name, width in widths.items()}
+    inputs |= {"tags": tags, "heads": tags, "relations": tags, "parts": tags[..., None], "predicted": tags.bool()}
+    labels, usual = Labels("ABC", "xy", 2), {"tags": Tags("abc"), "words": Words(np.arange(3))}
+    others = ({}, {"tagger": TaggerEvidence()}, {"encoder": EncoderEvidence("", "", np.zeros((2, 5)))})
+    members = (Network(labels, Architecture(4), usual | own, {}, "meta").initialised() for own in others)
+    for network in (tag_network(labels, NeuralSettings(hidden=4)), *members):
         network.to(META)
         with OneDevice():
-            network.loss(inputs, tags, tags).backward()
+            network.loss(inputs).backward()
             assert network.parse(inputs, tags)[0].device == META
 
 

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from torch.testing import assert_close
 
 from gpuperm.base.settings import DivergenceSettings, OrderSettings
-from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.structure import projective
 from gpuperm.order.bigrams import ExpectedBigrams, count_bigrams
 from gpuperm.order.divergence import Divergences, divergence, merging
@@ -17,6 +16,7 @@ from gpuperm.order.model import OrderModel, load_models, save_models, weighted_s
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import Sampler
 from gpuperm.order.supervised import fit_order_model
+from gpuperm.readers.reader import Reader
 from tests import plain
 from tests.builders import CPU, forests, trees_of
 
@@ -125,8 +125,8 @@ def test_the_supervised_fit_recovers_a_rate():
 @given(forests(longest=5))
 def test_the_mirror_image_reverses_every_bigram(trees):
     nodes, weights = nodes_and_weights(trees, constraints=False)
-    keys, signs = nodes.features.mirrored()
-    mirror = OrderModel(nodes.features.keys, weights.float().numpy(), "full").lookup(keys) * signs
+    keys, tag_features = nodes.features.mirrored()
+    mirror = OrderModel(nodes.features.keys, weights.float().numpy(), "full").lookup(keys) * tag_features
     expected = ExpectedBigrams(nodes, trees.text.tagset)
     assert_close(
         expected(marginals_under(torch.from_numpy(mirror), nodes)),

@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.annotation import obstacles
+from gpuperm.corpus.given import obstacles
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.evaluation.calibration import fitted_scale, reliability, rescaled
 from gpuperm.parsing.completion import tree_holding
 from gpuperm.parsing.loading import BUILTIN, load_parser
-from gpuperm.parsing.parser import Lesson
+from gpuperm.parsing.parser import TrainingSet
 from gpuperm.parsing.perceptron import PerceptronParser
 from gpuperm.parsing.voting import Committee
 from tests.builders import FIXTURES, forests, trees_of
@@ -63,7 +63,7 @@ def test_every_parser_keeps_what_is_given_crossing_arcs_too(parser, trees, seed,
 
 def test_a_committee_keeps_to_the_ud_version_of_the_text_around_given_arcs():
     trees = trees_of(*["a/VERB/0/root b/NOUN/1/obj"] * 3, "a/VERB/0/root b/NOUN/1/obj c/CCONJ/4/cc d/NOUN/2/obl")
-    member = PerceptronParser.train(Lesson(trees), Settings())
+    member = PerceptronParser.train(TrainingSet(trees), Settings())
     text = replace(trees.select(np.array([0])).text, ud_version=1)
     parsed = Committee([member] * 2, [1, 1]).parse(text, Trees(text, np.array([0, -1]), np.zeros(2, int), ("_",)))
     assert parsed.relation_names[parsed.relations[1]] == "dobj"

@@ -13,12 +13,11 @@ import torch
 
 import gpuperm
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.corpus.raw_text import untagged
-from gpuperm.corpus.reader import Reader
+from gpuperm.corpus.treebank import part_of, untagged
 from gpuperm.parsing import encoder
 from gpuperm.parsing.encoder import Encoder
 from gpuperm.parsing.loading import load_parser
-from gpuperm.pipeline.held_out import part_of
+from gpuperm.readers.reader import Reader
 from tests.builders import validator_errors
 
 transformers = pytest.importorskip("transformers")
@@ -87,15 +86,15 @@ def test_it_combines_with_trees_and_the_run_keeps_it(files, tmp_path):
     options = {"encoder": files / "tiny", "universal": {"network": files / "head"}, "own_trees": {"folds": 1}}
     scores = gpuperm.transfer(trees=files / "few", test=files / "test", output=tmp_path, **options)
     parser = load_parser(tmp_path)
-    head = parser.experts["encoder"]
-    assert head.familiarity > 0 and head.network.labels == parser.labels and head.network.vocabulary is not None
+    member = parser.ensemble.reading("encoder")
+    assert member.evidence["encoder"].familiarity > 0 and member.labels == parser.labels and "words" in member.inputs
     gpuperm.parse(tmp_path, files / "raw", tmp_path / "out")
     assert gpuperm.evaluate(files / "test", tmp_path / "out")["uas"] == scores["from_words"]["uas"] > 80
 
 
 def test_an_encoder_that_knows_nothing_is_left_out_or_warned_of(files, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("gpuperm.parsing.universal.experts._UNKNOWN", 1.0)
-    monkeypatch.setattr("gpuperm.parsing.universal.experts._KNOWN", 2.0)
+    monkeypatch.setattr("gpuperm.parsing.inputs.encoder._UNKNOWN", 1.0)
+    monkeypatch.setattr("gpuperm.parsing.inputs.encoder._KNOWN", 2.0)
     command = ["parse", "--model", files / "head", "--output", "-", "--input"]
     tagged = cli(*command, files / "test")
     assert "goes by the tags alone" in tagged.err and tagged.out == cli("parse", *command[3:], files / "test").out
@@ -106,7 +105,7 @@ def test_an_encoder_that_knows_nothing_is_left_out_or_warned_of(files, cli, tmp_
 def test_what_cannot_be_used_is_explained(fault, files, cli, tmp_path, monkeypatch):
     model, name, message = random_encoder(tmp_path / "other", 2), tmp_path / "other", "cannot load this encoder"
     if fault == "other weights":
-        message = "no head for this encoder.*\n.*train --encoder"
+        message = "not trained to read this encoder.*\n.*train --encoder"
     elif fault == "pickle":
         (name / "model.safetensors").unlink()
         torch.save(model.state_dict(), name / "pytorch_model.bin")

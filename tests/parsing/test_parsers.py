@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 
 from gpuperm.base.settings import Settings
 from gpuperm.base.workspace import Workspace
-from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.structure import projective
 from gpuperm.corpus.treebank import NO_HEAD
 from gpuperm.evaluation.scores import Attachments
-from gpuperm.parsing import PARSERS, course
+from gpuperm.parsing import PARSERS, training_loop
 from gpuperm.parsing.lexicon import Lexicon
 from gpuperm.parsing.loading import load_parser
-from gpuperm.parsing.parser import Lesson
+from gpuperm.parsing.parser import TrainingSet
+from gpuperm.readers.reader import Reader
 from tests.builders import INPUTS, forests, trees_of
 from tests.parsing.test_decoding import is_tree
 
@@ -22,7 +22,7 @@ SMALL_NETWORK = {"parser": "neural", "neural": {"hidden": 24, "layers": 1, "epoc
 
 
 def train_parser(trees, settings, folder=None):
-    return PARSERS[settings.parser].train(Lesson(trees), settings, Workspace(folder))
+    return PARSERS[settings.parser].train(TrainingSet(trees), settings, Workspace(folder))
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +71,7 @@ def test_words_and_clusters_decide_what_tags_cannot():
     clusters = {"left": "00", "leftish": "00", "right": "11", "rightish": "11"}
     for lexicon, gold in ((Lexicon(), trees), (Lexicon(False, clusters), unseen)):
         assert (
-            PARSERS["perceptron"].train(Lesson(trees, lexicon), Settings()).parse(gold.text).heads == gold.heads
+            PARSERS["perceptron"].train(TrainingSet(trees, lexicon), Settings()).parse(gold.text).heads == gold.heads
         ).all()
 
 
@@ -95,15 +95,15 @@ def test_unknown_marks_are_set_aside_and_labels_follow_the_texts_version():
 def test_an_interrupted_network_resumes_to_the_same_weights(toy, tmp_path, monkeypatch, caplog):
     trees, settings = (toy[0].select(np.arange(60)), Settings(parser="neural", neural={"hidden": 8, "epochs": 3}))
     whole = train_parser(trees, settings).state()[0]
-    start = course._Course.on_train_epoch_start
+    start = training_loop.TrainingLoop.begin_epoch
 
-    def interrupted(lesson):
-        if len(lesson.scores) == 2:
+    def interrupted(loop):
+        if len(loop.scores) == 2:
             raise KeyboardInterrupt
-        start(lesson)
+        start(loop)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(course._Course, "on_train_epoch_start", interrupted)
+        patch.setattr(training_loop.TrainingLoop, "begin_epoch", interrupted)
         train_parser(trees, settings, folder=tmp_path)
     caplog.set_level("INFO", "gpuperm")
     np.testing.assert_equal(train_parser(trees, settings, folder=tmp_path).state()[0], whole)
@@ -113,5 +113,5 @@ def test_an_interrupted_network_resumes_to_the_same_weights(toy, tmp_path, monke
 def test_training_stops_once_held_out_trees_stop_improving(tmp_path):
     trees = trees_of(*["a/DET/2/det n/NOUN/0/root"] * 60)
     train_parser(trees, Settings(parser="neural", neural={"hidden": 8, "epochs": 30, "patience": 2}), folder=tmp_path)
-    with course.CHECKPOINT_FORMAT.open(tmp_path / course.CHECKPOINT_FILE) as (_, metadata):
+    with training_loop.CHECKPOINT_FORMAT.open(tmp_path / training_loop.CHECKPOINT_FILE) as (_, metadata):
         assert len(metadata["scores"]) < 6 and metadata["scores"][-1] == 100

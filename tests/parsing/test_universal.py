@@ -11,18 +11,19 @@ from hypothesis import given
 
 import gpuperm
 from gpuperm.base.settings import Settings
+from gpuperm.corpus.columns import FEATURES
 from gpuperm.corpus.identity import keys_by_tagged_words
-from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.relations import wholly_ud2, with_ud1_coordination
 from gpuperm.corpus.treebank import TaggedText
+from gpuperm.corpus.word_keys import TAGS
 from gpuperm.methods.variation import thinned
-from gpuperm.parsing import course
 from gpuperm.parsing.loading import BUILTIN, load_parser
-from gpuperm.parsing.parser import Lesson
-from gpuperm.parsing.universal.counts import TAGS
-from gpuperm.parsing.universal.habits import Habits
+from gpuperm.parsing.parser import TrainingSet
+from gpuperm.parsing.training_loop import TrainingLoop
+from gpuperm.parsing.universal.attachments import AttachmentStatistics
+from gpuperm.parsing.universal.contexts import ContextStatistics
 from gpuperm.parsing.universal.parser import UniversalParser
-from gpuperm.parsing.universal.tendencies import Tendencies
+from gpuperm.readers.reader import Reader
 from tests.builders import INPUTS, forests, trees_of, validator_errors
 from tests.parsing.test_decoding import is_tree
 from tests.runs.test_transfer import logged
@@ -30,7 +31,7 @@ from tests.runs.test_transfer import logged
 TINY = {"epochs": 2, "versions": 4, "version_words": 300, "hidden": 16, "batch_words": 60, "learning_rate": 0.01}
 
 
-def plain_company(sentences, word, tag):
+def plain_contexts(sentences, word, tag):
     """The share of each tag to the right of a word, through every level of smoothing, from counts in dictionaries."""
     names, rows = (
         [*TAGS, "edge"],
@@ -47,23 +48,23 @@ def plain_company(sentences, word, tag):
 
 
 @given(forests(longest=6))
-def test_company_agrees_with_plain_counting(trees):
+def test_contexts_agrees_with_plain_counting(trees):
     text = trees.text
     words = list(zip(text.forms, np.array(text.tagset)[text.tags], strict=True))
     sentences = {
         tuple(words[start : start + length]) for start, length in zip(text.offsets, text.lengths, strict=False)
     }
-    kinds, rows = Habits().plus(text.select([0])).plus(text).company(text)
+    kinds, rows = ContextStatistics().plus(text.select([0])).plus(text).features(text)
     for (word, tag), row in zip(words, rows[kinds], strict=True):
         found = [row[start : start + 18] for start in (18, 91 + 18, 91 + 2 * 38 + 18)]
-        np.testing.assert_allclose(found, plain_company(sentences, word, tag), atol=1e-5)
+        np.testing.assert_allclose(found, plain_contexts(sentences, word, tag), atol=1e-5)
 
 
 @given(forests(longest=6))
-def test_the_second_reading_agrees_with_plain_counting_of_the_other_words(trees):
+def test_the_second_pass_agrees_with_plain_counting_of_the_other_words(trees):
     trees = trees.select(np.unique(keys_by_tagged_words(trees.text), return_index=True)[1])
     text, tags = trees.text, np.array(trees.text.tagset)[trees.text.tags]
-    leanings = Tendencies().plus(text, lambda _: trees).leanings(text)
+    biases = AttachmentStatistics().plus(text, lambda _: trees).biases(text)
 
     def event(word, head):
         return ("root", False) if head == 0 else (tags[text.starts[word] + head - 1], head - 1 > text.positions[word])
@@ -73,7 +74,7 @@ def test_the_second_reading_agrees_with_plain_counting_of_the_other_words(trees)
         return (sum(event(at, trees.heads[at]) == wanted for at in others) + weight * prior) / (len(others) + weight)
 
     rows = np.arange(text.lengths[0])[None]
-    for (word, head), found in np.ndenumerate(leanings(rows, lambda: trees.heads[rows])[0]):
+    for (word, head), found in np.ndenumerate(biases(rows, lambda: trees.heads[rows])[0]):
         (tag, side), form = event(word, head), text.forms[word]
         of_tag, opposite = (share(word, (tag, own), lambda _: True, 1 / 36, 18) for own in (side, not side))
         of_ending = share(word, (tag, side), lambda other, form=form: other[-2:] == form[-2:], of_tag, 8)
@@ -96,7 +97,7 @@ def test_ud1_hangs_conjunctions_from_the_first_conjunct():
     assert with_ud1_coordination(trees).heads.tolist() == [0, 1, 1, 5, 1, 5]
 
 
-def test_ud1_trees_teach_the_network_ud2_attachments():
+def test_ud1_trees_give_the_network_ud2_attachments():
     old = "but/CCONJ/2/cc a/VERB/0/root ,/PUNCT/2/punct and/CCONJ/2/cc x/NOUN/6/dobj b/VERB/2/conj ./PUNCT/2/punct"
     trees = trees_of(old, "a/VERB/0/root ,/PUNCT/1/punct x/NOUN/1/dobj b/VERB/1/conj")
     assert wholly_ud2(trees).heads.tolist() == [2, 0, 6, 6, 6, 2, 2, 0, 1, 1, 1]
@@ -127,7 +128,7 @@ def test_the_built_in_parser_reads_an_order_off_the_text(demo):
 
 def test_what_ships_is_small_has_no_words_and_may_be_used_commercially():
     parser = load_parser(BUILTIN)
-    assert BUILTIN.stat().st_size < 15e6 and parser.habits.words == 0 and len(parser.habits.keys) == 1
+    assert BUILTIN.stat().st_size < 15e6 and parser.contexts.words == 0 and len(parser.contexts.keys) == 1
     assert all(entry["licence"].startswith("CC BY") and not entry["non_commercial"] for entry in parser.treebanks)
     page = (BUILTIN.parents[2] / "docs/library.md").read_text(encoding="utf-8")
     assert all(f"UniversalDependencies/{entry['treebank']})" in page for entry in parser.treebanks)
@@ -146,7 +147,9 @@ def test_parsing_needs_no_model_and_no_lightning(tmp_path):
 def test_bare_tags_and_features_are_read():
     parser, text = load_parser(BUILTIN), TaggedText.of(["NOUN", "NOUN", "VERB"], [3])
     for cases, relations in ((["Nom", "Acc"], ["nsubj", "obj"]), (["Acc", "Nom"], ["obj", "nsubj"])):
-        parsed = parser.parse(replace(text, feats=np.array([*(f"Case={case}" for case in cases), "_"], dtype=object)))
+        parsed = parser.parse(
+            text.with_column(FEATURES, np.array([*(f"Case={case}" for case in cases), "_"], dtype=object))
+        )
         assert [parsed.relation_names[label] for label in parsed.relations] == [*relations, "root"]
     assert parser.parse(text).heads[2] == 0
 
@@ -183,14 +186,14 @@ def test_training_ones_own_logs_resumes_and_serves_a_transfer(demo, tmp_path, mo
     def train(name):
         return gpuperm.train(tmp_path / "banks", tmp_path / name, parser="universal", universal=TINY, exclude="qac")
 
-    whole, start = load_parser(train("whole")), course._Course.on_train_epoch_start
+    whole, start = load_parser(train("whole")), TrainingLoop.begin_epoch
     assert [entry["language"] for entry in whole.treebanks] == ["qaa", "qab"]
     assert "parser/loss" in logged(tmp_path / "whole/tensorboard")
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(course._Course, "on_train_epoch_start", lambda own: 1 / 0 if own.scores else start(own))
+        patch.setattr(TrainingLoop, "begin_epoch", lambda own: 1 / 0 if own.scores else start(own))
         train("broken")
     caplog.set_level("INFO", "gpuperm")
-    np.testing.assert_equal(load_parser(train("broken")).network.weights, whole.network.weights)
+    np.testing.assert_equal(load_parser(train("broken")).ensemble.first.weights, whole.ensemble.first.weights)
     assert "after epoch 1" in caplog.text
     options = {
         "parser": "universal",
@@ -202,10 +205,15 @@ def test_training_ones_own_logs_resumes_and_serves_a_transfer(demo, tmp_path, mo
 
 
 def test_trees_that_are_half_trusted_move_the_weights_half_as_far(demo):
-    lesson = Lesson(None, own=Reader().treebank(demo["test"]).trees.select(np.arange(5)))
-    settings, start = Settings(own_trees={"epochs": 1, "learning_rate": 0.05}), load_parser(BUILTIN).network.weights
-    full, half = (UniversalParser.train(replace(lesson, trust=trust), settings).network.weights for trust in (1, 0.5))
-    for name in ("roles.weight", "embedding.parts.weight"):
+    examples = TrainingSet(None, own=Reader().treebank(demo["test"]).trees.select(np.arange(5)))
+    settings, start = (
+        Settings(own_trees={"epochs": 1, "learning_rate": 0.05}),
+        load_parser(BUILTIN).ensemble.first.weights,
+    )
+    full, half = (
+        UniversalParser.train(replace(examples, trust=trust), settings).ensemble.first.weights for trust in (1, 0.5)
+    )
+    for name in ("roles.weight", "embedders.words.parts.weight"):
         moved, half_moved = (weights[name].astype(float) - start.get(name, 0) for weights in (full, half))
         assert abs(moved).max() > 0.02
         np.testing.assert_allclose(half_moved, moved / 2, atol=0.002)

@@ -2,10 +2,9 @@ import pytest
 
 import gpuperm
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.corpus.raw_text import sentences_of
-from gpuperm.corpus.reader import Reader
-from gpuperm.corpus.treebank import TaggedText
-from gpuperm.pipeline.held_out import unscored
+from gpuperm.corpus.identity import unscored
+from gpuperm.corpus.treebank import TaggedText, sentences_of
+from gpuperm.readers.reader import Reader
 from gpuperm.runs.grid.cells import job_of
 from gpuperm.runs.grid.config import read_grid
 

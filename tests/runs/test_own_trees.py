@@ -11,11 +11,11 @@ import pytest
 
 import gpuperm
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.evaluation.calibration import reliability
 from gpuperm.parsing.loading import load_parser
 from gpuperm.pipeline.suggestion import most_useful
+from gpuperm.readers.reader import Reader
 from tests.builders import FIXTURES, INPUTS, sentence, validator_errors
 
 PERCEPTRON = FIXTURES / "formats/v1/run"
@@ -91,15 +91,16 @@ def test_confidence_is_recalibrated_and_replaces_an_earlier_one(loop, cli, tmp_p
         [word for tree in conllu.parse(path.read_text()) for word in tree]
         for path in (tmp_path / "sure", folder / "test")
     )
-    chances = np.array([float(word["misc"]["Confidence"]) for word in ours])
+    probabilities = np.array([float(word["misc"]["Confidence"]) for word in ours])
     right = np.array([word["head"] == other["head"] for word, other in zip(ours, gold, strict=True)])
     assert (
-        reliability(chances, right)["calibration_error"] < 0.06 and chances[~right].mean() < chances[right].mean() - 0.1
+        reliability(probabilities, right)["calibration_error"] < 0.06
+        and probabilities[~right].mean() < probabilities[right].mean() - 0.1
     )
     assert cli(*arguments, tmp_path / "sure", "--output", "-", "--confidence").out == (tmp_path / "sure").read_text()
     assert "Confidence" not in cli(*arguments, tmp_path / "sure", "--output", "-").out
     borrowed = cli("parse", "--model", PERCEPTRON, "--input", folder / "test", "--output", "-", "--confidence")
-    assert borrowed.out.count("Confidence=") == len(gold) and "the built-in parser judges" in borrowed.err
+    assert borrowed.out.count("Confidence=") == len(gold) and "the built-in parser scores" in borrowed.err
 
 
 def test_suggestions_are_new_different_and_parsed(loop, cli, tmp_path):
@@ -185,7 +186,7 @@ def test_keep_fills_each_gap_and_nothing_else(cli, tmp_path, model):
         assert all(cell in ("_", other) for cell, other in zip(old, new, strict=True))
         assert len(new) == 1 or "_" not in (new[3], new[6], new[7])
     assert Reader().treebank(tmp_path / "out").trees.heads[-3] == 0
-    assert "replaced" not in said and "guessed the tags of 1 word" in said
+    assert "replaced" not in said and "predicted the tags of 1 word" in said
     assert re.search(r"warning: .*replaced the heads.*--keep", cli(*arguments, "-").err)
 
 
@@ -214,7 +215,9 @@ def test_parse_goes_piece_by_piece(cli, demo, monkeypatch):
     for module in (models, parsing):
         monkeypatch.setattr(module, "PIECE_WORDS", 200)
     monkeypatch.setattr(
-        parsing.Annotator, "lines", lambda own, piece: sizes.append(piece.text.words) or parse(own, piece)
+        parsing.Annotator,
+        "lines",
+        lambda own, piece, keep: sizes.append(piece.text.words) or parse(own, piece, keep=keep),
     )
     pieces = cli(*arguments)
     assert pieces.out == whole.out and pieces.err.count("replaced") == 1 and pieces.err.split("\n")[-2] in whole.err

@@ -9,11 +9,10 @@ import pytest
 
 import gpuperm
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.corpus.reader import Reader
-from gpuperm.corpus.writer import document_of
-from gpuperm.pipeline.guessing import without_tags
+from gpuperm.readers.reader import Reader
 from gpuperm.tagging.preprocessor import Preprocessor
 from gpuperm.tagging.tagger import Tagger
+from gpuperm.writers.writer import document_of
 from tests.builders import validator_errors
 
 
@@ -60,13 +59,13 @@ def test_given_tags_stay_and_the_gaps_are_filled_and_counted(files, cli, tmp_pat
     )
     said = cli("parse", "--model", files / "run", "--input", tmp_path / "partly", "--output", tmp_path / "out").err
     found, gold = np.array(tags_in(tmp_path / "out")), np.array(tags_in(files / "test"))
-    assert f"guessed the tags of {(gold == 'NOUN').sum()} words" in said
+    assert f"predicted the tags of {(gold == 'NOUN').sum()} words" in said
     assert (found[gold == "ADJ"] == "X").all() and (found[gold == "NOUN"] == "NOUN").mean() > 0.9
 
 
 def test_scored_sentences_are_kept_out_of_the_raw_text(files):
     tagger, test = Preprocessor.load(files / "run").tagger, Reader().document(files / "test").text
-    assert len(tagger.sentences) > 100 and len(tagger.knowing(test).sentences) == len(tagger.sentences) + len(test)
+    assert len(tagger.sentences) > 100 and len(tagger.adapted_to(test).sentences) == len(tagger.sentences) + len(test)
 
 
 def test_python_takes_a_string_lines_or_words(files):
@@ -122,8 +121,8 @@ def test_a_new_word_takes_the_tag_that_its_other_places_show(tmp_path):
     tagger = Tagger.train(Reader().document(tmp_path / "few").text)
     for before, tag in (("a", "NOUN"), ("we", "VERB")):
         (tmp_path / "more").write_text("zil/X\n" + "".join(f"{before}/X zil/X {end}/X\n" for end in "klmopq"))
-        text = without_tags(Reader().document(tmp_path / "more").text)
-        assert f"\t{tag}\t" in document_of(tagger.knowing(text).tag(text)).blocks[0]
+        text = Reader().document(tmp_path / "more").text.without_tags()
+        assert f"\t{tag}\t" in document_of(tagger.adapted_to(text).tag(text)).blocks[0]
 
 
 def test_what_cannot_tag_says_so(files, cli, tmp_path):

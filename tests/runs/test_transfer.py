@@ -12,7 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import gpuperm
 from gpuperm.corpus.demo import demo_sentences
 from gpuperm.parsing.loading import load_parser
-from gpuperm.pipeline.teaching import Teacher
+from gpuperm.pipeline.training import Trainer
 from tests.builders import INPUTS, validator_errors
 
 
@@ -115,7 +115,7 @@ def test_an_interrupted_run_resumes_and_a_changed_one_does_not(cli, demo, tmp_pa
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Teacher, "self_train", interrupt)
+        patch.setattr(Trainer, "self_train", interrupt)
         cli(*arguments, tmp_path / "broken", status=130)
     resumed = cli(*arguments, tmp_path / "broken")
     assert resumed.out == whole and resumed.err.count("kept from the earlier run") == 4

@@ -15,7 +15,7 @@ import pytest
 
 import gpuperm
 from gpuperm.corpus.demo import demo_sentences
-from gpuperm.pipeline.teaching import Teacher
+from gpuperm.pipeline.training import Trainer
 from tests.builders import FIXTURES
 
 RELEASED = FIXTURES / "released/0.2.0"
@@ -156,7 +156,7 @@ def test_two_outputs_cannot_share_a_path(cli, command, tmp_path, monkeypatch):
 
 
 def test_a_second_run_in_a_folder_is_refused_until_the_first_has_ended(tmp_path, monkeypatch):
-    begun, go_on, train = threading.Event(), threading.Event(), Teacher.train
+    begun, go_on, train = threading.Event(), threading.Event(), Trainer.train
 
     def slowly(*arguments, **options):
         if threading.current_thread() is first:
@@ -164,7 +164,7 @@ def test_a_second_run_in_a_folder_is_refused_until_the_first_has_ended(tmp_path,
             go_on.wait(60)
         return train(*arguments, **options)
 
-    monkeypatch.setattr(Teacher, "train", slowly)
+    monkeypatch.setattr(Trainer, "train", slowly)
     options = {"output": tmp_path, "method": "none"}
     (first := threading.Thread(target=gpuperm.transfer, args=[SOURCE], kwargs=options)).start()
     try:

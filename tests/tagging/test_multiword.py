@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpuperm.corpus.reader import Reader
 from gpuperm.pipeline.held_out import halves
+from gpuperm.readers.reader import Reader
 from gpuperm.tagging.tokenising.multiword import Multiwords, likeliest
 from gpuperm.tagging.tokenising.samples import SAME, WORD_END, Token, labels_of, line_of, spelt, tokens_of
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
@@ -32,10 +32,10 @@ def test_a_word_can_end_inside_a_syllable_that_the_sample_lacks():
 
 
 @given(st.lists(st.lists(st.floats(0.01, 1), min_size=1, max_size=3), min_size=1, max_size=5), st.integers(1, 9))
-def test_the_beam_finds_the_likeliest_labellings(chances, count):
-    choices = [[(chance, SAME + str(at)) for at, chance in enumerate(own)] for own in chances]
+def test_the_beam_finds_the_likeliest_labellings(probabilities, count):
+    choices = [[(chance, SAME + str(at)) for at, chance in enumerate(own)] for own in probabilities]
     found = sorted(chance for chance, _ in likeliest("x" * len(choices), choices, count))
-    assert found == pytest.approx(sorted(map(math.prod, product(*chances)))[-count:])
+    assert found == pytest.approx(sorted(map(math.prod, product(*probabilities)))[-count:])
 
 
 @given(ANALYSES, st.lists(WORDS, min_size=1, max_size=3))
@@ -48,7 +48,7 @@ def test_the_word_model_sums_over_all_tags(analyses, parts):
         total += model.links[edge, tags[0]] * math.prod(
             model.of_word(word)[tag] * model.links_after(word)[tag, following] for word, tag, following in steps
         )
-    assert model.log_chance(tuple(parts)) == pytest.approx(math.log(total))
+    assert model.log_probability(tuple(parts)) == pytest.approx(math.log(total))
     assert model.links_after(parts[0]).sum(1) == pytest.approx(1)
 
 

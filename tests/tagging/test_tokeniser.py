@@ -8,10 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpuperm
-from gpuperm.corpus.raw_text import Segments
-from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.treebank import Document
 from gpuperm.pipeline.held_out import halves
+from gpuperm.readers.layouts import conll
+from gpuperm.readers.raw_text import Segments
+from gpuperm.readers.reader import Reader
+from gpuperm.readers.scanning.request import Request
 from gpuperm.tagging.preprocessor import Preprocessor
 from gpuperm.tagging.tokenising.samples import line_of, tokens_of
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
@@ -41,7 +43,7 @@ def sample_of(lines):
             rows += [(count + at, word, "X", "_") for at, word in enumerate(words, 1)]
             count += len(words) or 1
         blocks.append("".join("{}\t{}\t_\t{}\t_\t_\t_\t_\t_\t{}\n".format(*row) for row in rows) + "\n")
-    return Reader().document_in_memory("".join(blocks), "sample")
+    return Reader().in_memory(conll.scan("".join(blocks), Request("sample")))
 
 
 @cache

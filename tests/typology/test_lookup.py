@@ -10,8 +10,8 @@ import pytest
 
 import gpuperm
 from gpuperm.base.settings import Settings
-from gpuperm.corpus import download
-from gpuperm.corpus.reader import Reader
+from gpuperm.readers import download
+from gpuperm.readers.reader import Reader
 from gpuperm.typology.languages import language, language_of_file, language_of_treebank
 from gpuperm.typology.lookup import source_typology, target_typology
 from gpuperm.typology.wals import Atlas, NothingKnownError

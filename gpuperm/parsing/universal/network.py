@@ -1,25 +1,37 @@
-"""The built-in network's weights, with the names of what it reads and predicts."""
+"""One network of the built-in parser: its architecture, its inputs and its weights."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from threading import Lock
 
 import numpy as np
 import torch
+from jaxtyping import Float
 
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
-from gpuperm.corpus.treebank import GUESSED, TaggedText, Trees
-from gpuperm.parsing.biaffine import Biaffine, arrays_of, batches, tensors_of
+from gpuperm.corpus.columns import GOLD_TAGS
+from gpuperm.corpus.treebank import TaggedText, Trees, indices_in
+from gpuperm.corpus.word_keys import TAGS
+from gpuperm.parsing.biaffine import (
+    FIRST_TAG,
+    Batch,
+    Biaffine,
+    Rows,
+    arrays_of,
+    batches,
+    in_batches,
+    on_device,
+    tensors_of,
+)
+from gpuperm.parsing.inputs import INPUTS
+from gpuperm.parsing.inputs.kinds import WIDTH, Evidence, Input
 from gpuperm.parsing.parser import Labels
-from gpuperm.parsing.universal.clued import READERS, TaggingBiaffine
-from gpuperm.parsing.universal.counts import TAGS, Keys
-from gpuperm.parsing.universal.habits import Habits
-from gpuperm.parsing.universal.reader import CompanyReader, inputs_of
+from gpuperm.parsing.universal.contexts import ContextStatistics
 
 PARSING_BATCH_WORDS = 4000
-TRUTH = "truth"
-"""The clue that holds the right tags of a text with guessed ones, for training."""
+Example = tuple[Trees, ContextStatistics]
+"""Trees, with the statistics of their own language."""
 _GLOBAL_RANDOMNESS = Lock()
 
 
@@ -27,83 +39,115 @@ def weights_of(module: Biaffine) -> Arrays:
     return {name: array.astype(np.float16) for name, array in arrays_of("", module.state_dict()).items()}
 
 
+@dataclass(frozen=True)
+class Architecture:
+    hidden: int
+    layers: int = 2
+    dropout: float = 0.2
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     labels: Labels
-    features: Sequence[str]
+    architecture: Architecture
+    inputs: Mapping[str, Input]
+    """Under their names in the registry."""
     weights: Arrays
     device: str
-    vocabulary: Keys | None = None
-    clue: str | None = None
-    """An expert's: the name of the clue that it reads too."""
-    clue_width: int = 0
 
-    def untrained(self, hidden: int) -> Biaffine:
-        sizes, shape = (
-            (len(self.features), 0 if self.vocabulary is None else len(self.vocabulary)),
-            len(self.labels.relations),
-        )
-        if self.clue:
-            reader = READERS[self.clue](*sizes, self.clue_width)
-            return TaggingBiaffine(reader, shape, hidden=hidden, layers=2, dropout=0.2)
-        return Biaffine(CompanyReader(*sizes), shape, hidden=hidden, layers=2, dropout=0.2)
+    @property
+    def evidence(self) -> dict[str, Evidence]:
+        return {name: own for name, own in self.inputs.items() if isinstance(own, Evidence)}
+
+    @property
+    def predicts_tags(self) -> bool:
+        return any(own.predicts_tags for own in self.evidence.values())
+
+    def weight(self, text: TaggedText) -> float:
+        """In the ensemble."""
+        return max((own.weight(text) for own in self.evidence.values()), default=1)
+
+    def for_fine_tuning(self, text: TaggedText) -> TaggedText | None:
+        for evidence in self.evidence.values():
+            if (found := evidence.for_fine_tuning(text)) is None:
+                return None
+            text = found
+        return text
+
+    def with_input(self, name: str, new: Input) -> "Network":
+        inputs = {**self.inputs, name: new}
+        found = replace(self, inputs={own: inputs[own] for own in INPUTS if own in inputs})
+        # What evidence learns of a language leaves the module as it is.
+        if name in self.evidence and "module" in vars(self):
+            vars(found)["module"] = self.module
+        return found
+
+    def initialised(self, *, strict: bool = False) -> Biaffine:
+        """A module of its own, with the weights that there are. Unless `strict`, the others are drawn at random."""
+        embedders = {name: own.embedder() for name, own in self.inputs.items()}
+        sizes = asdict(self.architecture) | {"width": WIDTH, "tags": len(TAGS) * self.predicts_tags}
+        module = Biaffine(embedders, len(self.labels.relations), **sizes)
+        module.load_state_dict(tensors_of("", self.weights), strict=strict)
+        return module
 
     def built(self) -> Biaffine:
-        """A module of its own for each caller."""
         with _GLOBAL_RANDOMNESS, torch.random.fork_rng(devices=[]):
-            module = self.untrained(len(self.weights["arc.bias"]))
-        module.load_state_dict(tensors_of("", self.weights))
-        return module
-
-    def begun(self) -> Biaffine:
-        """To be trained further. A new clue has no weights yet."""
-        module = self.untrained(len(self.weights["arc.bias"]))
-        module.load_state_dict(module.state_dict() | tensors_of("", self.weights))
-        return module
+            return self.initialised(strict=True)
 
     @cached_property
     def module(self) -> Biaffine:
         return self.built().to(self.device).eval()
 
-    def inputs(self, text: TaggedText, habits: Habits) -> Callable[[np.ndarray], list[np.ndarray]]:
-        usual = inputs_of(text, habits, self.features, self.vocabulary)
-        if not self.clue:
-            return usual
-        clue, guessed = text.clues[self.clue], text.clues.get(GUESSED, np.zeros(text.words, bool))
-        tags = text.clues.get(TRUTH, text.tags_in(TAGS)) + 2
-        return lambda words: [clue[words], guessed[words], tags[words], *usual(words)[1:]]
+    def batcher(self, text: TaggedText, contexts: ContextStatistics) -> Callable[[np.ndarray], Batch]:
+        """From the indices of some words to their inputs."""
+        tags = indices_in(text.columns[GOLD_TAGS].tolist(), TAGS) if GOLD_TAGS in text.columns else text.tags_in(TAGS)
+        tables = {name: table for own in self.inputs.values() for name, table in own.tables(text, contexts).items()}
+        tables["tags"] = None, tags + FIRST_TAG
+        return lambda words: {name: own[words if rows is None else rows[words]] for name, (rows, own) in tables.items()}
 
-    def parse(self, text: TaggedText, habits: Habits) -> Trees:
-        """The first reading, in which each sentence is on its own."""
-        return self.labels.trees(
-            text, *self.module.parse_text(self.inputs(text, habits), text, None, PARSING_BATCH_WORDS)
-        )
+    def parse(self, text: TaggedText, contexts: ContextStatistics) -> Trees:
+        """The first pass, in which each sentence is on its own."""
+        found = self.module.parse_text(self.batcher(text, contexts), text, None, PARSING_BATCH_WORDS)
+        return self.labels.trees(text, *found)
 
-    def batched(self, lessons: Sequence[tuple[Trees, Habits]], words: int) -> list[Sequence[np.ndarray]]:
-        """Trees of several languages, each read by its own habits, mixed into batches for training."""
+    def tag_scores(self, text: TaggedText, contexts: ContextStatistics) -> Float[np.ndarray, "words tags"]:
+        """Log probabilities."""
+        module, batch_of, found = self.module, self.batcher(text, contexts), np.empty((text.words, len(TAGS)), "f4")
+
+        def fill(rows: Rows) -> None:
+            scores = module.tag_scores(*module.encoded(on_device(batch_of(rows), self.device)))
+            found[rows] = scores.log_softmax(-1).cpu().numpy()
+
+        in_batches(text, PARSING_BATCH_WORDS, fill, self.device)
+        return found
+
+    def batched(self, examples: Sequence[Example], words: int) -> list[Batch]:
+        """Trees of several languages, mixed into batches for training."""
         parts = [
-            (
-                *self.inputs(trees.text, habits)(np.arange(trees.text.words)),
-                trees.heads,
-                self.labels.relation_ids(trees),
-            )
-            for trees, habits in lessons
+            {**self.batcher(trees.text, contexts)(np.arange(trees.text.words)), "heads": trees.heads}
+            | {"relations": self.labels.relation_ids(trees)}
+            for trees, contexts in examples
             if len(trees)
         ]
-        columns = list(map(np.concatenate, zip(*parts, strict=True)))
-        text = TaggedText.join([replace(trees.text, clues={}) for trees, _ in lessons])
-        shuffled = np.random.default_rng(0).permutation(len(text))
-        origins = text.words_of(shuffled)
-        return [[column[origins[rows]] for column in columns] for rows in batches(text.select(shuffled), words)]
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        text = TaggedText.join([replace(trees.text, columns={}) for trees, _ in examples])
+        origins = text.words_of(shuffled := np.random.default_rng(0).permutation(len(text)))
+        chosen = (origins[rows] for rows in batches(text.select(shuffled), words))
+        return [{name: column[rows] for name, column in columns.items()} for rows in chosen]
 
     def state(self) -> tuple[Arrays, Metadata]:
-        arrays = {f"network/{name}": array for name, array in self.weights.items()}
-        arrays |= {} if self.vocabulary is None else {"vocabulary": self.vocabulary}
-        clued = {"clue_width": self.clue_width} if self.clue else {}
-        return arrays, {"features": self.features, "labels": asdict(self.labels), **clued}
+        arrays, inputs = {f"weights/{name}": array for name, array in self.weights.items()}, Metadata()
+        for name, own in self.inputs.items():
+            values = {field.name: getattr(own, field.name) for field in fields(own) if field.compare}
+            inputs[name] = {key: value for key, value in values.items() if not isinstance(value, np.ndarray)}
+            arrays |= {f"inputs/{name}/{key}": value for key, value in values.items() if key not in inputs[name]}
+        return arrays, {"labels": asdict(self.labels), "architecture": asdict(self.architecture), "inputs": inputs}
 
     @classmethod
-    def restore(cls, arrays: Arrays, described: Metadata, device: str, clue: str | None = None) -> "Network":
-        weights, vocabulary = with_prefix("network/", arrays), arrays.get("vocabulary")
-        labels, width = Labels(**described["labels"]), described.get("clue_width", 0)
-        return cls(labels, described["features"], weights, device, vocabulary, clue, width)
+    def restore(cls, arrays: Arrays, described: Metadata, device: str) -> "Network":
+        inputs, kinds = {}, {name: INPUTS[name] for name in described["inputs"]}
+        for name in (name for name in INPUTS if name in kinds):
+            values = described["inputs"][name] | with_prefix(f"inputs/{name}/", arrays)
+            inputs[name] = kinds[name](**values | {"device": device} if hasattr(kinds[name], "device") else values)
+        architecture, weights = Architecture(**described["architecture"]), with_prefix("weights/", arrays)
+        return cls(Labels(**described["labels"]), architecture, inputs, weights, device)

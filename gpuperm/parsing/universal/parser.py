@@ -1,9 +1,10 @@
-"""The built-in parser: opening it, showing it a language's text, parsing, and saying how sure it is."""
+"""The built-in parser: opening it, adapting it to a language's text, parsing, and its probabilities."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from functools import partial as bound
+from typing import Self
 
 import numpy as np
 import torch
@@ -12,141 +13,145 @@ from torch import Tensor
 
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
-from gpuperm.base.settings import Settings, UniversalSettings
+from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus import relations
+from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import TaggedText, Trees, indices_in
-from gpuperm.evaluation.calibration import Chances, fitted_scale, rescaled
+from gpuperm.evaluation.calibration import Probabilities, fitted_scale, rescaled
 from gpuperm.parsing.biaffine import Rows, in_batches
 from gpuperm.parsing.completion import BINDING, tree_holding
-from gpuperm.parsing.decoding import Arcs, Heads, best_trees, favouring
-from gpuperm.parsing.encoder import opened_encoder
-from gpuperm.parsing.loading import BUILTIN, load_parser
-from gpuperm.parsing.parser import Judge, Labels, Lesson, TrainableParser, Verdict
-from gpuperm.parsing.universal.experts import ENCODER, TAGGER, EncoderExpert, Expert, restored
-from gpuperm.parsing.universal.habits import Habits
+from gpuperm.parsing.decoding import Arcs, best_trees, favouring
+from gpuperm.parsing.inputs.kinds import optional_evidence
+from gpuperm.parsing.loading import load_parser, shipped_parser
+from gpuperm.parsing.parser import ArcProbabilities, Labels, Languages, Scorer, TrainableParser, TrainingSet
+from gpuperm.parsing.universal import pretraining
+from gpuperm.parsing.universal.attachments import AttachmentStatistics
+from gpuperm.parsing.universal.contexts import ContextStatistics
+from gpuperm.parsing.universal.ensemble import Ensemble, RelationScorer
+from gpuperm.parsing.universal.fine_tuning import CLOSE_TUNING, LIGHT_TUNING, closely_tuned, lightly_tuned
 from gpuperm.parsing.universal.network import PARSING_BATCH_WORDS, Network
-from gpuperm.parsing.universal.tendencies import Tendencies
-from gpuperm.parsing.universal.tuning import closely_tuned, lightly_tuned
 
-TUNING = {"universal.tuning_rate", "universal.tuning_words"}
-TEACHING = {"own_trees.epochs", "own_trees.learning_rate"}
-HEAD_TRAINING = {"encoder", "universal.network", "universal.encoder_words", "universal.encoder_epochs"}
-TRAINING = {f"universal.{key}" for key in UniversalSettings.model_fields} - TUNING - HEAD_TRAINING
-HEAD_TRAINING |= {"universal.learning_rate", "universal.batch_words"}
-Naming = Callable[[Heads], Float[Tensor, "batch words relations"]]
-"""The chances of each relation's base under some heads, so that subtypes do not split its vote. They break its ties."""
 _ENOUGH_WORDS = 2000
 # Scales for the network's log odds, fitted on languages that it had not seen. Its own parses make it too sure.
 _UNSEEN_LANGUAGES, _SELF_TRAINED = (0.67, 0.04), (0.45, -0.33)
 
 
 @dataclass(eq=False)
-class UniversalParser(TrainableParser, Judge):
+class UniversalParser(TrainableParser, Scorer):
     kind = "universal"
     multilingual = reads_text = True
-    uses = frozenset({"device", "seed", "universal.network", *TUNING, *TEACHING})
-    network: Network
+    uses = frozenset({"device", "universal.network", *LIGHT_TUNING, *CLOSE_TUNING})
+    options = frozenset(own.option for own in optional_evidence().values())
+    ensemble: Ensemble
     treebanks: Sequence[Metadata] = ()
-    habits: Habits = field(default_factory=Habits)
-    counted: Tendencies = field(default_factory=Tendencies)
-    unread: TaggedText | None = None
-    """In its habits already. Its first reading waits until a parse needs it."""
+    contexts: ContextStatistics = field(default_factory=ContextStatistics)
+    counted: AttachmentStatistics = field(default_factory=AttachmentStatistics)
+    uncounted: TaggedText | None = None
+    """In `contexts` already. Its first pass waits until a parse needs it."""
     scale: tuple[float, float] = _UNSEEN_LANGUAGES
     annotated: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
-    experts: Mapping[str, Expert] = field(default_factory=dict)
+    adapts: bool = True
 
     def __post_init__(self) -> None:
-        self.labels = self.network.labels
+        self.labels = self.ensemble.first.labels
 
     @classmethod
     def pretrained(cls, settings: Settings) -> "UniversalParser":
         place = settings.universal.network
-        parser = load_parser(BUILTIN if place == "builtin" else place, settings.device)
-        if not isinstance(parser, cls) or parser.network.vocabulary is not None:
+        parser = shipped_parser(settings.device) if place == "builtin" else load_parser(place, settings.device)
+        if not isinstance(parser, cls) or "words" in parser.ensemble.first.inputs:
             held = "a parser of one language" if isinstance(parser, cls) else f"a {parser.kind} parser"
             raise InputError(f"holds {held}.", "Name a folder that gpuperm train --parser universal wrote.", file=place)
-        parser = cls(parser.network, parser.treebanks, experts=parser.experts)
-        return parser.with_encoder(settings.encoder) if settings.encoder or place == "builtin" else parser
+        ensemble = parser.ensemble
+        for name in optional_evidence() if place == "builtin" else ():
+            ensemble = ensemble.with_member(name, None)
+        return cls(ensemble, parser.treebanks).configured(settings)
+
+    def configured(self, settings: Settings) -> "UniversalParser":
+        """Evidence that is asked for is read by its own member, or else by the shipped parser's."""
+        found = self
+        for name, kind in optional_evidence(settings).items():
+            owner = self if self.ensemble.reading(name) else shipped_parser(settings.device)
+            assert isinstance(owner, UniversalParser)
+            member = owner.ensemble.reading(name)
+            evidence = kind.chosen(member.evidence[name] if member else None, settings)
+            assert member
+            if member.labels != self.labels and owner is not self:
+                log.warning(
+                    "the %s helps only with the tags of this parser. Give --%s to transfer for more.", name, kind.option
+                )
+            credits = {credit["treebank"]: credit for credit in [*found.treebanks, *owner.treebanks]}
+            ensemble = found.ensemble.with_member(name, member.with_input(name, evidence))
+            found = replace(found, ensemble=ensemble, treebanks=list(credits.values()))
+        return found
 
     @classmethod
-    def train(cls, lesson: Lesson, settings: Settings, workspace: Workspace = NOWHERE) -> "UniversalParser":
-        start = lesson.start or cls.pretrained(settings)
+    def uses_for(cls, *, foreign: bool = False, own: bool = False) -> set[str]:
+        return {"device", "universal.network", *cls.options, *LIGHT_TUNING * foreign, *CLOSE_TUNING * own}
+
+    @classmethod
+    def uses_from_nothing(cls, settings: Settings) -> set[str]:
+        return pretraining.uses(settings)
+
+    @classmethod
+    def pretrain(cls, languages: Languages, settings: Settings, workspace: Workspace) -> "UniversalParser":
+        """If optional evidence is asked for, only its member is trained, beside a network that there is."""
+        if not optional_evidence(settings):
+            return cls(pretraining.new_ensemble(languages, settings, workspace), languages.credits)
+        start = cls.pretrained(settings.model_copy(update=dict.fromkeys(cls.options)))
+        credits = {credit["treebank"]: credit for credit in [*start.treebanks, *languages.credits]}
+        return cls(pretraining.extended(start.ensemble, languages, settings, workspace), list(credits.values()))
+
+    @classmethod
+    def train(cls, examples: TrainingSet, settings: Settings, workspace: Workspace = NOWHERE) -> "UniversalParser":
+        start = examples.start or cls.pretrained(settings)
         assert isinstance(start, cls)
-        network, habits = start.network, start.habits
-        # Foreign trees are read by their own habits.
-        parts = [(own, habits) for own in lesson.native]
-        parts += [(lesson.foreign, Habits().plus(lesson.foreign.text))] if lesson.foreign else []
-        if parts:
-            network = lightly_tuned(network, parts, settings, workspace)
-        experts = dict(start.experts)
-        if own := lesson.own:
-            habits = habits.plus(own.text)
-            network = closely_tuned(network, own, habits, settings, workspace, lesson.trust)
-            for clue, expert in experts.items():
-                if text := expert.lesson(own.text):
-                    tuned = closely_tuned(expert.network, replace(own, text=text), habits, settings, NOWHERE)
-                    experts[clue] = replace(expert, network=tuned)
-        scale = _SELF_TRAINED if lesson.native else _UNSEEN_LANGUAGES
-        return cls(network, start.treebanks, habits, scale=scale, experts=experts)
+        (first, *others), contexts = start.ensemble.members, start.contexts
+        parts = [(own, contexts) for own in examples.native]
+        parts += [(examples.foreign, ContextStatistics().plus(examples.foreign.text))] if examples.foreign else []
+        first = lightly_tuned(first, parts, settings, workspace) if parts else first
+        if own := examples.own:
+            contexts = contexts.plus(own.text)
+            first = closely_tuned(first, own, contexts, settings, workspace, examples.trust)
+            for at, member in enumerate(others):
+                if text := member.for_fine_tuning(own.text):
+                    others[at] = closely_tuned(member, replace(own, text=text), contexts, settings, NOWHERE)
+        scale = _SELF_TRAINED if examples.native else _UNSEEN_LANGUAGES
+        return cls(Ensemble([first, *others]), start.treebanks, contexts, scale=scale)
 
     @property
-    def _head(self) -> EncoderExpert | None:
-        return head if isinstance(head := self.experts.get(ENCODER), EncoderExpert) else None
+    def reads_bare_words(self) -> bool:
+        return any(map(self.ensemble.reading, optional_evidence()))
 
-    @property
-    def has_encoder(self) -> bool:
-        return self._head is not None
+    def frozen(self) -> Self:
+        return replace(self, counted=self.attachments, uncounted=None, adapts=False)
 
-    def with_encoder(self, name: str | None) -> "UniversalParser":
-        """With its own head for that encoder, or else the built-in parser's. None takes the head away."""
-        others = {clue: expert for clue, expert in self.experts.items() if clue != ENCODER}
-        if name is None:
-            return replace(self, experts=others)
-        fingerprint = opened_encoder(name, self.network.device).fingerprint
-        owner = self if self._head else load_parser(BUILTIN, self.network.device)
-        head = owner._head if isinstance(owner, UniversalParser) else None
-        if not head or head.fingerprint != fingerprint:
-            remedy = "Fit one with gpuperm train --encoder, and give its folder as --model or universal.network."
-            raise InputError(
-                f"the parser has no head for this encoder{f', only for {head.name}' if head else ''}.",
-                remedy,
-                file=name,
-            )
-        if not self._head and head.network.labels != self.labels:
-            log.warning("the encoder helps only with the tags of this parser. Give --encoder to transfer for more.")
-        credits = {credit["treebank"]: credit for credit in [*self.treebanks, *owner.treebanks]}
-        return replace(self, experts=others | {ENCODER: head.found_at(name)}, treebanks=list(credits.values()))
+    def adapted_to_words(self, text: TaggedText, *, has_tags: bool) -> "UniversalParser":
+        return replace(self, ensemble=self.ensemble.adapted_to_words(text, has_tags=has_tags)) if self.adapts else self
 
-    def meeting(self, text: TaggedText, *, has_tags: bool) -> "UniversalParser":
-        if not (head := self._head):
+    def adapted_to(self, text: TaggedText) -> Self:
+        if not self.adapts:
             return self
-        if not text.has_forms:
-            log.warning("the encoder does not apply to text that has no words.")
-            return self
-        head = head.meeting(text) if head.familiarity is None else head
-        head.tell(has_tags=has_tags)
-        return replace(self, experts={**self.experts, ENCODER: head})
-
-    def tag_scores(self, text: TaggedText) -> Float[np.ndarray, "words tags"] | None:
-        """What the experts think of each word's tag, if any has a clue."""
-        voters = [expert for expert in self.experts.values() if expert.say(text)]
-        habits = self.habits.plus(text) if TAGGER in text.clues else self.habits
-        return np.sum([own.say(text) * own.tag_scores(text, habits) for own in voters], 0) if voters else None
-
-    def knowing(self, text: TaggedText) -> "UniversalParser":
-        return replace(self, habits=self.habits.plus(text), counted=self.tendencies, unread=text)
+        text = text.without_evidence()
+        return replace(self, contexts=self.contexts.plus(text), counted=self.attachments, uncounted=text)
 
     @cached_property
-    def tendencies(self) -> Tendencies:
-        if not self.unread:
+    def attachments(self) -> AttachmentStatistics:
+        if not self.uncounted:
             return self.counted
-        return self.counted.plus(self.unread, bound(self.network.parse, habits=self.habits))
+        return self.counted.plus(self.uncounted, bound(self.ensemble.first.parse, contexts=self.contexts))
+
+    def tag_scores(self, text: TaggedText) -> Float[np.ndarray, "words tags"] | None:
+        counts = self.adapts and UNTAGGED not in text.tagset
+        return self.ensemble.tag_scores(text, self.contexts.plus(text) if counts else self.contexts)
 
     def advice(self) -> list[str]:
-        few = f"the parser has seen only {self.habits.words:,} words of this language, and more tagged text would help"
-        return [few] * (self.habits.words < _ENOUGH_WORDS)
+        few = (
+            f"the parser has seen only {self.contexts.words:,} words of this language, and more tagged text would help"
+        )
+        return [few] * (self.contexts.words < _ENOUGH_WORDS)
 
     def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
         trees = self._best(text, partial)
@@ -160,35 +165,27 @@ class UniversalParser(TrainableParser, Judge):
     def _converts(self, text: TaggedText) -> bool:
         return (self.labels.ud_version, text.ud_version) == (2, 1)
 
-    def _scorer(self, text: TaggedText) -> Callable[[Rows], tuple[Arcs, Naming]]:
-        """An expert that has not learned the user's conventions has no say in the tree."""
-        known = self.knowing(text)
-        experts = [own for own in self.experts.values() if own.say(text) and own.network.labels == self.labels]
-        networks, leanings = [self.network, *(own.network for own in experts)], known.tendencies.leanings(text)
-        readings, says = [text, *(own.reading(text) for own in experts)], [1, *(own.say(text) for own in experts)]
-        voters = [(own.module, own.inputs(read, known.habits)) for own, read in zip(networks, readings, strict=True)]
+    def _scorer(self, text: TaggedText) -> Callable[[Rows], tuple[Arcs, RelationScorer]]:
+        """The log probabilities of arcs, and the probability of each relation's base. Subtypes only break its ties."""
+        known = self.adapted_to(text)
+        ensemble, biases = self.ensemble.scorer(text, known.contexts), known.attachments.biases(text)
         bases = np.array([relations.base(name) for name in self.labels.relations])
         same_base = self._tensor(bases[:, None] == bases).float()
 
-        def voted(opinions: Iterable[Tensor]) -> Tensor:
-            return torch.stack([say / sum(says) * own for say, own in zip(says, opinions, strict=True)]).sum(0)
+        def scores(rows: Rows) -> tuple[Arcs, RelationScorer]:
+            arcs, first, of_relations = ensemble(rows)
+            arcs[:, 1:] += self._tensor(biases(rows, lambda: best_trees(first.log_softmax(-1)).cpu().numpy()))
 
-        def scores(rows: Rows) -> tuple[Arcs, Naming]:
-            outputs = [module(list(map(self._tensor, inputs(rows)))) for module, inputs in voters]
-            arcs, first = voted(own[0] for own in outputs), outputs[0][0]
-            arcs[:, 1:] += self._tensor(leanings(rows, lambda: best_trees(first.log_softmax(-1)).cpu().numpy()))
+            def labeller(heads: Tensor) -> Tensor:
+                probabilities = of_relations(heads).softmax(-1)
+                return probabilities @ same_base * (0.999 + 0.001 * probabilities)
 
-            def naming(heads: Tensor) -> Tensor:
-                pairs = zip(networks, outputs, strict=True)
-                chances = voted(own.module.label_scores(said[1], said[2], heads) for own, said in pairs).softmax(-1)
-                return chances @ same_base * (0.999 + 0.001 * chances)
-
-            return arcs.log_softmax(-1), naming
+            return arcs.log_softmax(-1), labeller
 
         return scores
 
     def _tensor(self, array: np.ndarray) -> Tensor:
-        return torch.from_numpy(array).to(self.network.device)
+        return torch.from_numpy(array).to(self.ensemble.first.device)
 
     def _relation_ids(self, trees: Trees) -> np.ndarray:
         """One of the parser's relations with each word's base, or -1."""
@@ -203,28 +200,28 @@ class UniversalParser(TrainableParser, Judge):
         hints = np.where(given.attached, -1, self._relation_ids(given)) if given else None
 
         def fill(rows: Rows) -> None:
-            arcs, naming = scorer(rows)
+            arcs, labeller = scorer(rows)
             if hints is not None and (hints[rows] >= 0).any():
-                arcs[:, 1:] += self._suiting(naming, self._tensor(hints[rows]))
+                arcs[:, 1:] += self._suiting(labeller, self._tensor(hints[rows]))
             heads[rows] = best_trees(favouring(arcs, self._tensor(given.heads[rows]) if given else None)).cpu().numpy()
             for at, words in enumerate(rows if given else ()):
                 # Only given arcs that cross call for a tree that is not projective.
                 if given and ((wanted := given.heads[words]) != heads[words])[wanted >= 0].any():
                     heads[words] = tree_holding(arcs[at].cpu().numpy(), wanted, np.zeros(len(words), bool))
-            ids[rows] = naming(self._tensor(heads[rows])).argmax(-1).cpu().numpy()
+            ids[rows] = labeller(self._tensor(heads[rows])).argmax(-1).cpu().numpy()
 
-        in_batches(text, PARSING_BATCH_WORDS, fill, self.network.device)
+        in_batches(text, PARSING_BATCH_WORDS, fill, self.ensemble.first.device)
         return self.labels.trees(text, heads, ids)
 
-    def _suiting(self, naming: Naming, hints: Tensor) -> Float[Tensor, "batch words size"]:
+    def _suiting(self, labeller: RelationScorer, hints: Tensor) -> Float[Tensor, "batch words size"]:
         """How well each head suits the relation of a word that has been given only that."""
         heads = (torch.full_like(hints, head) for head in range(hints.shape[1] + 1))
-        chances = [_picked(naming(head), hints.clamp(min=0)) for head in heads]
-        scores = torch.stack(chances, 2).clamp(min=1e-6).log()
+        probabilities = [_picked(labeller(head), hints.clamp(min=0)) for head in heads]
+        scores = torch.stack(probabilities, 2).clamp(min=1e-6).log()
         scores[..., 0] = -BINDING / 2
         return scores * (hints >= 0)[..., None]
 
-    def chances(self, *parses: Trees) -> list[Verdict]:
+    def probabilities(self, *parses: Trees) -> list[ArcProbabilities]:
         text, ids = parses[0].text, np.array(list(map(self._relation_ids, parses)))
         heads = np.array([trees.heads.clip(min=0) for trees in parses])
         if self._converts(text):
@@ -233,39 +230,41 @@ class UniversalParser(TrainableParser, Judge):
         scorer, (of_heads, of_relations) = self._scorer(text), np.empty((2, *heads.shape))
 
         def fill(rows: Rows) -> None:
-            arcs, naming = scorer(rows)
+            arcs, labeller = scorer(rows)
             for at, chosen in enumerate(self._tensor(heads[:, rows])):
                 named = self._tensor(ids[at, rows].clip(min=0))
                 of_heads[at, rows] = _picked(arcs[:, 1:], chosen).exp().cpu().numpy()
-                of_relations[at, rows] = _picked(naming(chosen), named).cpu().numpy()
+                of_relations[at, rows] = _picked(labeller(chosen), named).cpu().numpy()
 
-        in_batches(text, PARSING_BATCH_WORDS, fill, self.network.device)
+        in_batches(text, PARSING_BATCH_WORDS, fill, self.ensemble.first.device)
         unnamed = (heads == 0) | [trees.related("_") for trees in parses]
         of_heads = rescaled(of_heads, *self.scale)
-        return list(map(Verdict, of_heads, of_heads * np.where(unnamed, 1, of_relations * (ids >= 0))))
+        return list(map(ArcProbabilities, of_heads, of_heads * np.where(unnamed, 1, of_relations * (ids >= 0))))
 
-    def recalibrated(self, chances: Chances, right: Bool[np.ndarray, " words"]) -> "UniversalParser":
-        slope, offset = fitted_scale(chances, right)
+    def recalibrated(self, probabilities: Probabilities, right: Bool[np.ndarray, " words"]) -> "UniversalParser":
+        slope, offset = fitted_scale(probabilities, right)
         return replace(self, scale=(slope * self.scale[0], slope * self.scale[1] + offset))
 
     def state(self) -> tuple[Arrays, Metadata]:
-        arrays, described = self.network.state()
-        experts = {clue: expert.state() for clue, expert in self.experts.items()}
-        parts = {"habits": vars(self.habits), "tendencies": vars(self.tendencies)}
-        parts |= {f"experts/{clue}": own for clue, (own, _) in experts.items()}
-        arrays |= {f"{part}/{name}": array for part, own in parts.items() for name, array in own.items()}
-        described |= {"treebanks": self.treebanks, "experts": {clue: own for clue, (_, own) in experts.items()}}
-        return arrays, described | ({"scale": self.scale} if self.habits.words else {})
+        members = [member.state() for member in self.ensemble.members]
+        parts = {"contexts": vars(self.contexts), "attachments": vars(self.attachments)}
+        parts |= {f"members/{at}": own for at, (own, _) in enumerate(members)}
+        arrays = {f"{part}/{name}": array for part, own in parts.items() for name, array in own.items()}
+        described = {"treebanks": self.treebanks, "members": [own for _, own in members]}
+        return arrays, described | ({"scale": self.scale} if self.contexts.words else {})
 
     @classmethod
     def restore(cls, labels: Labels, arrays: Arrays, metadata: Metadata, device: torch.device) -> "UniversalParser":
-        network = Network.restore(arrays, metadata, str(device))
+        stored = enumerate(metadata["members"])
+        ensemble = Ensemble(
+            [Network.restore(with_prefix(f"members/{n}/", arrays), own, str(device)) for n, own in stored]
+        )
         # Built now, so that weights of the wrong shape are reported as damage to the file.
-        network.module  # noqa: B018
-        counts = Habits(**with_prefix("habits/", arrays)), Tendencies(**with_prefix("tendencies/", arrays))
-        experts = restored(with_prefix("experts/", arrays), metadata.get("experts", {}), str(device))
+        ensemble.first.module  # noqa: B018
+        contexts = ContextStatistics(**with_prefix("contexts/", arrays))
+        attachments = AttachmentStatistics(**with_prefix("attachments/", arrays))
         slope, offset = metadata.get("scale", _UNSEEN_LANGUAGES)
-        return cls(network, metadata["treebanks"], *counts, scale=(slope, offset), experts=experts)
+        return cls(ensemble, metadata["treebanks"], contexts, attachments, scale=(slope, offset))
 
 
 def _picked(values: Float[Tensor, "batch words choices"], chosen: Int[Tensor, "batch words"]) -> Tensor:

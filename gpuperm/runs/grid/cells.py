@@ -10,9 +10,8 @@ import numpy as np
 
 from gpuperm.base.scope import READING, only, updated
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.reader import Reader
 from gpuperm.corpus.tags import with_noise
-from gpuperm.corpus.treebank import Document, TaggedText, Treebank, Trees
+from gpuperm.corpus.treebank import Document, TaggedText, Treebank, Trees, part_of
 from gpuperm.evaluation.calibration import reliability
 from gpuperm.evaluation.scores import Attachments, Scores
 from gpuperm.methods import METHODS
@@ -20,14 +19,15 @@ from gpuperm.methods.filters import Sentences
 from gpuperm.methods.method import Need, Reordering
 from gpuperm.order.divergence import text_divergence
 from gpuperm.parsing import PARSERS
-from gpuperm.parsing.parser import Judge, Lesson
-from gpuperm.pipeline.held_out import halves, part_of
+from gpuperm.parsing.parser import Scorer, TrainingSet
+from gpuperm.pipeline.held_out import halves
 from gpuperm.pipeline.job import Job, needs_trees, prepare
 from gpuperm.pipeline.runner import Result
 from gpuperm.pipeline.suggestion import most_useful
 from gpuperm.pipeline.synthesis import reorder_sources
-from gpuperm.pipeline.teaching import lesson_of
+from gpuperm.pipeline.training import training_set_of
 from gpuperm.pipeline.transfer import transfer, transfer_settings
+from gpuperm.readers.reader import Reader
 from gpuperm.runs.cache import Cache, key_of
 from gpuperm.runs.grid.config import Cell, Conditions, Entry
 from gpuperm.typology.wals import NotInWalsError
@@ -75,13 +75,13 @@ class GridFolder(Cache):
         for prefix, learned, name in (("original_", "original", first), ("", "synthetic", last)):
             scores = Attachments.of(job.test.trees, outcome.parses[name]).totals()
             if job.sources:
-                trees, text = lesson_of(outcome.passes[learned]).trees, job.target.text or job.test.text
+                trees, text = training_set_of(outcome.passes[learned]).trees, job.target.text or job.test.text
                 scores["divergence"] = text_divergence(trees.text, text, job.settings.divergence)
                 scores |= {"parsability": _parsability(trees, job.settings)} if parsability else {}
             found |= {prefix + name: value for name, value in scores.items()}
-        if isinstance(parser := outcome.parsers[last], Judge):
+        if isinstance(parser := outcome.parsers[last], Scorer):
             right = Attachments.of(job.test.trees, outcome.parses[last]).unlabelled
-            found |= reliability(parser.chances(outcome.parses[last])[0].heads, right)
+            found |= reliability(parser.probabilities(outcome.parses[last])[0].heads, right)
         return found
 
 
@@ -160,4 +160,6 @@ def _parsability(trees: Trees, settings: Settings) -> float:
     """Appendix D of Wang & Eisner (2018): UAS on held-out trees of the training treebank itself."""
     shuffled = np.random.default_rng(0).permutation(len(trees))
     gold, rest = map(trees.select, np.split(shuffled, [max(1, int(_HELD_OUT_SHARE * len(trees)))]))
-    return Attachments.of(gold, PARSERS[settings.parser].train(Lesson(rest), settings).parse(gold.text)).totals()["uas"]
+    return Attachments.of(gold, PARSERS[settings.parser].train(TrainingSet(rest), settings).parse(gold.text)).totals()[
+        "uas"
+    ]

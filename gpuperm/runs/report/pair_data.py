@@ -11,7 +11,7 @@ from gpuperm.evaluation.scores import Scores
 from gpuperm.order.bigrams import count_bigrams
 from gpuperm.order.divergence import text_divergence
 from gpuperm.pipeline.job import Job
-from gpuperm.pipeline.teaching import lesson_of
+from gpuperm.pipeline.training import training_set_of
 from gpuperm.pipeline.transfer import Outcome
 
 _SAMPLES = 4
@@ -24,7 +24,7 @@ def describe_pair(job: Job, outcome: Outcome, metrics: Scores) -> dict[str, Any]
     trees = {}
     if sources:
         trees["source"] = harmonised([source.trees for source in sources])
-        trees["synthetic"] = lesson_of(outcome.passes["synthetic"]).trees
+        trees["synthetic"] = training_set_of(outcome.passes["synthetic"]).trees
     before, after = (precedence_rates(trees[name]) if trees else {} for name in ("source", "synthetic"))
     texts = {name: own.text for name, own in trees.items()} | ({"target": target} if target else {})
     tagset = sorted({tag for text in texts.values() for tag in text.tagset})

@@ -6,14 +6,14 @@ from itertools import chain, islice, pairwise
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
-from gpuperm.corpus.raw_text import Segments, untagged
-from gpuperm.corpus.scanning.sanity import warn_of_lengths
-from gpuperm.corpus.treebank import Document
+from gpuperm.corpus.treebank import Document, untagged
+from gpuperm.readers.raw_text import Segments
+from gpuperm.readers.scanning.sanity import warn_of_lengths
 from gpuperm.tagging.tokenising.blocks import block_of, placed
 from gpuperm.tagging.tokenising.sentences import Splitter, are_wrapped, unwrapped
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 
-_JUDGED_LINES = 300
+_SAMPLED_LINES = 300
 
 
 def cut(segments: Segments, tokeniser: Tokeniser, splitter: Splitter, *, words: int) -> Iterator[Document]:
@@ -46,10 +46,10 @@ def _sentences(segments: Segments, tokeniser: Tokeniser, splitter: Splitter) -> 
     """Each one's line, block and words. A verse stays whole, so that it can still be matched with its translation."""
     free, lines = not segments.ids and segments.layout != "lines", segments.lines
     numbers = [number for number, line in enumerate(lines, 1) if line.strip()]
-    if wrapped := free and are_wrapped(lines[:_JUDGED_LINES]):
+    if wrapped := free and are_wrapped(lines[:_SAMPLED_LINES]):
         numbers = [number for number in numbers if number == 1 or not lines[number - 2]]
     lines = unwrapped(lines) if wrapped else [lines[number - 1] for number in numbers]
-    start = list(islice(stream := tokeniser(lines), _JUDGED_LINES))
+    start = list(islice(stream := tokeniser(lines), _SAMPLED_LINES))
     paragraphs = free and (wrapped or segments.layout == "paragraphs" or splitter.are_paragraphs(start))
     count = split = 0
     for number, line, found in zip(numbers, lines, chain(start, stream), strict=True):

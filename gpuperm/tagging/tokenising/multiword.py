@@ -52,20 +52,20 @@ class Multiwords:
             return _cased_like(form, listed)
         if not choices:
             return (form,)
-        chances: defaultdict[tuple[str, ...], float] = defaultdict(float)
+        probabilities: defaultdict[tuple[str, ...], float] = defaultdict(float)
         if len(letters) > _LONGEST_WEIGHED:
             choices = [[(1.0, max(own)[1])] for own in choices]
         for chance, text in likeliest(letters, choices, _MOST_LABELLINGS):
             words = () if " " in form else tuple(filter(None, text.rstrip(TOKEN_END).split(WORD_END)))
             if key in self.ambiguous and text != "".join(letters) + TOKEN_END:
                 words = _cased_like(form, self.ambiguous[key])
-            chances[words if len(words) > 1 else (form,)] += chance
+            probabilities[words if len(words) > 1 else (form,)] += chance
 
         def score(words: tuple[str, ...]) -> float:
-            as_words = self.model.log_chance(tuple(map(folded, words))) + _BONUS_PER_WORD * len(words)
-            return math.log(chances[words]) + as_words
+            as_words = self.model.log_probability(tuple(map(folded, words))) + _BONUS_PER_WORD * len(words)
+            return math.log(probabilities[words]) + as_words
 
-        return max(chances, key=score) if len(chances) > 1 else next(iter(chances))
+        return max(probabilities, key=score) if len(probabilities) > 1 else next(iter(probabilities))
 
 
 def likeliest(letters: Sequence[str], choices: Sequence[Choices], count: int) -> list[tuple[float, str]]:

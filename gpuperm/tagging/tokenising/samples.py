@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import regex
 
-from gpuperm.corpus.formats.conll import FORM, ID, UPOS, is_spaced
+from gpuperm.corpus.blocks import FORM, ID, UPOS, is_spaced
 from gpuperm.tagging.tokenising.letters import UNSPACED, folded, letters_in
 from gpuperm.tagging.tokenising.syllables import sounds_of, with_vowel
 

@@ -8,8 +8,7 @@ from itertools import groupby, pairwise
 import numpy as np
 import regex
 
-from gpuperm.corpus.raw_text import sentences_of
-from gpuperm.corpus.treebank import TaggedText
+from gpuperm.corpus.treebank import TaggedText, sentences_of
 from gpuperm.tagging.tokenising.samples import Token
 
 _STOP = regex.compile(r"[\p{Sentence_Terminal}\u037e]+")

@@ -10,8 +10,8 @@ import numpy as np
 from gpuperm.base.hashing import string_ids
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.corpus.treebank import Document, indices_in, offsets_of
-from gpuperm.kernels.cpu.chain import Scores
-from gpuperm.tagging.chain import Chain
+from gpuperm.kernels.cpu.crf import Scores
+from gpuperm.tagging.crf import CRF
 from gpuperm.tagging.tokenising import samples
 from gpuperm.tagging.tokenising.features import Known, Spans, runs, templates_of
 from gpuperm.tagging.tokenising.letters import WORD_KINDS, Letters, folded, kind_of, letters_in
@@ -35,7 +35,7 @@ class Tokeniser:
     inner_marks: Sequence[str] = ()
     """The punctuation and symbols that the sample has inside tokens, and the space if it has that."""
     known: Known = field(default_factory=lambda: np.zeros(1, np.int64))
-    chain: Chain | None = None
+    crf: CRF | None = None
 
     @classmethod
     def train(cls, sample: Document, *, seed: int = 0) -> "Tokeniser":
@@ -57,10 +57,10 @@ class Tokeniser:
         known, only_in = _words_in(letters, np.array([label[-1:] in (WORD_END, TOKEN_END) for label in labels])[gold])
         blank = cls(Multiwords.train(tokens), labels, _inner_marks(tokens), known)
         templates, prior = templates_of(letters, known, only_in, syllabic=blank.syllabic), blank._prior(letters)
-        chain = Chain.train(
+        crf = CRF.train(
             templates, letters.offsets, prior, gold, epochs=_EPOCHS, rate=_RATE, dropout=_DROPOUT, seed=seed
         )
-        return replace(blank, chain=chain)
+        return replace(blank, crf=crf)
 
     @property
     def syllabic(self) -> bool:
@@ -98,9 +98,9 @@ class Tokeniser:
     def _cut(self, lines: list[str]) -> Iterator[list[Token]]:
         letters, names = Letters.of(lines), list(self.labels or PLAIN_LABELS)
         scores = self._prior(letters)
-        if self.chain:
+        if self.crf:
             templates = templates_of(letters, self.known, syllabic=self.syllabic)
-            scores = self.chain.chances(templates, letters.offsets, scores)
+            scores = self.crf.probabilities(templates, letters.offsets, scores)
         found, spaced = scores.argmax(1), letters.spaced
         ending = np.array([label.endswith(TOKEN_END) for label in names])
         ends = np.flatnonzero(ending[found]) + 1
@@ -122,7 +122,7 @@ class Tokeniser:
         return (tokens[start:end] for start, end in pairwise(bounds))
 
     def state(self) -> tuple[Arrays, Metadata]:
-        arrays = {"known": self.known} | (self.chain.arrays("chain/") if self.chain else {})
+        arrays = {"known": self.known} | (self.crf.arrays("chain/") if self.crf else {})
         described = {"inner_marks": self.inner_marks, "labels": list(self.labels.items())}
         return arrays, described | asdict(self.multiwords)
 
@@ -130,9 +130,9 @@ class Tokeniser:
     def restore(cls, arrays: Arrays, described: Metadata) -> "Tokeniser":
         """Format 2 has no analyses, so the random field alone splits its tokens."""
         labels = dict(described["labels"])
-        chain = Chain.restore(with_prefix("chain/", arrays), len(labels)) if labels else None
+        crf = CRF.restore(with_prefix("chain/", arrays), len(labels)) if labels else None
         multiwords = Multiwords(dict(described["splits"]), dict(described["ambiguous"]), described.get("analyses", ()))
-        return cls(multiwords, labels, described["inner_marks"], arrays["known"], chain)
+        return cls(multiwords, labels, described["inner_marks"], arrays["known"], crf)
 
 
 def _is_cut_between_letters(tokens: Sequence[Token]) -> bool:

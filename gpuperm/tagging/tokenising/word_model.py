@@ -61,8 +61,8 @@ class WordModel:
         self.contexts = {
             context: (np.sum(own, 0), np.count_nonzero(own, 0), len(own)) for context, own in contexts.items()
         }
-        self._of_letter = lru_cache(_MOST_KEPT)(self._letter_chance)
-        self.log_chance = lru_cache(_MOST_KEPT)(self._summed_over_tags)
+        self._of_letter = lru_cache(_MOST_KEPT)(self._letter_probability)
+        self.log_probability = lru_cache(_MOST_KEPT)(self._summed_over_tags)
 
     def _summed_over_tags(self, words: Sequence[str]) -> float:
         expected, total, before = self.links[-1], 0.0, None
@@ -86,7 +86,7 @@ class WordModel:
             return self.links
         return _smoothed(seen, seen.sum(), _NEW_TAGS * (seen > 0).sum(), self.links)
 
-    def _letter_chance(self, trigram: str) -> ByTag:
+    def _letter_probability(self, trigram: str) -> ByTag:
         """Each longer context refines the last estimate: over all tags and then, but for the longest, by tag."""
         chance = np.array(_UNSEEN_LETTER)
         for gram in (trigram[2:], trigram[1:], trigram):

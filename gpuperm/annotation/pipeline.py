@@ -1,0 +1,161 @@
+"""The annotation pipeline: a caller names the columns that it wants, and the stages that provide them run."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Flag, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuperm.base.progress import log
+from gpuperm.base.scope import only
+from gpuperm.base.settings import Settings
+from gpuperm.corpus.columns import CONFIDENCE, PREDICTED
+from gpuperm.corpus.tag_names import UNTAGGED, is_universal
+from gpuperm.corpus.treebank import TaggedText, Trees, intern
+from gpuperm.corpus.word_keys import TAGS
+from gpuperm.parsing.inputs.tagger import tagged_by
+from gpuperm.parsing.loading import scorer_for
+from gpuperm.parsing.parser import Parser, Scorer
+from gpuperm.tagging.preprocessor import Preprocessor
+from gpuperm.tagging.tagger import Tagger
+
+
+class Layer(Flag):
+    """The columns that are annotated together."""
+
+    WORDS = auto()
+    TAGS = auto()
+    """With any evidence that the tagger has for them."""
+    TREES = auto()
+    CONFIDENCE = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Annotation:
+    """A text on its way through the stages. Each hands on a new one."""
+
+    text: TaggedText
+    given: Trees | None = None
+    """The heads and relations that must stand."""
+    trees: Trees | None = None
+
+    @property
+    def layers(self) -> Layer:
+        done = {Layer.TAGS: UNTAGGED not in self.text.tagset, Layer.TREES: self.trees}
+        done[Layer.CONFIDENCE] = CONFIDENCE in self.text.columns
+        return Layer(Layer.WORDS.value + sum(layer.value for layer, is_done in done.items() if is_done))
+
+
+@dataclass(frozen=True, eq=False)
+class Pipeline:
+    """Without a parser it only tags. Adapting gives a new one, so one pipeline can serve many texts at once."""
+
+    parser: Parser | None
+    settings: Settings
+    preprocessor: Preprocessor = field(default_factory=Preprocessor)
+    scorer: Scorer | None = None
+    """What gives the confidence, if not the parser."""
+    adapts: bool = True
+
+    @property
+    def can_tag(self) -> bool:
+        return bool(self.preprocessor.tagger or (self.parser and self.parser.reads_bare_words))
+
+    def run(self, annotation: Annotation, wanted: Layer) -> Annotation:
+        for stage in STAGES:
+            if stage.provides in wanted & ~annotation.layers:
+                annotation = stage.run(self, self.run(annotation, stage.requires))
+        return annotation
+
+    def tagged(self, text: TaggedText) -> TaggedText:
+        return self.run(Annotation(text), Layer.TAGS).text
+
+    def parsed(self, text: TaggedText, given: Trees | None = None) -> Trees:
+        trees = self.run(Annotation(text, given), Layer.TREES).trees
+        assert trees is not None
+        return trees
+
+    def preload(self) -> None:
+        """Opens all that a later call could need."""
+        assert self.parser
+        self.frozen().parsed(TaggedText.of([UNTAGGED if self.can_tag else self.parser.labels.tags[0]], [1], ["a"]))
+        self.built_in(only(self.settings, {"device"}))
+
+    def frozen(self) -> "Pipeline":
+        return replace(self, parser=self.parser and self.parser.frozen(), adapts=False)
+
+    def adapted_to_words(self, texts: Sequence[TaggedText]) -> "Pipeline":
+        """Before tagging. The first text is the one to be annotated."""
+        assert self.parser
+        whole, has_tags = TaggedText.join(texts), texts[0].tagged(UNTAGGED).mean() < 0.5
+        parser = self.parser.adapted_to_words(whole, has_tags=bool(self.preprocessor.tagger or has_tags))
+        tags_any = self.adapts and UNTAGGED in whole.tagset
+        return replace(
+            self, parser=parser, preprocessor=self.preprocessor.adapted_to(whole) if tags_any else self.preprocessor
+        )
+
+    def adapted_to(self, text: TaggedText) -> "Pipeline":
+        """After tagging."""
+        return replace(self, parser=self.parser and self.parser.adapted_to(text))
+
+    def scorer_of(self, text: TaggedText) -> Scorer | None:
+        """Confidence takes the parser's own probabilities, or universal tags."""
+        if isinstance(self.parser, Scorer):
+            return self.parser
+        if not (self.parser and is_universal(text.tagset)):
+            return None
+        log.info("a %s parser has no probabilities, so the built-in parser scores its arcs.", self.parser.kind)
+        return self.built_in(only(self.settings, {"device"})).adapted_to(text)
+
+    def built_in(self, settings: Settings) -> Scorer:
+        scorer = scorer_for(self.parser, settings)
+        return scorer if self.adapts or scorer is self.parser else scorer.frozen()
+
+
+def _tag(pipeline: Pipeline, annotation: Annotation) -> Annotation:
+    """The tagger fills each `_`. With universal tags, the network then corrects those, or fills them if it can."""
+    text, tagger, missing = annotation.text, pipeline.preprocessor.tagger, annotation.text.tagged(UNTAGGED)
+    given = np.array(text.tagset, object)[text.tags]
+    version = text.ud_version or (tagger.ud_version if tagger else None)
+
+    def filled(found: TaggedText) -> TaggedText:
+        return found.with_tags(*intern(np.where(missing, np.array(found.tagset, object)[found.tags], given).tolist()))
+
+    text = replace(text.without_evidence().with_column(PREDICTED, missing), ud_version=version)
+    tagger = pipeline.preprocessor.adapted_to(text).tagger if pipeline.adapts else tagger
+    if tagger and not (isinstance(tagger, Tagger) and set(tagger.tagset) <= set(TAGS)):
+        return replace(annotation, text=filled(tagger.tag(text)))
+    text = filled(tagged_by(tagger, text, certain=~missing)) if isinstance(tagger, Tagger) else text
+    if (scores := pipeline.built_in(pipeline.settings).tag_scores(text)) is not None:
+        # The user's tagged text decides which tags the language has.
+        scores[:, ~np.isin(TAGS, tagger.tagset if tagger else TAGS)] = -np.inf
+        text = filled(text.with_tags(scores.argmax(1), TAGS))
+    return replace(annotation, text=text)
+
+
+def _parse(pipeline: Pipeline, annotation: Annotation) -> Annotation:
+    assert pipeline.parser
+    given = annotation.given and replace(annotation.given, text=annotation.text)
+    return replace(annotation, trees=pipeline.parser.parse(annotation.text, given))
+
+
+def _score(pipeline: Pipeline, annotation: Annotation) -> Annotation:
+    """A head that was given is certain."""
+    scorer, given = pipeline.scorer or pipeline.parser, annotation.given
+    assert isinstance(scorer, Scorer) and annotation.trees
+    found = np.where(given.attached if given else False, 1, scorer.probabilities(annotation.trees)[0].heads)
+    return replace(annotation, text=annotation.text.with_column(CONFIDENCE, found))
+
+
+class Stage(NamedTuple):
+    requires: Layer
+    provides: Layer
+    run: Callable[[Pipeline, Annotation], Annotation]
+
+
+STAGES = (
+    Stage(Layer.WORDS, Layer.TAGS, _tag),
+    Stage(Layer.TAGS, Layer.TREES, _parse),
+    Stage(Layer.TREES, Layer.CONFIDENCE, _score),
+)

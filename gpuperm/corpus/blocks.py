@@ -1,0 +1,66 @@
+"""A block is one sentence's lines of CoNLL-U, and a row is the cells of one line."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeVar
+
+from gpuperm.base import limits
+
+COLUMNS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
+ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
+NUMERALS = tuple(str(number) for number in range(limits.SENTENCE_WORDS + 2))
+Result = TypeVar("Result")
+_EDGES = re.compile(r"\d+(\.\d+)?:\S+")
+
+
+def is_word(line: str) -> bool:
+    return line.partition("\t")[0].isdigit()
+
+
+def word_rows(block: str) -> list[list[str]]:
+    return [line.split("\t") for line in block.split("\n") if is_word(line)]
+
+
+def is_graph(rows: Iterable[Sequence[str]]) -> bool:
+    """Whether the ninth column holds enhanced dependencies or nothing. Some projects keep glosses there."""
+    return all(row[DEPS] == "_" or _EDGES.fullmatch(row[DEPS]) for row in rows)
+
+
+def is_spaced(row: Sequence[str]) -> bool:
+    return "SpaceAfter=No" not in row[MISC].split("|")
+
+
+def with_columns(block: str, columns: Mapping[int, Sequence[str]]) -> str:
+    """A sentence with new values for its words in some columns."""
+    lines = block.split("\n")
+    for word, index in enumerate([index for index, line in enumerate(lines) if is_word(line)]):
+        row = lines[index].split("\t")
+        for column, values in columns.items():
+            row[column] = values[word]
+        lines[index] = "\t".join(row)
+    return "\n".join(lines)
+
+
+def edited(block: str, edit: Callable[[list[list[str]]], Result]) -> tuple[str, Result]:
+    """The sentence after `edit` has changed the rows of its words, and what that returned."""
+    rows = [line.split("\t") for line in block.split("\n")]
+    result = edit([row for row in rows if row[0].isdigit()])
+    return "\n".join(map("\t".join, rows)), result
+
+
+def with_basic_deps(block: str) -> str:
+    return with_columns(block, {DEPS: [f"{row[HEAD]}:{row[DEPREL]}" for row in word_rows(block)]})
+
+
+def column_of(blocks: Iterable[str], column: int) -> list[str]:
+    return [row[column] for block in blocks for row in word_rows(block)]
+
+
+def plain_lines(forms: list[str], tags: list[str]) -> list[str]:
+    pairs = enumerate(zip(forms, tags, strict=True), 1)
+    return [f"{index}\t{form}\t_\t{tag}\t_\t_\t_\t_\t_\t_" for index, (form, tag) in pairs]
+
+
+def plain_block(forms: list[str], tags: list[str], number: int) -> str:
+    """A sentence that has only words and tags, as CoNLL-U."""
+    return "\n".join([f"# sent_id = {number}", f"# text = {' '.join(forms)}", *plain_lines(forms, tags)])

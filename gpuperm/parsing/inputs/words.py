@@ -1,0 +1,73 @@
+"""The words, word parts, lemmas and features that a user's own trees give vectors to. They are kept as hashes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from jaxtyping import Int
+from torch import Tensor, nn
+
+from gpuperm.base.hashing import ABSENT, string_ids
+from gpuperm.corpus.columns import FEATURES, LEMMAS
+from gpuperm.corpus.treebank import TaggedText, intern
+from gpuperm.parsing.biaffine import Embedder, TagInput, Vectors, with_root
+from gpuperm.parsing.inputs.kinds import WIDTH, Input, Table
+from gpuperm.parsing.universal.contexts import ContextStatistics
+from gpuperm.parsing.universal.counts import Keys, rows_in
+
+_MOST_ENTRIES, _MOST_PARTS, _DROPOUT = 20_000, 20, 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Words(Input):
+    vocabulary: Keys
+
+    def tables(self, text: TaggedText, contexts: ContextStatistics) -> Mapping[str, Table]:
+        kinds, parts = _parts_of(text)
+        return {"parts": (kinds, rows_in(self.vocabulary, parts))}
+
+    def embedder(self) -> Embedder:
+        return WordEmbedder(len(self.vocabulary))
+
+
+class WordEmbedder(Embedder):
+    reads = ("parts",)
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.parts = nn.EmbeddingBag.from_pretrained(torch.zeros(size, WIDTH), freeze=False, mode="sum", padding_idx=0)
+
+    def forward(self, tags: TagInput, parts: Int[Tensor, "batch words parts"]) -> tuple[Vectors, TagInput]:
+        # Parts are hashed with their tags.
+        parts = parts if tags.hidden is None else parts * ~tags.hidden[..., None]
+        if self.training:
+            each = self.dropout.kept(_DROPOUT, *parts.shape, device=parts.device)
+            parts = parts * (each & self.dropout.kept(_DROPOUT, *parts.shape[:2], 1, device=parts.device))
+        return with_root(self.parts(parts.flatten(0, 1)).unflatten(0, parts.shape[:2])), tags
+
+
+def _parts_of(text: TaggedText) -> tuple[Int[np.ndarray, " words"], Int[np.ndarray, "kinds parts"]]:
+    """Each word's row, and the rows, which are filled up with ABSENT."""
+    tags = np.array(text.tagset, dtype=object)[text.tags]
+    columns = [own.tolist() for own in (text.forms, tags, text.values(LEMMAS), text.values(FEATURES))]
+    kinds, words = intern(list(map("\t".join, zip(*columns, strict=True))))
+    rows = [_parts(*word.split("\t"))[:_MOST_PARTS] for word in words]
+    width = max(map(len, rows))
+    return kinds, string_ids(part for row in rows for part in [*row, *[None] * (width - len(row))]).reshape(-1, width)
+
+
+def _parts(form: str, tag: str, lemma: str, feats: str) -> list[str]:
+    form, parts = form.lower(), []
+    if form != "_":
+        parts += [f"={form}", *(f"-{form[-size:]}" for size in (1, 2, 3, 4) if size < len(form))]
+        parts += [f"+{form[:size]}" for size in (2, 3) if size < len(form)]
+    parts += [f"|{feature}" for feature in feats.split("|") if feature != "_"]
+    # The beginning of a word stands in for a missing lemma.
+    return [f"*{form[:5] if lemma == '_' else lemma.lower()}", *(f"{part} {tag}" for part in parts)]
+
+
+def vocabulary_of(text: TaggedText) -> Keys:
+    kinds, parts = _parts_of(text)
+    keys, times = np.unique(parts[kinds], return_counts=True)
+    return np.union1d(keys[np.argsort(-times, kind="stable")[:_MOST_ENTRIES]], [ABSENT])

@@ -1,0 +1,65 @@
+"""Attachment statistics: a second pass favours the kind of head that the first gave to like words of the text."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from gpuperm.corpus.identity import keys_by_tagged_words, unseen
+from gpuperm.corpus.treebank import TaggedText, Trees
+from gpuperm.corpus.word_keys import CLASSES, TAGS, keys_of, tags_of
+from gpuperm.parsing.biaffine import Rows
+from gpuperm.parsing.universal import counts
+from gpuperm.parsing.universal.counts import AFFIX_PRIOR, WORD_PRIOR, smoothed
+
+_EVENTS = 2 * CLASSES
+"""The tag of a word's head, and its side."""
+_MOST_WORDS = 20_000
+_SIDE_WEIGHT, _WORD_WEIGHT = 0.5, 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class AttachmentStatistics:
+    sentences: Int[np.ndarray, " sentences"] = field(default_factory=lambda: np.zeros(0, np.int64))
+    by_tag: Int[np.ndarray, "tags events"] = field(default_factory=lambda: np.zeros((len(TAGS), _EVENTS), np.int64))
+    keys: counts.Keys = field(default_factory=lambda: np.full(1, -1))
+    by_key: counts.Table = field(default_factory=lambda: np.zeros((1, _EVENTS), np.int32))
+
+    def plus(self, text: TaggedText, parse: Callable[[TaggedText], Trees]) -> "AttachmentStatistics":
+        """With the parses of the sentences that are new, until there are enough."""
+        if (room := _MOST_WORDS - int(self.by_tag.sum())) <= 0:
+            return self
+        new = unseen(ids := keys_by_tagged_words(text), self.sentences)
+        if not len(new := new[: np.searchsorted(np.cumsum(text.lengths[new]), room) + 1]):
+            return self
+        trees, by_tag = parse(text := text.select(new)), self.by_tag.copy()
+        tags = tags_of(text)
+        events = 2 * np.where(trees.heads > 0, tags[trees.parents], len(TAGS)) + trees.precedes_head
+        np.add.at(by_tag, (tags, events), 1)
+        sentences = np.concatenate([self.sentences, ids[new]])
+        return AttachmentStatistics(sentences, by_tag, *counts.tallied(self.keys, self.by_key, text, events))
+
+    def biases(
+        self, text: TaggedText
+    ) -> Callable[[Rows, Callable[[], Int[np.ndarray, "batch words"]]], Float[np.ndarray, "batch words size"]]:
+        """What to add to a batch's arc scores, given a way to its first pass. No word counts in its own favour."""
+        tags, (kinds, keys) = tags_of(text), keys_of(text)
+        places = counts.rows_in(self.keys, keys[::2])
+        counted = np.isin(keys_by_tagged_words(text), self.sentences)[text.sentence_of]
+
+        def of_batch(rows: Rows, first_heads: Callable[[], np.ndarray]) -> np.ndarray:
+            place = np.arange(rows.shape[1] + 1)
+            events = 2 * np.insert(tags[rows], 0, len(TAGS), axis=1)[:, None] + (place[1:, None] < place)
+            seen = np.stack([self.by_tag[tags[rows]], *self.by_key[places[:, kinds[rows]]]]).astype(np.float32)
+            if counted[rows].any():
+                own = np.take_along_axis(events, first_heads()[..., None], 2) == np.arange(_EVENTS)
+                seen = np.maximum(seen - (own & counted[rows, None]), 0)
+            of_tag = smoothed(seen[0], 1 / _EVENTS, CLASSES)
+            of_word = smoothed(seen[2], smoothed(seen[1], of_tag, AFFIX_PRIOR), WORD_PRIOR)
+            of_side = of_tag / np.repeat(of_tag[..., ::2] + of_tag[..., 1::2], 2, axis=-1)
+            return np.take_along_axis(
+                _SIDE_WEIGHT * np.log(of_side) + _WORD_WEIGHT * np.log(of_word / of_tag), events, 2
+            )
+
+        return of_batch

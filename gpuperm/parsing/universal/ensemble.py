@@ -1,0 +1,79 @@
+"""Networks that score together. The first reads no evidence, and each other has a weight by the evidence at hand."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from gpuperm.corpus.treebank import TaggedText
+from gpuperm.parsing.biaffine import Rows, on_device
+from gpuperm.parsing.decoding import Arcs, Heads
+from gpuperm.parsing.inputs.kinds import Evidence
+from gpuperm.parsing.universal.contexts import ContextStatistics
+from gpuperm.parsing.universal.network import Network
+
+RelationScorer = Callable[[Heads], Float[Tensor, "batch words relations"]]
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    members: Sequence[Network]
+
+    @property
+    def first(self) -> Network:
+        return self.members[0]
+
+    def reading(self, name: str) -> Network | None:
+        """The member that reads this evidence."""
+        return next((member for member in self.members if name in member.evidence), None)
+
+    def with_member(self, name: str, new: Network | None) -> "Ensemble":
+        return Ensemble([*(member for member in self.members if name not in member.evidence), *filter(None, [new])])
+
+    def adapted_to_words(self, text: TaggedText, *, has_tags: bool) -> "Ensemble":
+        members = []
+        for member in self.members:
+            for name, evidence in member.evidence.items():
+                adapted = evidence.adapted_to(text, partial(_tag_scores_with, member, name), has_tags=has_tags)
+                member = member if adapted is evidence else member.with_input(name, adapted)
+            members.append(member)
+        return Ensemble(members)
+
+    def tag_scores(self, text: TaggedText, contexts: ContextStatistics) -> Float[np.ndarray, "words tags"] | None:
+        voters = [member for member in self.members if member.predicts_tags and member.weight(text)]
+        return np.sum([own.weight(text) * own.tag_scores(text, contexts) for own in voters], 0) if voters else None
+
+    def scorer(
+        self, text: TaggedText, contexts: ContextStatistics
+    ) -> Callable[[Rows], tuple[Arcs, Arcs, RelationScorer]]:
+        """For a batch: the mean arc scores, the first member's own, and the mean scores of the relations.
+
+        A member that was not fine-tuned with the first has other relations and conventions, and is left out.
+        """
+        voters = [member for member in self.members if member.labels == self.first.labels and member.weight(text)]
+        modules, weights = [own.module for own in voters], [own.weight(text) for own in voters]
+        batchers = [own.batcher(text, contexts) for own in voters]
+
+        def mean(scores: Iterable[Tensor]) -> Tensor:
+            return torch.stack([weight / sum(weights) * own for weight, own in zip(weights, scores, strict=True)]).sum(
+                0
+            )
+
+        def scores(rows: Rows) -> tuple[Arcs, Arcs, RelationScorer]:
+            pairs = zip(modules, batchers, strict=True)
+            outputs = [module(on_device(batch_of(rows), self.first.device)) for module, batch_of in pairs]
+
+            def of_relations(heads: Heads) -> Tensor:
+                return mean(own.label_scores(out[1], out[2], heads) for own, out in zip(modules, outputs, strict=True))
+
+            return mean(own[0] for own in outputs), outputs[0][0], of_relations
+
+        return scores
+
+
+def _tag_scores_with(member: Network, name: str, evidence: Evidence, text: TaggedText) -> np.ndarray:
+    return member.with_input(name, evidence).tag_scores(text, ContextStatistics())

@@ -1,0 +1,62 @@
+"""Training one parser or, when the sources vote, one for each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpuperm.base.scope import only
+from gpuperm.base.settings import Settings
+from gpuperm.corpus.columns import PREDICTED
+from gpuperm.corpus.relations import harmonised
+from gpuperm.corpus.treebank import TaggedText
+from gpuperm.methods.ranking import similarity_weights
+from gpuperm.parsing import PARSERS
+from gpuperm.parsing.parser import Parser, TrainingSet
+from gpuperm.parsing.voting import Committee
+from gpuperm.pipeline.job import Job
+from gpuperm.pipeline.runner import Runner, numbered
+from gpuperm.writers.writer import Pass
+
+_SELF_TRAINING_WORDS = 200_000
+
+
+def votes(job: Job) -> bool:
+    return job.settings.mix == "vote" and len(job.sources) > 1
+
+
+def by_member(job: Job, passes: Sequence[Pass]) -> list[Sequence[Pass]]:
+    if not votes(job):
+        return [passes]
+    return [[part for part in passes if part.source is source.treebank] for source in job.sources]
+
+
+def training_set_of(passes: Sequence[Pass]) -> TrainingSet:
+    return TrainingSet(harmonised([part.trees() for part in passes]))
+
+
+@dataclass(frozen=True, eq=False)
+class Trainer:
+    job: Job
+    settings: Settings
+    run: Runner
+
+    def train(self, name: str, training_sets: Sequence[TrainingSet], *, adapt: bool = True) -> Parser:
+        """With `adapt`, the parser is then adapted to the target's text."""
+        kind, text, members = PARSERS[self.settings.parser], self.job.target.text, []
+        settings = only(self.settings, {"parser", *kind.uses})
+        for own, examples in zip(numbered(name, len(training_sets)), training_sets, strict=True):
+            member = self.run(own, "parser", kind.train, replace(examples, start=self.job.start), settings)
+            members.append(member.adapted_to(TaggedText.join(self.job.texts)) if self.job.texts and adapt else member)
+        if len(members) == 1 or text is None:
+            return members[0]
+        # Likeness is measured before reordering: afterwards every source has been made to look alike.
+        return Committee(members, similarity_weights([part.treebank.text for part in self.job.sources], text).tolist())
+
+    def self_train(self, name: str, training_sets: Sequence[TrainingSet], parser: Parser) -> Parser:
+        """Train again, with `parser`'s parses of the target's text added to each training set."""
+        for text in self.job.texts:
+            parses = parser.parse(text.select(text.sample(_SELF_TRAINING_WORDS, np.random.default_rng(0))))
+            parses = replace(parses, text=parses.text.without_evidence().without(PREDICTED))
+            training_sets = [examples.plus(parses) for examples in training_sets]
+        return self.train(name, training_sets)

@@ -1,0 +1,1 @@
+"""Users' files, in all their layouts, read into the arrays of `corpus`."""

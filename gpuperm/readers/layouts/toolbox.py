@@ -1,0 +1,140 @@
+"""Toolbox (Shoebox) interlinear text: `\\tx` words with `\\mb`, `\\ge` and `\\ps` tiers below them."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+from gpuperm.base.errors import listing
+from gpuperm.readers.scanning.request import CERTAIN, MARGIN, Request
+from gpuperm.readers.scanning.scan import Scan
+from gpuperm.readers.scanning.sentences import Collector, Word, as_scan, comment
+from gpuperm.readers.scanning.tag_fit import CAPITALS_FIT, tag_fit
+from gpuperm.readers.scanning.tiers import aligned, is_punctuation, stem_of
+
+SUMMARY = "Toolbox interlinear text"
+DETAILS = ("word", "tag", "sentence", "ends")
+_USUAL = {
+    "word": ("tx", "t", "txt", "text", "wd", "word"),
+    "tag": ("ps", "pos", "p"),
+    "sentence": ("ref", "rf", "segnum"),
+    "Morphemes": ("mb", "m", "mph", "morph"),
+    "Gloss": ("ge", "g", "gl", "gls", "gloss"),
+    "translation": ("ft", "f", "fte", "tr", "trans"),
+}
+_ALIGNED = ("tag", "Gloss", "Morphemes")
+# ELAN adds the speaker after an @.
+_FIELD = re.compile(r"[ \t]*\\([^\s@]+)\S*[ \t]?(.*)")
+_NOT_ANALYSED = re.compile(r"\*{3}|\?{3}")
+
+
+class _Field(NamedTuple):
+    line: int
+    marker: str
+    value: str
+
+
+def fit(sample: str, request: Request) -> float:
+    fields = _fields(sample)
+    if 3 * len(fields) < sum(bool(line.strip()) for line in sample.split("\n")):
+        return 0.0
+    markers = {field.marker for field in fields}
+    # USFM is written with the same backslashes.
+    if "v" in markers:
+        return CERTAIN * ("tx" in markers)
+    return CERTAIN * bool(len(markers) > 1 or markers.intersection(_USUAL["word"]))
+
+
+def scan(text: str, request: Request) -> Scan:
+    fields = _fields(text)
+    roles = _roles(fields, request)
+    collector, bundle = Collector(), list[_Field]()
+    # A long sentence is wrapped into several bundles. Without references, only a translation shows its end.
+    ender = roles.get("sentence") or roles.get("translation")
+    for field in [*fields, _Field(0, roles["word"], "")]:
+        if field.marker in (roles["word"], roles.get("sentence"), "id"):
+            _add_bundle(bundle, roles, collector, request)
+            if (
+                field.marker != roles["word"]
+                or ender is None
+                or (ender != roles.get("sentence") and _has(bundle, ender))
+            ):
+                collector.end()
+            bundle = []
+        if field.marker == roles.get("sentence"):
+            collector.current.name = field.value.strip()
+        else:
+            bundle.append(field)
+    tiers = f"words in \\{roles['word']}" + (f", tags in \\{roles['tag']}" if "tag" in roles else "")
+    return as_scan(collector.finish(), request, f"{SUMMARY} ({tiers})")
+
+
+def _fields(text: str) -> list[_Field]:
+    fields: list[_Field] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if found := _FIELD.match(line):
+            fields.append(_Field(number, found[1], found[2].rstrip()))
+        elif line.strip() and fields:
+            fields[-1] = fields[-1]._replace(value=f"{fields[-1].value} {line.strip()}")
+    return [field for field in fields if not field.marker.startswith("_")]
+
+
+def _has(bundle: list[_Field], marker: str) -> bool:
+    return any(field.marker == marker for field in bundle)
+
+
+def _roles(fields: list[_Field], request: Request) -> dict[str, str]:
+    """Each role's marker: the one asked for, a usual one, or the one whose content fits."""
+    items: defaultdict[str, list[str]] = defaultdict(list)
+    for field in fields:
+        items[field.marker] += field.value.split()
+    roles = {role: found[0] for role, usual in _USUAL.items() if (found := [name for name in usual if items.get(name)])}
+    for role in ("word", "tag", "sentence"):
+        if (asked := request.details.get(role, "").lstrip("\\")) and asked not in items:
+            raise request.error(f"--layout {role}={asked} names no marker here.", f"There are {listing(items)}.")
+        if asked:
+            roles = {other: marker for other, marker in roles.items() if marker != asked} | {role: asked}
+    fits = {name: tag_fit(items[name], request.expected) for name in items if name not in roles.values()}
+    best, *others = sorted(fits, key=lambda name: -fits[name]) or [""]
+    if "tag" not in roles and fits.get(best, 0) >= CAPITALS_FIT - 0.1:
+        if others and fits[others[0]] > fits[best] - MARGIN:
+            raise request.ambiguity({f"tag={name}": f"tags in \\{name}" for name in (best, others[0])})
+        roles["tag"] = best
+    size = len(items.get(roles.get("tag", ""), []))
+    wordy = [name for name in items if name != roles.get("tag") and 0 < size < 2 * len(items[name])]
+    if "word" not in roles and not wordy:
+        raise request.error("no tier of words is to be found.", "Name its marker, as in --layout word=tx.")
+    roles["word"] = roles.get("word") or wordy[0]
+    before = list(items)[: list(items).index(roles["word"])]
+    if "sentence" not in roles and before and before[-1] != "id" and len(set(items[before[-1]])) > 1:
+        roles["sentence"] = before[-1]
+    return roles
+
+
+def _add_bundle(bundle: list[_Field], roles: dict[str, str], collector: Collector, request: Request) -> None:
+    role_of, sentence = {marker: role for role, marker in roles.items()}, collector.current
+    first = bundle[0] if bundle and bundle[0].marker == roles["word"] else _Field(0, "", "")
+    words = [Word(form, "", first.line) for form in first.value.split()]
+    # The tiers may be wrapped below one line of words.
+    tiers: dict[str | int, _Field] = {}
+    for field in bundle:
+        key = field.marker if role_of.get(field.marker) in _ALIGNED else field.line
+        tiers[key] = tiers[key]._replace(value=f"{tiers[key].value} {field.value}") if key in tiers else field
+    bundle = list(tiers.values())
+    split = next(
+        (aligned(first.value, field.value) for field in bundle if role_of.get(field.marker) == "Morphemes"), None
+    )
+    for field in (field for field in bundle if field is not first and field.value.strip()):
+        role = role_of.get(field.marker, field.marker)
+        groups = aligned(first.value, field.value, split) if words and role in _ALIGNED else None
+        if groups is None and role == "tag":
+            cause = f"the {len(field.value.split())} tags here do not line up with the {len(words)} words above."
+            sentence.fault = request.error(cause, "Put each tag below its word; _ is a missing tag.", field.line)
+        elif groups is None:
+            sentence.comments.append(comment(role if role == "translation" else f"{field.marker}_tier", field.value))
+        for index, (word, group) in enumerate(zip(words, groups or [], strict=False)):
+            if role == "tag":
+                word.tag = _NOT_ANALYSED.sub("", stem_of(group, split[index] if split else []))
+                word.tag = word.tag or "PUNCT" * (is_punctuation(word.form) and not group)
+            if role != "tag" or len(group) > 1 or word.tag not in ("", *(group or [word.tag])):
+                word.fields["MorphemeTags" if role == "tag" else role] = re.sub(r" ?([-=~]) ?", r"\1", " ".join(group))
+    sentence.words += words

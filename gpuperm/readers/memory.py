@@ -1,0 +1,97 @@
+"""Sentences that a Python program hands over: `conllu` sentences, or lists of (word, tag) pairs."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import conllu
+from conllu.parser import DEFAULT_FIELD_PARSERS, DEFAULT_FIELDS, parse_comment_line
+from conllu.serializer import serialize_field
+
+from gpuperm.base import limits
+from gpuperm.base.errors import InputError
+from gpuperm.base.progress import log
+from gpuperm.base.reading import composed
+from gpuperm.corpus.blocks import FORM, ID, NUMERALS
+from gpuperm.readers.layouts.conll import KEPT
+from gpuperm.readers.scanning.scan import Scan
+
+_RANGE_OR_NODE = re.compile(r"[0-9]{1,5}[-.][0-9]{1,5}")
+
+
+class SentenceRows(NamedTuple):
+    """A copy of the caller's, which is never changed."""
+
+    comments: dict[str, str | None]
+    rows: list[list[str]]
+    number: int = 0
+
+    @classmethod
+    def of_block(cls, block: str) -> "SentenceRows":
+        """`conllu.parse` would also part the columns at two spaces, which a word or a gloss may hold."""
+        lines = block.strip("\n").split("\n")
+        comments = dict(pair for line in lines if line[0] == "#" for pair in parse_comment_line(line))
+        return cls(comments, [line.split("\t") for line in lines if line[0] != "#"])
+
+    @property
+    def words(self) -> list[list[str]]:
+        return [row for row in self.rows if row[ID].isdigit()]
+
+    def block(self) -> str:
+        comments = (f"# {key} = {value}" if value else f"# {key}" for key, value in self.comments.items())
+        return "\n".join([*comments, *map("\t".join, self.rows)])
+
+    def tokens(self) -> conllu.TokenList:
+        tokens = [conllu.Token({name: _field(row, at) for at, name in enumerate(DEFAULT_FIELDS)}) for row in self.rows]
+        return conllu.TokenList(tokens, conllu.Metadata(self.comments), DEFAULT_FIELDS)
+
+
+def _field(row: list[str], column: int) -> Any:
+    read = DEFAULT_FIELD_PARSERS.get(DEFAULT_FIELDS[column])
+    return read(row, column) if read else row[column]
+
+
+def checked(sentences: object, name: str, *, skip_invalid: bool) -> Iterator[SentenceRows]:
+    """`name` is what messages call them."""
+    if isinstance(sentences, str) or not isinstance(sentences, Iterable):
+        raise InputError(f"{name} is not a list of sentences.", "For files, use gpuperm.parse or gpuperm.permute.")
+    for number, given in enumerate(sentences, 1):
+        sentence = _copy(given, number, name)
+        ids, others = [row[ID] for row in sentence.words], (row[ID] for row in sentence.rows if not row[ID].isdigit())
+        if ids and ids == list(NUMERALS[1:-1][: len(ids)]) and all(map(_RANGE_OR_NODE.fullmatch, others)):
+            yield sentence
+            continue
+        cause = f"the words of sentence {number} are not numbered from 1 to at most {limits.SENTENCE_WORDS:,}."
+        if not skip_invalid:
+            raise InputError(cause, "Correct their ids, or split the sentence.", file=name)
+        log.warning("left out a sentence: %s: %s", name, cause)
+
+
+def _copy(sentence: Any, number: int, name: str) -> SentenceRows:
+    words = list(sentence) if isinstance(sentence, Iterable) else []
+    pairs = (
+        {"form": own[0], "upos": own[1]} if isinstance(own, tuple | list) and len(own) == 2 else own for own in words
+    )
+    tokens = [{"id": place, **word} if isinstance(word, dict) else {} for place, word in enumerate(pairs, 1)]
+    if not tokens or not all(isinstance(token.get("form"), str) and token["form"].strip() for token in tokens):
+        remedy = 'Give conllu sentences, or lists of pairs, as in [[("Kedi", "NOUN"), ("uyudu", "VERB")]].'
+        raise InputError(f"sentence {number} is not a list of tagged words.", remedy, file=name)
+    rows = [[composed(serialize_field(own.get(key))).strip(" ") or "_" for key in DEFAULT_FIELDS] for own in tokens]
+    if re.search("[\t\r\n]", "".join(map("".join, rows))):
+        raise InputError(f"sentence {number} has a tab or a line break in a word.", "Remove it.", file=name)
+    comments = getattr(sentence, "metadata", {"sent_id": number, "text": " ".join(row[FORM] for row in rows)})
+    if any(mark in f"{key}{value}" for key, value in comments.items() for mark in "\r\n"):
+        raise InputError(f"sentence {number} has a line break in a comment.", "Remove it.", file=name)
+    return SentenceRows(
+        {key: None if own is None else composed(str(own)) for key, own in comments.items()}, rows, number
+    )
+
+
+def scan(sentences: Sequence[SentenceRows], name: str) -> Scan:
+    """It shares their rows. A sentence's number stands for the line of each of its words."""
+    words = [own.words for own in sentences]
+    found = Scan(name, rows=[row for rows in words for row in rows], lengths=list(map(len, words)))
+    found.word_lines = [own.number for own, rows in zip(sentences, words, strict=True) for _ in rows]
+    for column, values in zip(KEPT, found.columns, strict=True):
+        values += found.column(column)
+    return found

@@ -1,0 +1,57 @@
+"""What every layout makes of a file: its sentences as clean CoNLL-U, and the columns that the arrays need."""
+
+import re
+from dataclasses import dataclass, field
+
+from gpuperm.base.errors import InputError
+from gpuperm.corpus.blocks import MISC, column_of
+
+_GLOSS = re.compile(r"(?:^|\|)Gloss=([^|]+)")
+
+
+@dataclass
+class Scan:
+    """The sentences of one file. `faults` holds an error for each sentence that was left out."""
+
+    file: str
+    reading: str = "CoNLL-U"
+    """How the file was read, to follow "read as"."""
+    chosen: bool = False
+    """Whether `--layout` had a say in it."""
+    blocks: list[str] = field(default_factory=list)
+    first_lines: list[int] = field(default_factory=list)
+    word_lines: list[int] = field(default_factory=list)
+    """Each word's line, unless the blocks are the file's own lines."""
+    lengths: list[int] = field(default_factory=list)
+    forms: list[str] = field(default_factory=list)
+    lemmas: list[str] = field(default_factory=list)
+    tags: list[str] = field(default_factory=list)
+    feats: list[str] = field(default_factory=list)
+    heads: list[str] = field(default_factory=list)
+    relations: list[str] = field(default_factory=list)
+    faults: list[InputError] = field(default_factory=list)
+    rows: list[list[str]] | None = None
+    """Each word's cells, where sentences come from memory and have no blocks."""
+
+    def column(self, index: int) -> list[str]:
+        """One of those that are seldom needed."""
+        return column_of(self.blocks, index) if self.rows is None else [row[index] for row in self.rows]
+
+    def glosses(self) -> list[str]:
+        if self.rows is None and not any("Gloss=" in block for block in self.blocks):
+            return []
+        return [found[1] if (found := _GLOSS.search(cell)) else "_" for cell in self.column(MISC)]
+
+    @property
+    def columns(self) -> tuple[list[str], ...]:
+        return self.forms, self.lemmas, self.tags, self.feats, self.heads, self.relations
+
+    def locate(self, sentence: int, word: int) -> tuple[int, str]:
+        """The line of a word, and a name for its sentence."""
+        block = self.blocks[sentence] if self.rows is None else ""
+        named = re.search(r"^#\s*sent_id\s*=?\s*(\S+)", block, re.MULTILINE)
+        name = f"sentence {named[1] if named else sentence + 1}"
+        if self.word_lines:
+            return self.word_lines[sum(self.lengths[:sentence]) + word], name
+        row = next(row for row, line in enumerate(block.split("\n")) if line.startswith(f"{word + 1}\t"))
+        return self.first_lines[sentence] + row, name

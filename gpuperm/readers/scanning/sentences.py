@@ -1,0 +1,178 @@
+"""Words gathered into sentences, and sentences turned into CoNLL-U with nothing left out."""
+
+import re
+from dataclasses import dataclass, field
+
+from gpuperm.base import limits
+from gpuperm.base.errors import InputError
+from gpuperm.base.progress import log
+from gpuperm.base.reading import composed
+from gpuperm.corpus.blocks import COLUMNS, FORM, ID, MISC, UPOS, is_spaced, plain_lines
+from gpuperm.corpus.tag_names import UNTAGGED
+from gpuperm.readers.layouts.conll import KEPT
+from gpuperm.readers.scanning.request import Request
+from gpuperm.readers.scanning.scan import Scan
+
+STOPS = frozenset(".!?…।॥۔؟։።。！？")
+_CLOSERS = frozenset(")]}»”’」』") | STOPS
+_UNDECIDED = frozenset({"?", "??", "???"})
+_GENERATED_COMMENT = re.compile(r"#\s*(sent_id|text)\s*=\s*(.*)")
+
+
+@dataclass(slots=True)
+class Word:
+    form: str
+    tag: str
+    line: int
+    fields: dict[str, str] = field(default_factory=dict)
+    """More CoNLL-U columns, by their names. Any other key goes into MISC."""
+    span: int = 0
+    """For a multiword token, how many of the following words it stands for."""
+
+
+@dataclass
+class Sentence:
+    words: list[Word] = field(default_factory=list)
+    comments: list[str] = field(default_factory=list)
+    name: str = ""
+    fault: InputError | None = None
+
+
+class Collector:
+    """Takes a file's words, comments and sentence ends in their order."""
+
+    def __init__(self) -> None:
+        self.ended: list[Sentence] = []
+        self.current = Sentence()
+
+    def end(self) -> None:
+        if self.current.words or self.current.fault:
+            self.ended.append(self.current)
+            self.current = Sentence()
+
+    def finish(self) -> list[Sentence]:
+        self.end()
+        if self.ended:
+            self.ended[-1].comments += self.current.comments
+        return self.ended
+
+
+def comment(key: str, value: str) -> str:
+    return f"# {key} = {' '.join(value.split())}"
+
+
+def as_scan(sentences: list[Sentence], request: Request, reading: str, *, unmarked: bool = False) -> Scan:
+    """`unmarked` says that the file shows no sentence ends, so that full stops have to."""
+    ends = request.details.get("ends")
+    if ends == "stop" or (unmarked and ends is None):
+        sentences = _cut_at_stops(sentences)
+        reading += ", with sentences cut at full stops" * (len(sentences) > 1)
+        if ends is None and len(sentences) == 1 and _is_open_ended(sentences[0]):
+            message = "%s marks no sentence ends, so it is read as one. If each line is one, give --layout ends=line."
+            log.warning(message, request.file)
+    found, names = Scan(request.file, reading=reading), [_own_name(sentence) for sentence in sentences]
+    keeps_names = all(re.fullmatch(r"\S+", name) for name in names) and len(set(names)) == len(names)
+    for number, (sentence, name) in enumerate(zip(sentences, names, strict=True), 1):
+        if fault := sentence.fault or _fault(sentence, request):
+            if not request.skip_invalid:
+                raise fault
+            found.faults.append(fault)
+        else:
+            heading = [comment("sent_id", name if keeps_names else str(number))]
+            _add(found, sentence, heading + [comment("ref", name)] * bool(name and not keeps_names))
+    if any(request.composed(block) != block for block in found.blocks):
+        for values in (found.blocks, *found.columns):
+            values[:] = map(composed, values)
+    return found
+
+
+def _own_name(sentence: Sentence) -> str:
+    given = filter(None, map(_GENERATED_COMMENT.match, sentence.comments))
+    return next((found[2] for found in given if found[1] == "sent_id"), sentence.name)
+
+
+def _cut_at_stops(sentences: list[Sentence]) -> list[Sentence]:
+    """Full stops take the place of whatever ended the sentences before."""
+    collector, stopped = Collector(), False
+    for sentence in sentences:
+        for index, word in enumerate(sentence.words):
+            if stopped and not _CLOSERS.issuperset(word.form):
+                collector.end()
+                stopped = False
+            collector.current.comments += sentence.comments * (index == 0)
+            collector.current.name = collector.current.name or sentence.name
+            collector.current.words.append(word)
+            stopped = stopped or STOPS.issuperset(word.form) or (word.form == "_" and word.tag in (".", "SENT"))
+        collector.current.fault = collector.current.fault or sentence.fault
+    return collector.finish()
+
+
+def _is_open_ended(sentence: Sentence) -> bool:
+    return len(sentence.words) > 1 and not any(STOPS.issuperset(word.form) for word in sentence.words)
+
+
+def _fault(sentence: Sentence, request: Request) -> InputError | None:
+    words = sentence.words
+    if len(words) > limits.SENTENCE_WORDS:
+        cause = f"this sentence has more than {limits.SENTENCE_WORDS:,} words."
+        return request.error(cause, "Mark where sentences end, or give --layout ends=stop.", words[0].line)
+    for index, word in enumerate(words):
+        if word.span and word.span > sum(not later.span for later in words[index:]):
+            return request.error("this line covers words that the sentence lacks.", "Correct its ID.", word.line)
+    return None
+
+
+def _add(found: Scan, sentence: Sentence, heading: list[str]) -> None:
+    words = [word for word in sentence.words if not word.span]
+    forms, tags = [word.form for word in words], [word.tag for word in words]
+    if len(words) == len(sentence.words) and _are_plain(words, forms, tags):
+        lines, text = plain_lines(forms, tags), " ".join(forms)
+        columns = [{FORM: forms, UPOS: tags}.get(at, ["_"] * len(words)) for at in KEPT]
+    else:
+        rows, text = _rows(sentence.words)
+        lines = ["\t".join(row) for row in rows]
+        columns = [[row[at] for row in rows if "-" not in row[ID]] for at in KEPT]
+    for values, column in zip(found.columns, columns, strict=True):
+        values.extend(column)
+    given = [(line, _GENERATED_COMMENT.match(line)) for line in sentence.comments]
+    text = next((match[2] for _, match in given if match and match[1] == "text"), text)
+    found.blocks.append("\n".join([*heading, comment("text", text), *(a for a, match in given if not match), *lines]))
+    found.word_lines += [word.line for word in words]
+    found.first_lines.append(sentence.words[0].line)
+    found.lengths.append(len(words))
+
+
+def _are_plain(words: list[Word], forms: list[str], tags: list[str]) -> bool:
+    """Whether `_columns` would take the forms and tags as they are, and add nothing."""
+    tidy = all(tags) and _UNDECIDED.isdisjoint(tags) and "\t" not in "".join(forms + tags)
+    return tidy and not any(word.fields for word in words)
+
+
+def _rows(words: list[Word]) -> tuple[list[list[str]], str]:
+    """The columns of each line, and the text that they spell."""
+    rows, spoken, count, covered = [], [], 0, 0
+    for word in words:
+        rows.append(row := _columns(word))
+        if count >= covered:
+            spoken.append(row[FORM] if word.fields and not is_spaced(row) else row[FORM] + " ")
+        if word.span:
+            row[ID], covered = f"{count + 1}-{count + word.span}", count + word.span
+        else:
+            row[ID] = str(count := count + 1)
+    return rows, "".join(spoken)
+
+
+def _columns(word: Word) -> list[str]:
+    row, misc = ["_"] * len(COLUMNS), []
+    row[FORM], row[UPOS] = word.form.replace("\t", " "), word.tag.replace("\t", " ") or UNTAGGED
+    if row[UPOS] in _UNDECIDED and word.form not in "_?¿؟？":
+        row[UPOS] = UNTAGGED
+    for key, written in word.fields.items():
+        if (value := " ".join(written.split())) in ("", "_"):
+            continue
+        if key in COLUMNS[:MISC]:
+            row[COLUMNS.index(key)] = value
+        else:
+            misc.append(value if key == "MISC" else f"{key}={value.replace('|', ',')}")
+    row[MISC] = "|".join(misc) or "_"
+    return row

@@ -1,0 +1,1 @@
+"""New orders, tags and trees, written into the lines of CoNLL-U that they belong to."""
