@@ -7,7 +7,19 @@ from pathlib import Path
 
 import torch
 
-from benchmarks import bibles, checks, gpu, inference, kernels, parsers, raw_text, study, tokenising, whole_process
+from benchmarks import (
+    alternatives,
+    bibles,
+    checks,
+    gpu,
+    inference,
+    kernels,
+    parsers,
+    raw_text,
+    study,
+    tokenising,
+    whole_process,
+)
 from gpuperm.base.config import load_settings
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError
@@ -41,6 +53,8 @@ ON_REQUEST = {
     "bibles-paper": bibles.as_in_the_paper,
     "bibles-tags": bibles.with_the_papers_tags,
     "bibles-clusters": bibles.cluster_dimensions,
+    "text-kernels": alternatives.text_kernels,
+    "scipy": alternatives.scipy_routines,
     "validity": checks.validity,
 }
 BENCHMARKS = DEFAULT | ON_REQUEST

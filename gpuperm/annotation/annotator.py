@@ -3,18 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from gpuperm.annotation.pipeline import Annotation, Layer, Pipeline
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
-from gpuperm.corpus.columns import PREDICTED, STAND_IN
+from gpuperm.corpus.columns import PREDICTED
 from gpuperm.corpus.given import given_trees
-from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import Document, TaggedText, Trees
 from gpuperm.corpus.wording import counted
 from gpuperm.readers.tag_sets import check_shared_tags
-from gpuperm.tagging.preprocessor import Preprocessor, tagger_of
 from gpuperm.writers.attaching import attached, warn_of_replaced, with_confidence
 from gpuperm.writers.rows import Replaced, total
 from gpuperm.writers.writer import with_tags_written
@@ -32,8 +28,7 @@ class Annotator:
         is_first, self.name, self.words = not self.words, name, self.words + text.words
         if is_first:
             self.pipeline = self.pipeline.adapted_to_words([text, *self.more])
-        text = self._with_stand_ins_replaced(text) if given else text
-        text = self.pipeline.tagged(text)
+        text = self.pipeline.run(Annotation(text, given), Layer.TAGS).text
         self.predicted += int(text.values(PREDICTED).sum())
         assert self.pipeline.parser
         check_shared_tags(self.pipeline.parser.labels.tags, text, of="the parser", file=name, quiet=not is_first)
@@ -72,13 +67,3 @@ class Annotator:
             remedy = "Map them with --tag-map, or leave out --confidence."
             raise InputError("--confidence needs universal tags.", remedy, file=self.name)
         self.pipeline = replace(pipeline, scorer=scorer)
-
-    def _with_stand_ins_replaced(self, text: TaggedText) -> TaggedText:
-        """A model that cannot tag was given rough tags for the gaps. A tagger that learns from the rest does better."""
-        if not (missing := text.values(STAND_IN)).any():
-            return text
-        if not text.has_forms or missing.all():
-            return text.with_column(PREDICTED, missing)
-        tagger = tagger_of(Document(self.name, text, ()), seed=self.pipeline.settings.seed)
-        bare = text.with_tags(np.where(missing, len(text.tagset), text.tags), (*text.tagset, UNTAGGED))
-        return replace(self.pipeline, preprocessor=Preprocessor(tagger)).tagged(bare)

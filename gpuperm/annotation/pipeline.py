@@ -10,7 +10,7 @@ import numpy as np
 from gpuperm.base.progress import log
 from gpuperm.base.scope import only
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.columns import CONFIDENCE, PREDICTED
+from gpuperm.corpus.columns import CONFIDENCE, PREDICTED, STAND_IN
 from gpuperm.corpus.tag_names import UNTAGGED, is_universal
 from gpuperm.corpus.treebank import TaggedText, Trees, intern
 from gpuperm.corpus.word_keys import TAGS
@@ -37,12 +37,13 @@ class Annotation:
 
     text: TaggedText
     given: Trees | None = None
-    """The heads and relations that must stand."""
+    """The heads and relations that must stand. The gaps of such a text are all filled, those in its tags too."""
     trees: Trees | None = None
 
     @property
     def layers(self) -> Layer:
-        done = {Layer.TAGS: UNTAGGED not in self.text.tagset, Layer.TREES: self.trees}
+        lacks_tags = UNTAGGED in self.text.tagset or (self.given and STAND_IN in self.text.columns)
+        done = {Layer.TAGS: not lacks_tags, Layer.TREES: self.trees}
         done[Layer.CONFIDENCE] = CONFIDENCE in self.text.columns
         return Layer(Layer.WORDS.value + sum(layer.value for layer, is_done in done.items() if is_done))
 
@@ -115,6 +116,8 @@ class Pipeline:
 
 def _tag(pipeline: Pipeline, annotation: Annotation) -> Annotation:
     """The tagger fills each `_`. With universal tags, the network then corrects those, or fills them if it can."""
+    if UNTAGGED not in annotation.text.tagset:
+        return _replace_stand_ins(pipeline, annotation)
     text, tagger, missing = annotation.text, pipeline.preprocessor.tagger, annotation.text.tagged(UNTAGGED)
     given = np.array(text.tagset, object)[text.tags]
     version = text.ud_version or (tagger.ud_version if tagger else None)
@@ -132,6 +135,16 @@ def _tag(pipeline: Pipeline, annotation: Annotation) -> Annotation:
         scores[:, ~np.isin(TAGS, tagger.tagset if tagger else TAGS)] = -np.inf
         text = filled(text.with_tags(scores.argmax(1), TAGS))
     return replace(annotation, text=text)
+
+
+def _replace_stand_ins(pipeline: Pipeline, annotation: Annotation) -> Annotation:
+    """A model that cannot tag was given rough tags for the gaps. A tagger that learns from the rest does better."""
+    text, missing = annotation.text.without(STAND_IN), annotation.text.values(STAND_IN)
+    if not (text.has_forms and 0 < missing.sum() < text.words):
+        return replace(annotation, text=text.with_column(PREDICTED, missing))
+    tagger = Tagger.train(text, np.flatnonzero(~missing), seed=pipeline.settings.seed)
+    bare = text.with_tags(np.where(missing, len(text.tagset), text.tags), (*text.tagset, UNTAGGED))
+    return _tag(replace(pipeline, preprocessor=Preprocessor(tagger)), replace(annotation, text=bare))
 
 
 def _parse(pipeline: Pipeline, annotation: Annotation) -> Annotation:

@@ -33,7 +33,7 @@ Training = Callable[[Workspace], Parser]
 
 
 def train(treebank: Location, output: PathLike, *, config: PathLike | None = None, **options: Any) -> Path:
-    """Train a delexicalised parser on one or more treebanks, into the folder `output`.
+    """Train a parser on one or more treebanks, into the folder `output`.
 
     With `encoder`, train the member through which the built-in parser reads that encoder.
     """
@@ -52,6 +52,7 @@ def train(treebank: Location, output: PathLike, *, config: PathLike | None = Non
         if (folder / PARSER_FILE).exists() and not manifest.lists(folder / PARSER_FILE):
             manifest.clear(folder / TAGGER_FILE, "belongs to the parser that was there before")
         parser.save(folder, provenance | {"seed": settings.seed})
+    log.info("the parser is in %s", folder)
     return folder
 
 

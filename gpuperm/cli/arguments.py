@@ -25,7 +25,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "MINE",
         "help": "your own trees, whole or partial, to learn from",
     },
-    "confidence": {"action": "store_true", "help": "write the chance that each head is right into MISC"},
+    "confidence": {"action": "store_true", "help": "write the probability that each head is right into MISC"},
     "treebank": {"nargs": "+", "action": "extend", "metavar": "X", "help": "CoNLL-U files, folders, or ud:NAME"},
     "method": {"metavar": "M", "help": f"{listing(METHODS)} (default: blend)"},
     "seed": {"type": int, "metavar": "N", "help": "the same seed gives the same output (default 0)"},
@@ -155,18 +155,18 @@ def build() -> CommandLine:
     )
     permute.options(_REORDERING)
 
-    train = root.command("train", "train a delexicalised parser")
+    train = root.command("train", "train a parser on treebanks")
     train.option("treebank", required=True)
     train.option("output", required=True, metavar="DIR", help="the parser's folder")
     train.options("parser beam seed device")
-    train.option("encoder", help="fit the built-in parser's head for this encoder")
+    train.option("encoder", help="train the built-in parser to read this encoder")
     train.option("exclude", help="with --parser universal: languages, genera, treebanks or non-commercial to leave out")
 
     parse = root.command("parse", "parse tagged text or, with a model that can tag or an encoder, raw text")
     parse.option("model", metavar="DIR", help="a folder that train or transfer wrote (default: the built-in parser)")
     parse.option("input", required=True, metavar="T", help="text in any layout, tagged or raw")
     parse.option("output", required=True, metavar="P.conllu", help="a file, or - for standard output")
-    parse.option("text", nargs="+", action="extend", metavar="T", help="more text to learn the language from")
+    parse.option("text", nargs="+", action="extend", metavar="T", help="more text to adapt to")
     parse.option("keep", help="leave every tag, head and relation that the input has, and fill in each _")
     parse.options("confidence encoder device")
 

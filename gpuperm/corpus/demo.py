@@ -46,16 +46,16 @@ class _Word:
     dependents: list["_Word"] = field(default_factory=list)
 
 
-def _grow(kind: str, relation: str, depth: int, chance: random.Random) -> _Word:
-    if kind == "nominal" and chance.random() < 0.2:
+def _grow(kind: str, relation: str, depth: int, generator: random.Random) -> _Word:
+    if kind == "nominal" and generator.random() < 0.2:
         kind = "PRON"
     marker = {"oblique": ("case", "ADP", 1.0), "subclause": ("mark", "SCONJ", 1.0)}.get(kind)
     kind = {"oblique": "nominal", "subclause": "clause"}.get(kind, kind)
     tag = {"clause": "VERB", "nominal": "NOUN"}.get(kind, kind)
-    word = _Word(chance.choice(_WORDS[tag].split()), tag, relation)
+    word = _Word(generator.choice(_WORDS[tag].split()), tag, relation)
     for name, inner, probability in [*_DEPENDENTS.get(kind, []), *filter(None, [marker])]:
-        if chance.random() < probability and (depth < _DEEPEST or inner in _WORDS):
-            word.dependents.append(_grow(inner, name, depth + 1, chance))
+        if generator.random() < probability and (depth < _DEEPEST or inner in _WORDS):
+            word.dependents.append(_grow(inner, name, depth + 1, generator))
     return word
 
 
@@ -72,9 +72,9 @@ def _invented(form: str) -> str:
 
 def demo_sentences(count: int, *, target: bool, seed: int) -> Iterator[str]:
     """CoNLL-U. One seed gives the same trees in both languages."""
-    chance = random.Random(seed)
+    generator = random.Random(seed)
     for number in range(1, count + 1):
-        root = _grow("clause", "root", 0, chance)
+        root = _grow("clause", "root", 0, generator)
         root.dependents.append(_Word(".", "PUNCT", "punct"))
         placed = list(_ordered(root, None, _TARGET_ORDER if target else _SOURCE_ORDER))
         ids = {None: 0} | {word: place for place, (word, _) in enumerate(placed, 1)}

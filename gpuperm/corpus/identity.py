@@ -1,4 +1,4 @@
-"""Knowing a sentence again in another file."""
+"""Recognising a sentence in another file."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

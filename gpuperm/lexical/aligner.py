@@ -15,7 +15,7 @@ from gpuperm.kernels.cpu.aligning import FARTHEST, agreed, cells_of
 Sentences = Sequence[Sequence[str]]
 Links = list[tuple[int, int]]
 _ROUNDS = 10
-# The product of the two directions' chances, above which a link is believed.
+# The product of the two directions' probabilities, above which a link is kept.
 _SURE = 0.3
 _SMOOTHING, _FLOOR = 0.0001, 1e-12
 _CHUNK_CELLS = 4_000_000

@@ -87,7 +87,7 @@ def tiers(partial: Trees, thresholds: Sequence[float], most: int) -> list[Int[np
 
 
 def densest(partial: Trees, words: int) -> Trees:
-    """About so many words. A short sentence is dense more easily and teaches less, so it counts as less dense."""
+    """About so many words. A short sentence is dense more easily and has fewer arcs, so it counts as less dense."""
     lengths = partial.text.lengths
     order = np.argsort(-densities(partial) * lengths / (lengths + _SHORT), kind="stable")
     return partial.select(order[: np.searchsorted(np.cumsum(lengths[order]), words) + 1])

@@ -106,8 +106,8 @@ class SamplingMethod(Method):
     has_model = True
 
     def uses(self, settings: Settings, target: Target) -> set[str]:
-        chance = {"seed"} if settings.order.temperature else set()
-        return node_settings(settings) | chance | {"order.exact_sampling", "order.temperature"}
+        seeded = {"seed"} if settings.order.temperature else set()
+        return node_settings(settings) | seeded | {"order.exact_sampling", "order.temperature"}
 
     def sampled(self, source: Source, model: OrderModel, settings: Settings, *, gently: bool = False) -> Reordering:
         """`gently` changes as few of the source's nodes as the model allows."""

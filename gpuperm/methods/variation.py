@@ -14,7 +14,7 @@ from gpuperm.order.model import OrderModel
 from gpuperm.order.nodes import NOUN_CLASS, Nodes
 from gpuperm.order.sampling import Sampler
 
-# The chance that a new language does without each kind of word.
+# The probability that a new language does without each kind of word.
 _LOSSES = {"DET": 0.2, "AUX": 0.1, "PRON": 0.1, "PUNCT": 0.1}
 _FUSION = 0.2
 _SPLIT_ORDER = 0.5
@@ -23,7 +23,7 @@ _SPLIT_ORDER = 0.5
 def thinned(trees: Trees, generator: np.random.Generator) -> Trees:
     """Some kinds of function word are lost, and adpositions may become endings of their nouns."""
     text = trees.text
-    lost = text.tagged(*(tag for tag, chance in _LOSSES.items() if generator.random() < chance))
+    lost = text.tagged(*(tag for tag, probability in _LOSSES.items() if generator.random() < probability))
     lost &= generator.random(text.words) < generator.choice([0.7, 1])
     if generator.random() < _FUSION:
         fused = text.tagged("ADP") & without_subtypes(trees).related("case") & (trees.heads > 0)

@@ -77,7 +77,7 @@ class NeuralParser(TrainableParser):
         schedule = Schedule(
             batches=lambda _: learning,
             steps=len(learning),
-            # With too few sentences to spare any, the best epoch is judged on the training trees.
+            # With too few sentences to spare any, the best epoch is chosen on the training trees.
             held_out=batched(trees.select(order[:held] if held else order), 8 * options.batch_words),
             seed=settings.seed,
             key=digest(trees.digest, options.model_dump(), settings.seed),

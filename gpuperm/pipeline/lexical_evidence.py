@@ -24,7 +24,7 @@ _SOURCE_BEAM = 4
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """What the rungs made on the way, for other tools to read."""
+    """What the stages made on the way, for other tools to read."""
 
     bitexts: list[Bitext]
     trees: dict[str, Trees] = field(default_factory=dict)

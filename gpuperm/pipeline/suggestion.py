@@ -17,7 +17,7 @@ _OPENING_COST = 2
 def most_useful(text: TaggedText, done: Bool[np.ndarray, " sentences"]) -> Iterator[int]:
     """Best first. Words, endings and tag trigrams are worth more if common, and less each time that they are met.
 
-    The parser's doubts play no part: they lead to garbled sentences, which teach little.
+    The parser's uncertainty plays no part: it leads to garbled sentences, which help little.
     """
     kinds, keys = keys_of(text)
     tags, base = text.tags + 1, len(text.tagset) + 1

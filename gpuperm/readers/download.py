@@ -74,6 +74,7 @@ def _host() -> str:
 
 
 def _fetch(repository: str, tag: str, folder: Path, wanted: str, hint: str) -> Path:
+    """urllib3's retries end once a reply begins, and it knows neither `file:` mirrors nor the system's proxies."""
     if folder.is_dir():
         return folder
     try:

@@ -101,7 +101,7 @@ class Reader:
         return Treebank(name_of(location), joined.text, blocks, joined)
 
     def document(self, location: Location, *, expected: Collection[str] = ()) -> Document:
-        """Tagged text in any layout. Its trees are left behind. A missing tag is guessed, but stays `_` in `blocks`."""
+        """Tagged text in any layout, without its trees. A missing tag gets a stand-in, but stays `_` in `blocks`."""
         parts = [
             self._document(read_text(path, encoding=self.encoding), self.request(display_name(path), expected))
             for path in files_of(location, tag_files=True)

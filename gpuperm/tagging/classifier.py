@@ -28,7 +28,7 @@ def _features(templates: Templates, rows: int) -> Int[np.ndarray, "words feature
 def train_classifier(
     templates: Templates, text: TaggedText, gold: Int[np.ndarray, " words"], *, rows: int, epochs: int, seed: int
 ) -> Weights:
-    """Words whose `gold` is -1 teach nothing."""
+    """Words whose `gold` is -1 are not trained on."""
     features = _features(templates, rows)
     weights, stamps = np.zeros((2, rows, max(int(gold.max()) + 1, 1)), dtype=np.float32)
     scores, predicted = np.empty_like(weights[0]), np.empty_like(gold)

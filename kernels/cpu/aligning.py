@@ -37,7 +37,7 @@ def _kind(start: int, partner: int) -> int:
 
 @kernel
 def moves(jumps: Vector, partners: int) -> Float[np.ndarray, "partners+1 partners"]:
-    """The chance of each next partner. Row 0 is for a word with no linked word before it."""
+    """The probability of each next partner. Row 0 is for a word with no linked word before it."""
     table, alike = np.empty((partners + 1, partners)), np.zeros(len(jumps))
     for start in range(partners + 1):
         alike[:] = 0
@@ -54,7 +54,7 @@ def moves(jumps: Vector, partners: int) -> Float[np.ndarray, "partners+1 partner
 
 @kernel
 def chained(translations: Table, alone: Vector, jumps: Vector, jumped: Vector) -> Table:
-    """The chance of each link, by the forward-backward algorithm. Adds the expected jumps to `jumped`."""
+    """The probability of each link, by the forward-backward algorithm. Adds the expected jumps to `jumped`."""
     words, partners = translations.shape
     table, forward = moves(jumps, partners), np.zeros((words + 1, partners + 1))
     links, scales = np.zeros((words, partners)), np.empty(words)
@@ -117,9 +117,9 @@ def agreed(
     jumped: Float[np.ndarray, "2 kinds"],
     ordered: bool,
 ) -> Float[np.ndarray, " cells"]:
-    """For each cell, the product of the two models' chances of that link (Liang et al. 2006).
+    """For each cell, the product of the two models' probabilities of that link (Liang et al. 2006).
 
-    In the two `alone` arrays, each word's chance given no partner is replaced by its chance of having none.
+    In the two `alone` arrays, each word's probability given no partner is replaced by its probability of having none.
     """
     both, done = np.empty(len(cells), np.float32), 0
     for pair in range(len(bounds) - 1):

@@ -54,7 +54,7 @@ def _sweep(potentials: Scores, odds: Links, before: Scores, after: Scores) -> No
 def _expect(
     potentials: Scores, odds: Links, before: Scores, after: Scores, sign: float, labels: Scores, pairs: Links
 ) -> None:
-    """Add `sign` times the chances of each item's labels, and of neighbouring labels."""
+    """Add `sign` times the probabilities of each item's labels, and of neighbouring labels."""
     count, classes = potentials.shape
     _sweep(potentials, odds, before, after)
     for item in range(count):
@@ -66,13 +66,13 @@ def _expect(
             earlier += before[item - 1, label] * potentials[item - 1, label]
         for label in range(classes):
             onward = sign * potentials[item, label] * after[item, label] / total
-            chance = before[item, label] * onward
-            labels[item, label] += chance
+            probability = before[item, label] * onward
+            labels[item, label] += probability
             if item == count - 1:
-                pairs[label, classes] += chance
+                pairs[label, classes] += probability
             if item == 0:
-                pairs[classes, label] += chance
-            elif abs(chance) > _NEGLIGIBLE:
+                pairs[classes, label] += probability
+            elif abs(probability) > _NEGLIGIBLE:
                 for first in range(classes):
                     reach = before[item - 1, first] * potentials[item - 1, first] / earlier
                     pairs[first, label] += reach * odds[first, label] * onward

@@ -37,7 +37,7 @@ def run(demo, tmp_path, cli, small_tables):
     return lambda *more, **options: cli("transfer", *data, *preset, *more, **options)
 
 
-def test_the_whole_ladder_then_a_rerun_from_its_cache(run, demo, tmp_path):
+def test_every_stage_then_a_rerun_from_its_cache(run, demo, tmp_path):
     arguments = "--parallel", tmp_path / "ours", tmp_path / "theirs", "--monolingual", tmp_path / "more"
     assert "more reads like the language of " + str(tmp_path / "theirs") in run(*arguments).err
     metrics, place = json.loads((tmp_path / "run/metrics.json").read_text()), tmp_path / "run/lexical"
@@ -85,14 +85,14 @@ def test_several_sources_are_chosen_by_wals_and_project_together(run, demo, tmp_
     run("--source", demo["source"], demo["source"], *texts, *own, "--model", tmp_path / "models")
 
 
-def test_every_rung_of_a_vote_is_a_vote(run, demo, tmp_path):
+def test_every_stage_of_a_vote_is_a_vote(run, demo, tmp_path):
     run("--source", demo["source"], "--mix", "vote", *["--parallel", tmp_path / "ours", tmp_path / "theirs"] * 2)
     metrics, parser = json.loads((tmp_path / "run/metrics.json").read_text()), load_parser(tmp_path / "run")
     assert metrics["final"]["uas"] > metrics["baseline"]["uas"] + 10
     assert [bool(member.lexicon.cross_lingual) for member in parser.members] == [True, True]
 
 
-def test_own_trees_follow_the_last_rung(run, tmp_path):
+def test_own_trees_follow_the_last_stage(run, tmp_path):
     (tmp_path / "links").write_text("0-0\n" * 405)
     (tmp_path / "mine").write_text("".join(demo_sentences(20, target=True, seed=9)))
     stages = [f"--set=lexical.{name}=false" for name in ("clusters", "project")]

@@ -1,1 +1,1 @@
-"""The built-in parser: one network for any language, which reads that language's habits off its tagged text."""
+"""The built-in parser: networks for any language, which adapt to it through statistics of its tagged text."""

@@ -1,4 +1,4 @@
-"""Splitting a token into words: by lookup, or by weighing the random field's likeliest labellings as words."""
+"""Splitting a token into words: by lookup, or by weighing the CRF's likeliest labellings as words."""
 
 import heapq
 import math
@@ -15,9 +15,9 @@ from gpuperm.tagging.tokenising.samples import TOKEN_END, WORD_END, Token, spelt
 from gpuperm.tagging.tokenising.word_model import Analysis, WordModel
 
 Choices = Sequence[tuple[float, str]]
-"""A letter's labels, each with its chance."""
+"""A letter's labels, each with its probability."""
 _MOST_LABELLINGS, _BONUS_PER_WORD = 20, 1.0
-# In a much longer token, the product of the chances could round to zero.
+# In a much longer token, the product of the probabilities could round to zero.
 _LONGEST_WEIGHED = 60
 
 
@@ -55,11 +55,11 @@ class Multiwords:
         probabilities: defaultdict[tuple[str, ...], float] = defaultdict(float)
         if len(letters) > _LONGEST_WEIGHED:
             choices = [[(1.0, max(own)[1])] for own in choices]
-        for chance, text in likeliest(letters, choices, _MOST_LABELLINGS):
+        for probability, text in likeliest(letters, choices, _MOST_LABELLINGS):
             words = () if " " in form else tuple(filter(None, text.rstrip(TOKEN_END).split(WORD_END)))
             if key in self.ambiguous and text != "".join(letters) + TOKEN_END:
                 words = _cased_like(form, self.ambiguous[key])
-            probabilities[words if len(words) > 1 else (form,)] += chance
+            probabilities[words if len(words) > 1 else (form,)] += probability
 
         def score(words: tuple[str, ...]) -> float:
             as_words = self.model.log_probability(tuple(map(folded, words))) + _BONUS_PER_WORD * len(words)
@@ -69,11 +69,11 @@ class Multiwords:
 
 
 def likeliest(letters: Sequence[str], choices: Sequence[Choices], count: int) -> list[tuple[float, str]]:
-    """What the letters become under `count` labellings, with the product of their labels' chances."""
+    """What the letters become under `count` labellings, with the product of their labels' probabilities."""
     beam = [(1.0, "")]
     for letter, own in zip(letters, choices, strict=True):
-        steps = [(chance, spelt(label, letter)) for chance, label in own]
-        beam = [(so_far * chance, text + more) for so_far, text in beam for chance, more in steps]
+        steps = [(probability, spelt(label, letter)) for probability, label in own]
+        beam = [(so_far * probability, text + more) for so_far, text in beam for probability, more in steps]
         beam = heapq.nlargest(count, beam) if len(beam) > count else beam
     return beam
 

@@ -1,4 +1,4 @@
-"""Unicode's word boundaries, and what a sample teaches about where its language departs from them."""
+"""Unicode's word boundaries, and what a sample shows of where its language departs from them."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -128,7 +128,7 @@ class Tokeniser:
 
     @classmethod
     def restore(cls, arrays: Arrays, described: Metadata) -> "Tokeniser":
-        """Format 2 has no analyses, so the random field alone splits its tokens."""
+        """Format 2 has no analyses, so the CRF alone splits its tokens."""
         labels = dict(described["labels"])
         crf = CRF.restore(with_prefix("chain/", arrays), len(labels)) if labels else None
         multiwords = Multiwords(dict(described["splits"]), dict(described["ambiguous"]), described.get("analyses", ()))

@@ -1,6 +1,6 @@
 """How likely some words are to make up one token: a hidden Markov model over the sample's tags.
 
-The random field judges each cut by the letters around it. This judges the words that the cuts would leave.
+The CRF scores each cut by the letters around it. This scores the words that the cuts would leave.
 """
 
 import math
@@ -68,12 +68,12 @@ class WordModel:
         expected, total, before = self.links[-1], 0.0, None
         for word in words:
             joint = expected * self.of_word(word)
-            chance = joint.sum() + _TINY
-            expected = joint / chance @ self.links_after(word)
+            probability = joint.sum() + _TINY
+            expected = joint / probability @ self.links_after(word)
             if before:
                 room = _NEW_PAIRS * len(before)
-                chance = (before[word] + room * chance) / (before.total() + room)
-            total, before = total + math.log(chance), self.words_after.get(word)
+                probability = (before[word] + room * probability) / (before.total() + room)
+            total, before = total + math.log(probability), self.words_after.get(word)
         return total + math.log(expected[-1] + _TINY)
 
     def of_word(self, word: str) -> ByTag:
@@ -88,10 +88,12 @@ class WordModel:
 
     def _letter_probability(self, trigram: str) -> ByTag:
         """Each longer context refines the last estimate: over all tags and then, but for the longest, by tag."""
-        chance = np.array(_UNSEEN_LETTER)
+        probability = np.array(_UNSEEN_LETTER)
         for gram in (trigram[2:], trigram[1:], trigram):
             if gram[:-1] in self.contexts:
                 (totals, kinds, all_kinds), count = self.contexts[gram[:-1]], self.letters.get(gram, np.zeros(1))
-                chance = _smoothed(count.sum(), totals.sum(), _NEW_LETTERS * all_kinds, chance)
-                chance = chance if gram == trigram else _smoothed(count, totals, _NEW_LETTERS * kinds, chance)
-        return chance
+                probability = _smoothed(count.sum(), totals.sum(), _NEW_LETTERS * all_kinds, probability)
+                probability = (
+                    probability if gram == trigram else _smoothed(count, totals, _NEW_LETTERS * kinds, probability)
+                )
+        return probability

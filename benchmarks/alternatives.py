@@ -1,0 +1,83 @@
+"""Jobs that are written twice, or that a library also does, timed side by side."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+import torch
+from scipy import sparse, stats
+from scipy.sparse.linalg import svds
+
+import gpuperm
+from benchmarks.timing import process
+from gpuperm.evaluation.significance import bootstrap_interval, paired_permutation
+from gpuperm.lexical.clusters import _left_singular_vectors
+
+_COMMAND = """
+import sys
+from gpuperm.cli.main import main
+from gpuperm.corpus import compiled
+from gpuperm.readers.layouts import conll
+from gpuperm.writers import attaching, writer
+from types import SimpleNamespace
+
+if module := {"reading": conll, "reordering": writer, "attaching": attaching}.get(sys.argv[1]):
+    module.compiled = SimpleNamespace(**vars(compiled) | {"pays_off": lambda _: False})
+sys.exit(main(sys.argv[2:]))
+"""
+
+
+def text_kernels(data: Path, device: torch.device, *, repeats: int = 5) -> None:
+    """Whole commands on English-EWT, each with and without one of the kernels that read and write CoNLL-U."""
+    english, hindi = data / "ud2/UD_English-EWT", data / "ud2/UD_Hindi-PUD"
+    with tempfile.TemporaryDirectory() as folder:
+        permute = ["permute", "--source", english, "--target", hindi, "--copies", 5, "--device", device]
+        parse = ["parse", "--model", gpuperm.train(hindi, folder), "--input", english]
+        for kernel, command in (("reordering", permute), ("reading", parse), ("attaching", parse)):
+            arguments = [*command, "--output", "-", "--quiet"]
+            rounds = [[sys.executable, "-c", _COMMAND, name, *arguments] for name in ("", kernel) * repeats]
+            fast, slow = np.array([process(own).wall for own in rounds]).reshape(-1, 2).T
+            print(f"{command[0]} without the kernel for {kernel}: ratio {np.median(slow / fast):.2f}")
+
+
+def scipy_routines(data: Path, device: torch.device) -> None:
+    """On 2,000 sentences' scores, and on the contexts of 20,000 words."""
+    generator = np.random.default_rng(0)
+    sizes = generator.integers(3, 40, 2000)
+    right, other = generator.binomial(sizes, 0.7), generator.binomial(sizes, 0.7)
+    counts = sparse.random_array((20_000, 80_000), density=5e-4, format="csr", dtype=np.float32, rng=generator)
+
+    def share(right: np.ndarray, sizes: np.ndarray, axis: int) -> np.ndarray:
+        return right.sum(axis) / sizes.sum(axis)
+
+    pairs = {
+        "stats.bootstrap": (
+            lambda: bootstrap_interval(right, sizes),
+            lambda: stats.bootstrap((right, sizes), share, paired=True, n_resamples=1000, method="percentile"),
+        ),
+        "stats.permutation_test": (
+            lambda: paired_permutation(right - other),
+            lambda: stats.permutation_test((right - other,), np.mean, permutation_type="samples", batch=500),
+        ),
+        "svds": (lambda: _left_singular_vectors(counts, 100, generator), lambda: svds(counts, 100)),
+    }
+    for name, (ours, theirs) in pairs.items():
+        print(f"{name}: ratio {_seconds(theirs) / _seconds(ours):.1f}")
+    for name in ("stats", "optimize"):
+        timed = f"import scipy.special, time; t = time.time(); import scipy.{name}; print(f'{{time.time() - t:.2f}}')"
+        print(
+            f"importing scipy.{name}:", subprocess.check_output([sys.executable, "-c", timed], text=True).strip(), "s"
+        )
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    times = []
+    for _ in range(3):
+        start = perf_counter()
+        work()
+        times.append(perf_counter() - start)
+    return min(times)
