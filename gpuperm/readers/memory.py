@@ -42,13 +42,12 @@ class SentenceRows(NamedTuple):
         return "\n".join([*comments, *map("\t".join, self.rows)])
 
     def tokens(self) -> conllu.TokenList:
-        tokens = [conllu.Token({name: _field(row, at) for at, name in enumerate(DEFAULT_FIELDS)}) for row in self.rows]
+        tokens = [conllu.Token(zip(DEFAULT_FIELDS, row, strict=True)) for row in self.rows]
+        for column, name in enumerate(DEFAULT_FIELDS):
+            if read := DEFAULT_FIELD_PARSERS.get(name):
+                for token, row in zip(tokens, self.rows, strict=True):
+                    token[name] = None if row[column] == "_" else read(row, column)
         return conllu.TokenList(tokens, conllu.Metadata(self.comments), DEFAULT_FIELDS)
-
-
-def _field(row: list[str], column: int) -> Any:
-    read = DEFAULT_FIELD_PARSERS.get(DEFAULT_FIELDS[column])
-    return read(row, column) if read else row[column]
 
 
 def checked(sentences: object, name: str, *, skip_invalid: bool) -> Iterator[SentenceRows]:
@@ -76,7 +75,7 @@ def _copy(sentence: Any, number: int, name: str) -> SentenceRows:
     if not tokens or not all(isinstance(token.get("form"), str) and token["form"].strip() for token in tokens):
         remedy = 'Give conllu sentences, or lists of pairs, as in [[("Kedi", "NOUN"), ("uyudu", "VERB")]].'
         raise InputError(f"sentence {number} is not a list of tagged words.", remedy, file=name)
-    rows = [[composed(serialize_field(own.get(key))).strip(" ") or "_" for key in DEFAULT_FIELDS] for own in tokens]
+    rows = [list(map(_cell, map(token.get, DEFAULT_FIELDS))) for token in tokens]
     if re.search("[\t\r\n]", "".join(map("".join, rows))):
         raise InputError(f"sentence {number} has a tab or a line break in a word.", "Remove it.", file=name)
     comments = getattr(sentence, "metadata", {"sent_id": number, "text": " ".join(row[FORM] for row in rows)})
@@ -85,6 +84,10 @@ def _copy(sentence: Any, number: int, name: str) -> SentenceRows:
     return SentenceRows(
         {key: None if own is None else composed(str(own)) for key, own in comments.items()}, rows, number
     )
+
+
+def _cell(value: Any) -> str:
+    return "_" if value is None else composed(serialize_field(value)).strip(" ") or "_"
 
 
 def scan(sentences: Sequence[SentenceRows], name: str) -> Scan:
