@@ -32,13 +32,13 @@ def is_spaced(row: Sequence[str]) -> bool:
 
 def with_columns(block: str, columns: Mapping[int, Sequence[str]]) -> str:
     """A sentence with new values for its words in some columns."""
-    lines = block.split("\n")
-    for word, index in enumerate([index for index, line in enumerate(lines) if is_word(line)]):
-        row = lines[index].split("\t")
-        for column, values in columns.items():
-            row[column] = values[word]
-        lines[index] = "\t".join(row)
-    return "\n".join(lines)
+
+    def fill(rows: list[list[str]]) -> None:
+        for word, row in enumerate(rows):
+            for column, values in columns.items():
+                row[column] = values[word]
+
+    return edited(block, fill)[0]
 
 
 def edited(block: str, edit: Callable[[list[list[str]]], Result]) -> tuple[str, Result]:

@@ -135,9 +135,10 @@ def _review(
     """`parsers` has one for each fold, that has not seen it, and may end with one that has seen only `_few`."""
     parses, from_words, (probabilities, doubt) = [], [], np.zeros((2, trees.text.words))
     test, order = job.test and job.test.trees, np.argsort(np.concatenate(folds))
+    tries_words = not test and _expects_raw_text(job)
     for fold, parser in zip(folds, parsers, strict=False):
         given, words = trees.select(fold), trees.text.words_of(fold)
-        if not test and _expects_raw_text(job):
+        if tries_words:
             from_words.append(_parsed_from_words(job, parser, given.text))
         # Its first pass then serves both the parse and the probabilities.
         adapted = parser.adapted_to(given.text)
