@@ -9,11 +9,12 @@ from time import perf_counter
 
 import numpy as np
 import torch
-from scipy import sparse, stats
+from scipy import optimize, sparse, special, stats
 from scipy.sparse.linalg import svds
 
 import gpuperm
 from benchmarks.timing import process
+from gpuperm.evaluation.calibration import fitted_scale
 from gpuperm.evaluation.significance import bootstrap_interval, paired_permutation
 from gpuperm.lexical.clusters import _left_singular_vectors
 
@@ -45,7 +46,7 @@ def text_kernels(data: Path, device: torch.device, *, repeats: int = 5) -> None:
 
 
 def scipy_routines(data: Path, device: torch.device) -> None:
-    """On 2,000 sentences' scores, and on the contexts of 20,000 words."""
+    """On 2,000 sentences' scores, the contexts of 20,000 words, and the confidence of 3,000 arcs."""
     generator = np.random.default_rng(0)
     sizes = generator.integers(3, 40, 2000)
     right, other = generator.binomial(sizes, 0.7), generator.binomial(sizes, 0.7)
@@ -54,7 +55,19 @@ def scipy_routines(data: Path, device: torch.device) -> None:
     def share(right: np.ndarray, sizes: np.ndarray, axis: int) -> np.ndarray:
         return right.sum(axis) / sizes.sum(axis)
 
+    odds = generator.normal(1, 2, 3000)
+    inputs, correct = np.column_stack([odds, np.ones(3000)]), generator.random(3000) < special.expit(0.7 * odds)
+
+    def platt_loss(scale: np.ndarray) -> tuple[float, np.ndarray]:
+        scores, change = inputs @ scale, scale - (1, 0)
+        loss = (np.logaddexp(0, scores) - correct * scores).sum() + 5 * change @ change
+        return loss, inputs.T @ (special.expit(scores) - correct) + 10 * change
+
     pairs = {
+        "optimize.minimize": (
+            lambda: fitted_scale(special.expit(odds), correct),
+            lambda: optimize.minimize(platt_loss, np.zeros(2), jac=True),
+        ),
         "stats.bootstrap": (
             lambda: bootstrap_interval(right, sizes),
             lambda: stats.bootstrap((right, sizes), share, paired=True, n_resamples=1000, method="percentile"),

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuperm.base.progress import log
-from gpuperm.base.scope import only
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.columns import CONFIDENCE, PREDICTED, STAND_IN
 from gpuperm.corpus.tag_names import UNTAGGED, is_universal
@@ -56,7 +55,7 @@ class Pipeline:
     settings: Settings
     preprocessor: Preprocessor = field(default_factory=Preprocessor)
     scorer: Scorer | None = None
-    """What gives the confidence, if not the parser."""
+    """What gives the confidence, once the pipeline is adapted."""
     adapts: bool = True
 
     @property
@@ -81,24 +80,23 @@ class Pipeline:
         """Opens all that a later call could need."""
         assert self.parser
         self.frozen().parsed(TaggedText.of([UNTAGGED if self.can_tag else self.parser.labels.tags[0]], [1], ["a"]))
-        self.built_in(only(self.settings, {"device"}))
+        self.built_in()
 
     def frozen(self) -> "Pipeline":
         return replace(self, parser=self.parser and self.parser.frozen(), adapts=False)
 
-    def adapted_to_words(self, texts: Sequence[TaggedText]) -> "Pipeline":
-        """Before tagging. The first text is the one to be annotated."""
+    def adapted(self, first: Annotation, more: Sequence[TaggedText], wanted: Layer) -> tuple["Pipeline", Annotation]:
+        """To the words of the texts, and then to their tags. `first` comes back with those."""
         assert self.parser
-        whole, has_tags = TaggedText.join(texts), texts[0].tagged(UNTAGGED).mean() < 0.5
+        whole, has_tags = TaggedText.join([first.text, *more]), first.text.tagged(UNTAGGED).mean() < 0.5
         parser = self.parser.adapted_to_words(whole, has_tags=bool(self.preprocessor.tagger or has_tags))
         tags_any = self.adapts and UNTAGGED in whole.tagset
-        return replace(
-            self, parser=parser, preprocessor=self.preprocessor.adapted_to(whole) if tags_any else self.preprocessor
-        )
-
-    def adapted_to(self, text: TaggedText) -> "Pipeline":
-        """After tagging."""
-        return replace(self, parser=self.parser and self.parser.adapted_to(text))
+        preprocessor = self.preprocessor.adapted_to(whole) if tags_any else self.preprocessor
+        tagging = replace(self, parser=parser, preprocessor=preprocessor)
+        first = tagging.run(first, Layer.TAGS)
+        whole = TaggedText.join([own.without_evidence() for own in (first.text, *map(tagging.tagged, more))])
+        parsing = replace(tagging, parser=parser.adapted_to(whole))
+        return replace(parsing, scorer=parsing.scorer_of(whole) if wanted == Layer.CONFIDENCE else None), first
 
     def scorer_of(self, text: TaggedText) -> Scorer | None:
         """Confidence takes the parser's own probabilities, or universal tags."""
@@ -107,10 +105,10 @@ class Pipeline:
         if not (self.parser and is_universal(text.tagset)):
             return None
         log.info("a %s parser has no probabilities, so the built-in parser scores its arcs.", self.parser.kind)
-        return self.built_in(only(self.settings, {"device"})).adapted_to(text)
+        return self.built_in().adapted_to(text)
 
-    def built_in(self, settings: Settings) -> Scorer:
-        scorer = scorer_for(self.parser, settings)
+    def built_in(self) -> Scorer:
+        scorer = scorer_for(self.parser, self.settings)
         return scorer if self.adapts or scorer is self.parser else scorer.frozen()
 
 
@@ -130,7 +128,7 @@ def _tag(pipeline: Pipeline, annotation: Annotation) -> Annotation:
     if tagger and not (isinstance(tagger, Tagger) and set(tagger.tagset) <= set(TAGS)):
         return replace(annotation, text=filled(tagger.tag(text)))
     text = filled(tagged_by(tagger, text, certain=~missing)) if isinstance(tagger, Tagger) else text
-    if (scores := pipeline.built_in(pipeline.settings).tag_scores(text)) is not None:
+    if (scores := pipeline.built_in().tag_scores(text)) is not None:
         # The user's tagged text decides which tags the language has.
         scores[:, ~np.isin(TAGS, tagger.tagset if tagger else TAGS)] = -np.inf
         text = filled(text.with_tags(scores.argmax(1), TAGS))

@@ -93,7 +93,8 @@ class LoadedParser:
 
     def _annotated(self, annotator: Annotator, sentences: list[SentenceRows], keep: bool) -> list[SentenceRows]:
         model, given = self._model, None
-        text = model.reader.in_memory(found := scan(sentences, _TEXT), need_tags=not model.can_tag, keep=keep).text
+        document = model.reader.in_memory(found := scan(sentences, _TEXT), need_tags=not model.can_tag, keep=keep)
+        text = model.checked(document, quiet=annotator.words > 0).text
         if keep:
             given = written_trees(text, found.heads, found.relations)
             kept = completable(given, _TEXT, lambda at: sentences[at].number, model.settings.skip_invalid)

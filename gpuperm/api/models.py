@@ -19,6 +19,7 @@ from gpuperm.readers.layouts import tag_lines
 from gpuperm.readers.raw_text import segments_of
 from gpuperm.readers.reader import Location, Reader
 from gpuperm.readers.scanning.request import Request, sample_of
+from gpuperm.readers.tag_sets import check_shared_tags
 from gpuperm.tagging.preprocessor import PIECE_WORDS, TAGGER_FILE, Preprocessor
 
 
@@ -45,7 +46,7 @@ class Model:
 
     @property
     def pipeline(self) -> Pipeline:
-        return Pipeline(self.parser, self.settings, self.preprocessor)
+        return Pipeline(self.parser, only(self.settings, {"device", "seed", "skip_invalid"}), self.preprocessor)
 
     @property
     def can_tag(self) -> bool:
@@ -65,6 +66,10 @@ class Model:
         if not self.can_tag:
             return self.reader.document(location, expected=self.parser.labels.tags)
         return Document.join(list(self.pieces(location)))
+
+    def checked(self, document: Document, *, quiet: bool = False) -> Document:
+        check_shared_tags(self.parser.labels.tags, document.text, of="the parser", file=document.name, quiet=quiet)
+        return document
 
     def _tagged_or_not(self, text: str, request: Request) -> Iterator[Document] | None:
         """None for bare lines of tags, which would pass for text in capitals."""

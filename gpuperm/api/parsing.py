@@ -28,7 +28,6 @@ from gpuperm.parsing.loading import BUILTIN, parser_file
 from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.suggestion import most_useful
 from gpuperm.readers.reader import Location, Reader, each_of, files_of, name_of
-from gpuperm.readers.tag_sets import check_shared_tags
 from gpuperm.tagging.preprocessor import PIECE_WORDS
 from gpuperm.typology.provenance import of_languages
 
@@ -54,15 +53,14 @@ def parse(
     files = _checked_files(model, input, text, output, config, settings)
     reader = Reader(settings, warns_of_gaps=not keep)
     opened = Model.opened(model, settings, reader, keep=keep)
-    parser, more = opened.parser, list(map(opened.document, each_of(text)))
-    for own in more:
-        check_shared_tags(parser.labels.tags, own.text, of="the parser", file=own.name, quiet=True)
+    parser, more = opened.parser, [opened.checked(opened.document(own), quiet=True) for own in each_of(text)]
     learns = parser.reads_text or opened.can_tag
     warn_unused([f"--text {own.name}" for own in more if not learns], f"a {parser.kind} parser")
     annotator = Annotator(opened.pipeline, [own.text for own in more], confidence=confidence)
 
     def lines() -> Iterator[str]:
         for number, piece in enumerate(_regrouped(opened.pieces(input))):
+            opened.checked(piece, quiet=number > 0)
             # Text that has trees already is parsed in order to be scored.
             if not (number or keep) and "_" not in column_of(piece.blocks[:10], HEAD):
                 warn_of_training(parser, None, files)
@@ -97,7 +95,7 @@ def suggest(
     parser = opened.parser
     document = replace(Document.join([with_lasting_ids(opened.document(file)) for file in files]), name=name_of(input))
     reader.warn_of_idle_layout()
-    check_shared_tags(parser.labels.tags, document.text, of="the parser", file=document.name)
+    opened.checked(document)
     finished = np.zeros(len(document.text), dtype=bool)
     if in_progress := "_" in column_of(document.blocks, HEAD):
         document = given_trees(document, skip_invalid=settings.skip_invalid)

@@ -13,7 +13,7 @@ from gpuperm.corpus.treebank import Trees, sentences_of
 from gpuperm.lexical import alignment, projection
 from gpuperm.lexical.bitext import Bitext, Side, sentence_pairs
 from gpuperm.parsing.lexicon import Forms, Lexicon
-from gpuperm.parsing.parser import TrainingSet
+from gpuperm.parsing.parser import Parser, TrainingSet
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.runner import Runner
 from gpuperm.pipeline.training import Trainer, training_set_of
@@ -22,12 +22,17 @@ from gpuperm.writers.writer import Pass
 _SOURCE_BEAM = 4
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Findings:
-    """What the stages made on the way, for other tools to read."""
+    """What the lexical stages have made so far."""
 
-    bitexts: list[Bitext]
+    bitexts: list[Bitext] = field(default_factory=list)
     trees: dict[str, Trees] = field(default_factory=dict)
+    lexicon: Lexicon = field(default_factory=Lexicon)
+    perceptron: Parser | None = None
+    """The last one, before its self-training."""
+    tuning: list[list[Trees]] = field(default_factory=list)
+    """What a network is fine-tuned on, for each that votes."""
 
 
 def bitexts_of(job: Job, run: Runner) -> list[Bitext]:

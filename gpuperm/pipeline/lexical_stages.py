@@ -1,12 +1,12 @@
 """The stages of Rasooli & Collins (2017): baseline, clusters, lexicalisation, projection."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from gpuperm.base.progress import log
-from gpuperm.base.scope import only, updated
+from gpuperm.base.scope import only
 from gpuperm.corpus.relations import harmonised, in_version
 from gpuperm.corpus.tag_names import is_universal
 from gpuperm.corpus.treebank import NO_HEAD, Trees
@@ -16,12 +16,10 @@ from gpuperm.parsing.lexicon import Lexicon
 from gpuperm.parsing.loading import scorer_for
 from gpuperm.parsing.parser import Parser, Scorer, TrainingSet
 from gpuperm.pipeline.job import Job
-from gpuperm.pipeline.lexical_evidence import Findings, bitexts_of, dense_tiers, projected, translated, translations_of
-from gpuperm.pipeline.runner import Runner
-from gpuperm.pipeline.training import Trainer, by_member, training_set_of
-from gpuperm.writers.writer import Pass
+from gpuperm.pipeline.lexical_evidence import bitexts_of, dense_tiers, projected, translated, translations_of
+from gpuperm.pipeline.steps import Outcome, Step
+from gpuperm.pipeline.training import Trainer, by_member
 
-Stages = dict[str, Parser]
 _CLUSTERING = {"lexical.cluster_count", "lexical.vocabulary"}
 _SWITCHING = {"seed", "lexical.dimensions", "lexical.window", "lexical.switch_rate"}
 # Translated and projected trees are noisier than a user's own, so the network goes over them once, and gently.
@@ -33,115 +31,112 @@ _SAMPLED_WORDS = 10_000
 _TOLERATED_FALL = 0.02
 
 
-def lexical_settings(job: Job) -> set[str]:
-    options, own_links = job.settings.lexical, job.translations[0].links is not None
-    names = ["lexicalise", "project", "sentence_words"] + ["aligner_effort"] * (not own_links)
-    names += ["densities", "projected_sentences", "judged"] * options.project
-    used = {f"lexical.{name}" for name in names}
-    used |= {"beam", "perceptron", "seed"} if options.project else set()
-    used |= {"device", "universal.network"} if options.project and options.judged else set()
+def lexical_steps(job: Job) -> Iterator[Step]:
+    """A network is fine-tuned on translated and projected trees, as on the user's own. It reads no clusters."""
+    options, aligning = job.settings.lexical, {"lexical.aligner_effort"} if job.translations[0].links is None else set()
+    yield Step(_align, {"lexical.sentence_words", "lexical.lexicalise", "lexical.project", *aligning})
     if job.start:
-        return used
-    used |= {"lexical.confirmed"} if options.project else set()
-    return used | {"lexical.clusters", "lexical.epochs"} | _CLUSTERING | (_SWITCHING if options.clusters else set())
-
-
-def lexical_stages(
-    job: Job, passes: Sequence[Pass], start: Parser, run: Runner
-) -> tuple[Stages, list[TrainingSet], Findings]:
-    """A parser for each stage that is switched on, and the last one's training sets. `start` learned from `passes`."""
-    options, found = job.settings.lexical, Findings(bitexts_of(job, run))
-    if options.lexicalise:
-        found.trees["lexicalised"] = translated(job, passes, found.bitexts)
-    scorer = projection_scorer(job)
-    if job.start:
-        parsers, training_sets, with_projected = _of_the_network(job, passes, start, found, run)
+        yield Step(_network_baseline, {"self_train"})
     else:
-        parsers, training_sets, with_projected = _of_the_perceptron(job, passes, scorer, found, run)
-    if options.project and options.judged and _does_harm(job, scorer, *[*parsers.values()][-2:]):
-        harmful = parsers.pop("projected")
-        return parsers | {"projected_not_taken": harmful, "projected": [*parsers.values()][-1]}, training_sets, found
-    return parsers, with_projected, found
-
-
-def _of_the_perceptron(
-    job: Job, passes: Sequence[Pass], scorer: Scorer | None, found: Findings, run: Runner
-) -> tuple[Stages, list[TrainingSet], list[TrainingSet]]:
-    """The parsers, and the training sets without and with the projected trees."""
-    settings, options, groups, bitexts = job.settings, job.settings.lexical, by_member(job, passes), found.bitexts
-    trainer, parsers = Trainer(job, updated(settings, {"perceptron.epochs": options.epochs}), run), Stages()
-    lexicon = Lexicon(
-        monolingual=run("monolingual", "clusters", monolingual_clusters, bitexts, only(settings, _CLUSTERING))
-    )
-    plain = map(training_set_of, groups)
-    training_sets = [replace(own, translations=np.full(own.trees.text.words, "", dtype=object)) for own in plain]
-
-    def reading(known: Lexicon | None) -> list[TrainingSet]:
-        return [replace(examples, lexicon=known) for examples in training_sets]
-
-    def stage(name: str, known: Lexicon | None) -> Parser:
-        log.info("training the %s parser.", name)
-        first = trainer.train(f"{name}-first" if settings.self_train else name, reading(known))
-        parsers[name] = trainer.self_train(name, reading(lexicon), first) if settings.self_train else first
-        return first
-
-    parser = stage("baseline", None)
-    if options.clusters:
-        needed = only(settings, _CLUSTERING | _SWITCHING)
-        shared = run("cross-lingual", "clusters", cross_lingual_clusters, bitexts, needed)
-        lexicon = replace(lexicon, cross_lingual=shared)
-        parser = stage("clusters", Lexicon(False, shared))
-    if options.lexicalise:
-        pairs = zip(training_sets, groups, strict=True)
-        training_sets = [replace(own, translations=translations_of(job, group, bitexts)) for own, group in pairs]
-        parser = stage("lexicalised", lexicon)
-    without_projected = reading(lexicon)
+        yield Step(_perceptron_baseline, {"self_train", "lexical.clusters", "lexical.epochs", *_CLUSTERING})
+        yield from [Step(_add_clusters, _SWITCHING)] * options.clusters
+    yield from [Step(_lexicalise, set())] * options.lexicalise
     if options.project:
-        partial = found.trees["projected.partial"] = projected(job, bitexts, lexicon, run)
-        whole: list[Trees] = []
-        added: list[Trees] = []
-        # Each tier is confirmed or completed by the parser that all denser ones have trained.
-        for tier in dense_tiers(job, partial, bitexts):
-            parser = trainer.train(f"tier-{len(added)}", reading(lexicon)) if added else parser
-            whole.append(projection.completed(tier, parser.predict(tier.text, tier)))
-            parses = (own.parse(tier.text) for own in (parser, scorer) if own)
-            added.append(projection.confirmed(tier, *parses) if options.confirmed else whole[-1])
-            training_sets = [examples.plus(added[-1]) for examples in training_sets]
-        if added:
-            found.trees["projected"] = harmonised(whole)
-        stage("projected", lexicon)
-    return parsers, without_projected, reading(lexicon)
+        uses = {"lexical.densities", "lexical.projected_sentences", "lexical.judged", "beam", "perceptron", "seed"}
+        uses |= {"device", "universal.network"} if options.judged else set()
+        yield Step(_project, uses if job.start else uses | {"lexical.confirmed"})
 
 
-def _of_the_network(
-    job: Job, passes: Sequence[Pass], start: Parser, found: Findings, run: Runner
-) -> tuple[Stages, list[TrainingSet], list[TrainingSet]]:
-    """Likewise. Translated and projected trees fine-tune it as the user's own would. It reads no clusters."""
-    settings, groups, words = job.settings, by_member(job, passes), job.settings.universal.tuning_words
-    trainer, training_sets = Trainer(job, updated(settings, _GENTLY), run), list(map(training_set_of, groups))
-    parsers = {"baseline": trainer.self_train("baseline", training_sets, start) if settings.self_train else start}
-    added: list[list[Trees]] = [[] for _ in groups]
+def _align(trainer: Trainer, outcome: Outcome) -> None:
+    outcome.findings.bitexts = bitexts_of(trainer.job, trainer.run)
 
-    def stage(name: str) -> None:
-        log.info("training the %s parser.", name)
-        parsers[name] = trainer.train(name, [TrainingSet(None, own=harmonised(own), trust=_TRUST) for own in added])
 
-    if settings.lexical.lexicalise:
-        for parts, trees in zip(added, (translated(job, group, found.bitexts) for group in groups), strict=True):
-            sample = trees.select(trees.text.sample(words, np.random.default_rng(settings.seed)))
-            parts.append(in_version(sample, job.texts[0].ud_version))
-        stage("lexicalised")
-    if settings.lexical.project:
-        partial = found.trees["projected.partial"] = projected(job, found.bitexts, Lexicon(), run)
-        parsers["projected"] = last = [*parsers.values()][-1]
-        if tiers := dense_tiers(job, partial, found.bitexts):
-            trees = projection.densest(harmonised(tiers), words)
-            scorer = last if isinstance(last, Scorer) else _scorer(job)
-            likely = scorer.probabilities(trees)[0].heads > _LEAST_PROBABILITY
-            trees = found.trees["projected"] = projection.with_heads(trees, np.where(likely, trees.heads, NO_HEAD))
-            added = [[*parts, trees] for parts in added]
-            stage("projected")
-    return parsers, training_sets, training_sets
+def _network_baseline(trainer: Trainer, outcome: Outcome) -> None:
+    start, sets = outcome.last, outcome.training_sets
+    outcome.findings.tuning = [[] for _ in sets]
+    gentle = trainer.updated(_GENTLY)
+    outcome.parsers["baseline"] = gentle.self_train("baseline", sets, start) if trainer.settings.self_train else start
+
+
+def _perceptron_baseline(trainer: Trainer, outcome: Outcome) -> None:
+    found, needed = outcome.findings, only(trainer.settings, _CLUSTERING)
+    found.lexicon = Lexicon(
+        monolingual=trainer.run("monolingual", "clusters", monolingual_clusters, found.bitexts, needed)
+    )
+    outcome.training_sets = [
+        replace(own, translations=np.full(own.trees.text.words, "", dtype=object)) for own in outcome.training_sets
+    ]
+    _train_perceptron("baseline", None, trainer, outcome)
+
+
+def _add_clusters(trainer: Trainer, outcome: Outcome) -> None:
+    found, needed = outcome.findings, only(trainer.settings, _CLUSTERING | _SWITCHING)
+    shared = trainer.run("cross-lingual", "clusters", cross_lingual_clusters, found.bitexts, needed)
+    found.lexicon = replace(found.lexicon, cross_lingual=shared)
+    _train_perceptron("clusters", Lexicon(False, shared), trainer, outcome)
+
+
+def _lexicalise(trainer: Trainer, outcome: Outcome) -> None:
+    job, found, passes = trainer.job, outcome.findings, outcome.passes["synthetic"]
+    found.trees["lexicalised"], groups = translated(job, passes, found.bitexts), by_member(job, passes)
+    if job.start:
+        for parts, trees in zip(found.tuning, (translated(job, own, found.bitexts) for own in groups), strict=True):
+            chosen = trees.text.sample(job.settings.universal.tuning_words, np.random.default_rng(job.settings.seed))
+            parts.append(in_version(trees.select(chosen), job.texts[0].ud_version))
+        _tune_network("lexicalised", trainer, outcome)
+    else:
+        pairs = zip(outcome.training_sets, groups, strict=True)
+        outcome.training_sets = [replace(a, translations=translations_of(job, b, found.bitexts)) for a, b in pairs]
+        _train_perceptron("lexicalised", found.lexicon, trainer, outcome)
+
+
+def _project(trainer: Trainer, outcome: Outcome) -> None:
+    job, found, before, training_sets = trainer.job, outcome.findings, outcome.last, outcome.training_sets
+    partial = found.trees["projected.partial"] = projected(job, found.bitexts, found.lexicon, trainer.run)
+    tiers, scorer = dense_tiers(job, partial, found.bitexts), projection_scorer(job)
+    if not job.start:
+        _learn_tiers(tiers, scorer, trainer, outcome)
+    elif tiers:
+        trees = projection.densest(harmonised(tiers), job.settings.universal.tuning_words)
+        likely = (before if isinstance(before, Scorer) else _scorer(job)).probabilities(trees)[0].heads
+        trees = projection.with_heads(trees, np.where(likely > _LEAST_PROBABILITY, trees.heads, NO_HEAD))
+        found.trees["projected"], found.tuning = trees, [[*parts, trees] for parts in found.tuning]
+        _tune_network("projected", trainer, outcome)
+    after = outcome.parsers.setdefault("projected", before)
+    if job.settings.lexical.judged and _does_harm(job, scorer, before, after):
+        outcome.parsers |= {"projected_not_taken": outcome.parsers.pop("projected")}
+        outcome.parsers["projected"], outcome.training_sets = before, training_sets
+
+
+def _learn_tiers(tiers: Sequence[Trees], scorer: Scorer | None, trainer: Trainer, outcome: Outcome) -> None:
+    """Each tier is confirmed or completed by the parser that all denser ones have trained."""
+    found, options, whole = outcome.findings, trainer.settings.lexical, list[Trees]()
+    training = trainer.updated({"perceptron.epochs": options.epochs})
+    for number, tier in enumerate(tiers):
+        parser = training.train(f"tier-{number}", outcome.training_sets) if number else found.perceptron
+        assert parser
+        whole.append(projection.completed(tier, parser.predict(tier.text, tier)))
+        parses = (own.parse(tier.text) for own in (parser, scorer) if own)
+        added = projection.confirmed(tier, *parses) if options.confirmed else whole[-1]
+        outcome.training_sets = [examples.plus(added) for examples in outcome.training_sets]
+    found.trees |= {"projected": harmonised(whole)} if whole else {}
+    _train_perceptron("projected", found.lexicon, trainer, outcome)
+
+
+def _train_perceptron(name: str, known: Lexicon | None, trainer: Trainer, outcome: Outcome) -> None:
+    """It knows the whole lexicon only once it learns from the target's own words."""
+    log.info("training the %s parser.", name)
+    again, found = trainer.settings.self_train, outcome.findings
+    trainer = trainer.updated({"perceptron.epochs": trainer.settings.lexical.epochs})
+    sets = outcome.training_sets = [replace(own, lexicon=found.lexicon) for own in outcome.training_sets]
+    first = trainer.train(f"{name}-first" if again else name, [replace(own, lexicon=known) for own in sets])
+    found.perceptron, outcome.parsers[name] = first, trainer.self_train(name, sets, first) if again else first
+
+
+def _tune_network(name: str, trainer: Trainer, outcome: Outcome) -> None:
+    log.info("training the %s parser.", name)
+    sets = [TrainingSet(None, own=harmonised(own), trust=_TRUST) for own in outcome.findings.tuning]
+    outcome.parsers[name] = trainer.updated(_GENTLY).train(name, sets)
 
 
 def projection_scorer(job: Job) -> Scorer | None:

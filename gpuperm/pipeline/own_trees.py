@@ -8,6 +8,7 @@ from jaxtyping import Float, Int
 
 from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.devices import choose_device, side_by_side
+from gpuperm.base.scope import only
 from gpuperm.corpus.columns import FEATURES, LEMMAS
 from gpuperm.corpus.identity import keys_by_spelling, unscored
 from gpuperm.corpus.relations import without_subtypes
@@ -64,7 +65,7 @@ def learn_own_trees(
     parsers = iter(side_by_side(learned, list(parts))) if together else map(learned, parts)
     parser, review = next(parsers), None
     if folds:
-        borrowed = None if tuned else Pipeline(parser, job.settings).scorer_of(trees.text)
+        borrowed = None if tuned else Pipeline(parser, only(job.settings, {"device"})).scorer_of(trees.text)
         review, probabilities = _review(job, trees, folds, parsers, before, borrowed)
         if isinstance(parser, Scorer):
             right = review.parsed.heads == trees.heads

@@ -1,11 +1,11 @@
 """Training one parser or, when the sources vote, one for each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpuperm.base.scope import only
+from gpuperm.base.scope import only, updated
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.columns import PREDICTED
 from gpuperm.corpus.relations import harmonised
@@ -40,6 +40,9 @@ class Trainer:
     job: Job
     settings: Settings
     run: Runner
+
+    def updated(self, changes: Mapping[str, object]) -> "Trainer":
+        return replace(self, settings=updated(self.settings, changes))
 
     def train(self, name: str, training_sets: Sequence[TrainingSet], *, adapt: bool = True) -> Parser:
         """With `adapt`, the parser is then adapted to the target's text."""

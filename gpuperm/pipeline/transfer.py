@@ -1,50 +1,21 @@
 """The whole way from treebanks to scored parsers. A transfer run and a cell of a grid are both this."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.scope import only
-from gpuperm.corpus.treebank import Trees
 from gpuperm.methods.method import Reordering
 from gpuperm.methods.mixing import as_it_is, mixed
 from gpuperm.parsing import PARSERS
-from gpuperm.parsing.parser import Parser, TrainingSet
 from gpuperm.pipeline.job import Job
-from gpuperm.pipeline.lexical_evidence import Findings
-from gpuperm.pipeline.lexical_stages import lexical_settings, lexical_stages
-from gpuperm.pipeline.own_trees import STAGE, Review, learn_own_trees, own_trees_settings
+from gpuperm.pipeline.lexical_stages import lexical_steps
+from gpuperm.pipeline.own_trees import STAGE, learn_own_trees, own_trees_settings
 from gpuperm.pipeline.runner import Runner, directly
+from gpuperm.pipeline.steps import Outcome, Step
 from gpuperm.pipeline.synthesis import synthesis_settings, synthesise
 from gpuperm.pipeline.training import Trainer, by_member, training_set_of, votes
 from gpuperm.tagging.preprocessor import Preprocessor
 from gpuperm.writers.writer import Pass
-
-
-@dataclass(eq=False)
-class Outcome:
-    """The steps of a transfer fill it in."""
-
-    reorderings: list[Reordering] = field(default_factory=list)
-    passes: dict[str, list[Pass]] = field(default_factory=dict)
-    """What the parsers `original` and `synthetic` learned from."""
-    parsers: dict[str, Parser] = field(default_factory=dict)
-    """In the order of their making; the last is the one to use."""
-    training_sets: Sequence[TrainingSet] = (TrainingSet(None),)
-    """Of the last parser, one for each that votes."""
-    parses: dict[str, Trees] = field(default_factory=dict)
-    """Each parser's, of the test text."""
-    findings: Findings | None = None
-    review: Review | None = None
-    from_words: Trees | None = None
-    """The last parser's, of the test text without its tags, in a run that has raw text or an encoder."""
-
-
-class Step(NamedTuple):
-    run: Callable[[Trainer, Outcome], None]
-    uses: set[str]
-    """The settings that bear on it."""
 
 
 def plan(job: Job) -> Iterator[Step]:
@@ -54,7 +25,7 @@ def plan(job: Job) -> Iterator[Step]:
     elif job.start:
         yield Step(_take_pretrained, kind.uses_for())
     if job.translations:
-        yield Step(_learn_from_translations, lexical_settings(job) | {"self_train"})
+        yield from lexical_steps(job)
     # A parser learns more from the user's trees than from its own parses.
     elif job.texts and not job.own:
         yield Step(_self_train, kind.uses_for(foreign=job.settings.self_train) | {"self_train"})
@@ -87,16 +58,9 @@ def _learn_from_sources(trainer: Trainer, outcome: Outcome) -> None:
         outcome.parsers[name] = trainer.train(name, outcome.training_sets)
 
 
-def _learn_from_translations(trainer: Trainer, outcome: Outcome) -> None:
-    passes, start = outcome.passes["synthetic"], outcome.parsers["synthetic"]
-    stages, outcome.training_sets, outcome.findings = lexical_stages(trainer.job, passes, start, trainer.run)
-    outcome.parsers |= stages
-
-
 def _self_train(trainer: Trainer, outcome: Outcome) -> None:
     if trainer.settings.self_train:
-        last = [*outcome.parsers.values()][-1]
-        outcome.parsers["self_trained"] = trainer.self_train("self_trained", outcome.training_sets, last)
+        outcome.parsers["self_trained"] = trainer.self_train("self_trained", outcome.training_sets, outcome.last)
 
 
 def _learn_from_own_trees(trainer: Trainer, outcome: Outcome) -> None:
@@ -105,7 +69,7 @@ def _learn_from_own_trees(trainer: Trainer, outcome: Outcome) -> None:
 
 
 def _parse_test(trainer: Trainer, outcome: Outcome) -> None:
-    job, last = trainer.job, [*outcome.parsers.values()][-1]
+    job, last = trainer.job, outcome.last
     outcome.parses = {name: parser.parse(job.test.text) for name, parser in outcome.parsers.items() if job.test}
     if job.test and job.test.text.has_forms and (job.preprocessor or last.reads_bare_words):
         pipeline = Pipeline(last, job.settings, preprocessor_of(job) or Preprocessor())

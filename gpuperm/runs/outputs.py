@@ -24,7 +24,7 @@ from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.lexical_evidence import Findings
 from gpuperm.pipeline.own_sentences import places_of, with_own_sentences
 from gpuperm.pipeline.own_trees import Review
-from gpuperm.pipeline.transfer import Outcome
+from gpuperm.pipeline.steps import Outcome
 from gpuperm.runs import run_folder as names
 from gpuperm.runs.report.page import log_bigrams, write_report
 from gpuperm.runs.report.pair_data import describe_pair
@@ -65,8 +65,7 @@ def write_run(
     shown = _write_target(folder / names.PARSED_TARGET, target, own, job, pipeline) if target else {}
     for line in parser.advice():
         log.info("%s", line)
-    if outcome.findings:
-        _write_findings(folder / "lexical", outcome.findings)
+    _write_findings(folder / "lexical", outcome.findings)
     metrics, curve = _scored(folder / "test", job, outcome)
     if metrics:
         write_json(folder / names.METRICS, metrics)
@@ -120,7 +119,7 @@ def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tupl
                 "against_previous": found.against(earlier[-1]),
             }
         earlier.append(found)
-    if outcome.findings:
+    if job.translations:
         metrics["lexical"] = [*metrics.values()][-2 if job.own else -1]
     metrics["final"] = metrics[[*outcome.parses][-1]]
     if predicted := outcome.from_words:

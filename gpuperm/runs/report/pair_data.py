@@ -11,8 +11,8 @@ from gpuperm.evaluation.scores import Scores
 from gpuperm.order.bigrams import count_bigrams
 from gpuperm.order.divergence import text_divergence
 from gpuperm.pipeline.job import Job
+from gpuperm.pipeline.steps import Outcome
 from gpuperm.pipeline.training import training_set_of
-from gpuperm.pipeline.transfer import Outcome
 
 _SAMPLES = 4
 _SAMPLE_LENGTH = 10

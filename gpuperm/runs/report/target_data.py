@@ -1,5 +1,6 @@
 """What the report shows of the target: parsed sentences, the learning curve, and the user's doubtful arcs."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from jaxtyping import Bool
 
 from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.progress import only_errors
+from gpuperm.base.scope import only
 from gpuperm.corpus.sentence_ids import sentence_id
 from gpuperm.corpus.treebank import Treebank, Trees
 from gpuperm.evaluation.scores import Attachments
@@ -29,7 +31,7 @@ def parsed_samples(pipeline: Pipeline, trees: Trees, given: Bool[np.ndarray, " w
         return []
     some = text.select(text.sample(_WORDS_TO_ADAPT_TO, np.random.default_rng(0)))
     with only_errors():
-        scorer = pipeline.scorer_of(some)
+        scorer = replace(pipeline, settings=only(pipeline.settings, {"device"})).scorer_of(some)
     samples = [drawable(trees.select(chosen[[at]])) for at in range(len(chosen))]
     if scorer:
         probabilities = scorer.probabilities(shown := trees.select(chosen))[0].heads
