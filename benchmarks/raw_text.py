@@ -13,6 +13,7 @@ from benchmarks.study import jobs
 from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.progress import only_errors
 from gpuperm.base.scope import updated
+from gpuperm.corpus.columns import GLOSSES
 from gpuperm.corpus.treebank import Document, TaggedText, Trees, part_of
 from gpuperm.evaluation.scores import Attachments
 from gpuperm.parsing.inputs.encoder import EncoderEvidence
@@ -57,8 +58,10 @@ def few_tags(data: Path, device: torch.device) -> None:
     table = _Table()
     for job in _study(data, device, "no trees"):
         assert job.document and job.test
+        # Glosses have a benchmark of their own.
+        whole = replace(job.document, text=job.document.text.without(GLOSSES))
         order = np.random.default_rng(0).permutation(len(job.document.text))
-        few, rest = (part_of(job.document, np.sort(own)) for own in np.split(order, [_TAGGED_SENTENCES]))
+        few, rest = (part_of(whole, np.sort(own)) for own in np.split(order, [_TAGGED_SENTENCES]))
         raw, test = rest.text.without_tags(), job.test.text.without_tags()
         blank, crf = UniversalParser.pretrained(job.settings), Tagger.train(few.text)
         taggers = {

@@ -17,7 +17,7 @@ from gpuperm.readers.reader import Reader
 from gpuperm.runs.cache import STORES
 from tests.builders import FIXTURES
 
-V1, V2, V3 = (FIXTURES / "formats" / name for name in ("v1", "v2", "v3"))
+V1, V2, V3, V4 = (FIXTURES / "formats" / name for name in ("v1", "v2", "v3", "v4"))
 SECOND_RELEASE = FIXTURES / "released/0.2.0"
 
 
@@ -92,6 +92,12 @@ def test_a_tokeniser_a_tagger_and_its_network_give_the_trees_they_gave(tmp_path)
 def test_a_tokeniser_with_a_word_model_gives_the_words_it_gave(tmp_path):
     gpuperm.tag(V3 / "raw.txt", tmp_path / "tagged", model=V3 / "tagger.safetensors")
     assert (tmp_path / "tagged").read_bytes() == (V3 / "raw.expected.conllu").read_bytes()
+
+
+def test_a_tagger_with_resources_and_its_one_network_give_the_trees_they_gave(tmp_path):
+    """The tagger is of version 4, and the parser of version 3."""
+    gpuperm.parse(V4 / "resources", V4 / "glossed.conllu", tmp_path / "parsed")
+    assert (tmp_path / "parsed").read_text() == (V4 / "glossed.expected.conllu").read_text()
 
 
 def test_a_model_that_kept_its_sources_order_keeps_it_and_moves_any_other(demo, tmp_path):

@@ -255,7 +255,9 @@ OTHER_FLAGS = {
     "keep": ["tag --train source --save-model other --keep"],
     "input": ["tag --train source --input test"],
     **{flag: [] for flag in ["source", "test", "output", "parallel", "json", "quiet", "treebank", "gold", "system"]},
-    **{flag: [] for flag in ["trees", "confidence", "count"]},
+    **{flag: [] for flag in ["trees", "confidence", "count", "lexicon"]},
+    "bible": ["train --treebank source --output run --bible ours"],
+    "unit": ["suggest --input test --unit words --count 1 --confidence --output out"],
     **{flag: [] for flag in ["baseline", "data", "scheduler", "folder", "kind", "action", "help"]},
 }
 

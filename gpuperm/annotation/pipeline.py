@@ -6,10 +6,11 @@ from enum import Flag, auto
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.columns import CONFIDENCE, PREDICTED, STAND_IN
+from gpuperm.corpus.columns import CONFIDENCE, LISTED_TAGS, PREDICTED, STAND_IN
 from gpuperm.corpus.tag_names import UNTAGGED, is_universal
 from gpuperm.corpus.treebank import TaggedText, Trees, intern
 from gpuperm.corpus.word_keys import TAGS
@@ -18,6 +19,9 @@ from gpuperm.parsing.loading import scorer_for
 from gpuperm.parsing.parser import Parser, Scorer
 from gpuperm.tagging.preprocessor import Preprocessor
 from gpuperm.tagging.tagger import Tagger
+
+# In log odds. A headword can look like an inflected form of another word, so the network may still overrule it.
+_TRUST_IN_LISTS = 5.0
 
 
 class Layer(Flag):
@@ -98,6 +102,11 @@ class Pipeline:
         parsing = replace(tagging, parser=parser.adapted_to(whole))
         return replace(parsing, scorer=parsing.scorer_of(whole) if wanted == Layer.CONFIDENCE else None), first
 
+    def tag_scores(self, text: TaggedText) -> Float[np.ndarray, "words tags"] | None:
+        """The network's, given the evidence in the text. The user's tagged text decides which tags the language has."""
+        scores, tagger = self.built_in().tag_scores(text), self.preprocessor.tagger
+        return scores if scores is None or not tagger else np.where(np.isin(TAGS, tagger.tagset), scores, -np.inf)
+
     def scorer_of(self, text: TaggedText) -> Scorer | None:
         """Confidence takes the parser's own probabilities, or universal tags."""
         if isinstance(self.parser, Scorer):
@@ -128,10 +137,11 @@ def _tag(pipeline: Pipeline, annotation: Annotation) -> Annotation:
     if tagger and not (isinstance(tagger, Tagger) and set(tagger.tagset) <= set(TAGS)):
         return replace(annotation, text=filled(tagger.tag(text)))
     text = filled(tagged_by(tagger, text, certain=~missing)) if isinstance(tagger, Tagger) else text
-    if (scores := pipeline.built_in().tag_scores(text)) is not None:
-        # The user's tagged text decides which tags the language has.
-        scores[:, ~np.isin(TAGS, tagger.tagset if tagger else TAGS)] = -np.inf
+    if (scores := pipeline.tag_scores(text)) is not None:
         text = filled(text.with_tags(scores.argmax(1), TAGS))
+        if isinstance(tagger, Tagger) and (stated := tagger.stated(text) & missing[:, None]).any():
+            listed = np.array(TAGS, object)[(scores + _TRUST_IN_LISTS * stated).argmax(1)]
+            text = text.with_column(LISTED_TAGS, np.where(stated.any(1), listed, UNTAGGED))
     return replace(annotation, text=text)
 
 

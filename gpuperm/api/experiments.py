@@ -1,6 +1,7 @@
 """Whole experiments, and their reports."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,14 @@ from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.devices import in_background
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.ownership import output_file, output_folder
-from gpuperm.base.progress import log
+from gpuperm.base.progress import log, only_errors
 from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import READING, from_preset, unused, warn_unused
 from gpuperm.base.writing import check_output
 from gpuperm.corpus.tag_names import is_universal
 from gpuperm.corpus.treebank import Document
 from gpuperm.evaluation.scores import Scores
+from gpuperm.lexical.bible import matched
 from gpuperm.lexical.translations import read_translations
 from gpuperm.order.model import load_models, save_models
 from gpuperm.parsing import PARSERS
@@ -25,16 +27,19 @@ from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.job import Job, prepare
 from gpuperm.pipeline.lexical_stages import projection_scorer
 from gpuperm.pipeline.raw import tagged_sample
+from gpuperm.pipeline.supplies import Supplies
 from gpuperm.pipeline.transfer import preprocessor_of, transfer_settings
 from gpuperm.pipeline.transfer import transfer as run_transfer
-from gpuperm.readers.raw_text import read_segments
+from gpuperm.readers.raw_text import read_bible, read_segments
 from gpuperm.readers.reader import Location, Reader, each_of, files_of
+from gpuperm.readers.word_lists import read_word_list
 from gpuperm.runs.grid.config import read_grid
 from gpuperm.runs.grid.running import run_grid
 from gpuperm.runs.outputs import write_run
 from gpuperm.runs.report.page import write_report, writer_of
 from gpuperm.runs.run_folder import RunFolder, adopt_earlier_release, check_run_folder
 from gpuperm.tagging.preprocessor import Preprocessor
+from gpuperm.tagging.resources.glosses import is_glossed
 from gpuperm.typology.provenance import of_languages
 
 
@@ -50,6 +55,8 @@ def transfer(
     parallel: Sequence[PathLike] | Sequence[Sequence[PathLike]] = (),
     alignments: Sequence[PathLike] = (),
     monolingual: Location = (),
+    lexicon: Location = (),
+    bible: PathLike | None = None,
     config: PathLike | None = None,
     **options: Any,
 ) -> Scores:
@@ -58,10 +65,13 @@ def transfer(
     With no `source`, the built-in parser is adapted to `target`. `trees` are the user's own, whole or partial, and
     are learned from last; without `test`, the scores are then those of a cross-validation on them.
     `monolingual` is raw text, from which the run's tagger and parser learn too.
+    With a word list as `lexicon`, with a `bible`, or with glosses, `target` needs no tags.
     `parallel` is a (source text, target text) pair, or one such pair for each source.
     """
     settings, source, trees = load_settings(config, options), source or (), trees or ()
-    if not source and (not (target or trees or monolingual) or model or save_model or parallel):
+    if lexicon and not (target or trees or monolingual or bible):
+        raise InputError("--lexicon needs text in its language.", "Give --target some raw text.")
+    if not source and (not (target or trees or monolingual or bible) or model or save_model or parallel):
         remedy = "Give --source a treebank. The built-in parser needs none, but only --target or --trees."
         raise InputError("there is no source.", remedy)
     monolingual, tuned = files_of(monolingual, tag_files=True), trees or settings.encoder or not source
@@ -74,6 +84,7 @@ def transfer(
     if any(len(pair) != 2 for pair in pairs):
         raise InputError("parallel text comes in pairs.", "Give the source's text, then the target's.")
     texts = [*files_of(pairs, tag_files=True), *files_of([*alignments, *monolingual])]
+    texts += [*_word_lists(lexicon), *files_of(bible or (), tag_files=True)]
     inputs = [*files_of([source, trees]), *files_of([target or [], test or []], tag_files=True), *texts, model]
     inputs += [*settings_files(config, settings), *(part for part in each_of(source) if isinstance(part, str | Path))]
     check_run_folder(Path(output), inputs=inputs, reread=[config, model], save_model=save_model)
@@ -84,7 +95,11 @@ def transfer(
     reader = Reader(settings)
     check_one_pipe(inputs)
     own = reader.treebank(trees, partial=True) if trees else None
-    cutter = partial(_cut, own=own, reader=reader, seed=settings.seed) if own or settings.encoder else None
+    verses = matched(read_bible(bible, reader)) if bible else None
+    supplies = Supplies([read_word_list(path, reader) for path in _word_lists(lexicon)], verses)
+    cutter = partial(
+        _cut, own=own, reader=reader, seed=settings.seed, can_tag=bool(own or settings.encoder or supplies)
+    )
     sources, document, gold = read_inputs(
         source, target, test, settings, stored=bool(models), reader=reader, cut=cutter
     )
@@ -99,8 +114,9 @@ def transfer(
     raw = [read_segments(path, reader) for path in monolingual]
     reader.warn_of_idle_layout()
     job = prepare(
-        settings, sources, document, test=gold, own=own, models=models, translations=translations, monolingual=raw
-    )
+        settings, sources, document, test=gold, own=own, models=models, translations=translations, monolingual=raw,
+        supplies=supplies,
+    )  # fmt: skip
     used = transfer_settings(job) | READING
     if (test is not None or own) and ((network := job.start or projection_scorer(job)) or job.target.library):
         used.add("target_language")
@@ -120,12 +136,22 @@ def transfer(
     return metrics
 
 
-def _cut(target: Location, own: Document | None, reader: Reader, seed: int) -> Document:
-    """A target without tags."""
+def _word_lists(lexicon: Location) -> list[Path]:
+    for folder in (own for own in each_of(lexicon) if isinstance(own, str | Path) and Path(own).is_dir()):
+        raise InputError("is a folder.", "Give --lexicon the files themselves.", file=folder)
+    return files_of(lexicon)
+
+
+def _cut(target: Location, own: Document | None, reader: Reader, seed: int, can_tag: bool) -> Document | None:
+    """A target without tags. Unless something else `can_tag` it, it needs glosses."""
     sample = tagged_sample(None, own)
     preprocessor = Preprocessor.train(sample, seed=seed) if sample else Preprocessor()
     files = files_of(target, tag_files=True)
-    return Document.join([piece for path in files for piece in preprocessor.cut(read_segments(path, reader))])
+    with nullcontext() if can_tag else only_errors():
+        texts = [read_segments(path, reader) for path in files]
+    if not (can_tag or any(text.words and is_glossed(text.words.text) for text in texts)):
+        return None
+    return Document.join([piece for text in texts for piece in preprocessor.cut(text)])
 
 
 def _warn_of_known_language(job: Job, network: Parser | None, files: Sequence[Path]) -> None:

@@ -26,9 +26,9 @@ def read_inputs(
     *,
     stored: bool,
     reader: Reader | None = None,
-    cut: Callable[[Location], Document] | None = None,
+    cut: Callable[[Location], Document | None] | None = None,
 ) -> tuple[list[Treebank], Document | None, Treebank | None]:
-    """A caller that has more files to read gives its own `reader`. `cut` reads a target that has no tags."""
+    """A caller that has more files to read gives its own `reader`. `cut` reads an untagged target, or declines."""
     if not (each_of(source) or reader):
         raise InputError("there is no source.", "Give --source a treebank.")
     check_one_pipe(files_of([source, target or [], test or []], tag_files=True))
@@ -43,9 +43,8 @@ def read_inputs(
         try:
             document = own.document(target, expected={tag for part in sources for tag in part.text.tagset})
         except UntaggedError:
-            if cut is None or str(target) == "-":
+            if cut is None or str(target) == "-" or (document := cut(target)) is None:
                 raise
-            document = cut(target)
     if sources and not stored:
         note_library_scheme(settings, own)
     if reader is None:

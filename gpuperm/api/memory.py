@@ -16,8 +16,8 @@ from gpuperm.base.errors import InputError
 from gpuperm.base.progress import each_once
 from gpuperm.base.reading import PathLike, composed
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.blocks import UPOS
-from gpuperm.corpus.columns import CONFIDENCE, PREDICTED
+from gpuperm.corpus.blocks import FEATS, UPOS
+from gpuperm.corpus.columns import CONFIDENCE, FEATURES, PREDICTED
 from gpuperm.corpus.given import completable, written_trees
 from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.pipeline.job import needs_trees, prepare
@@ -103,11 +103,12 @@ class LoadedParser:
             return []
         done, counts = annotator.annotated(_TEXT, text, given), [annotator.replaced]
         tags, sure = written_tags(done.text), done.text.columns.get(CONFIDENCE)
+        features = done.text.values(FEATURES)
         assert done.trees
         for sentence, (start, end) in zip(sentences, pairwise(text.offsets.tolist()), strict=True):
             rows = sentence.words
-            for row, tag in zip(rows, tags[start:end] if PREDICTED in done.text.columns else (), strict=False):
-                row[UPOS] = tag if row[UPOS] == UNTAGGED else row[UPOS]
+            for at, row in enumerate(rows if PREDICTED in done.text.columns else (), start):
+                row[UPOS], row[FEATS] = tags[at] if row[UPOS] == UNTAGGED else row[UPOS], features[at]
             set_confidence(rows, None if sure is None else sure[start:end].tolist())
             counts.append((fill_arcs if keep else set_arcs)(rows, *cells_of(done.trees, start, end)))
         annotator.replaced = total(counts)

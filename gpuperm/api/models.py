@@ -57,9 +57,9 @@ class Model:
         tagging = self.preprocessor.state() if self.preprocessor.tagger else None
         return _unpickled, (self.parser.described_state(), tagging, self.settings, self.reader)
 
-    def pieces(self, location: Location) -> Iterator[Document]:
-        """If the model can tag, words may have `_` for a tag."""
-        lenient = self._tagged_or_not if self.can_tag else None
+    def pieces(self, location: Location, *, raw: bool = False) -> Iterator[Document]:
+        """If the model can tag, or with `raw`, words may have `_` for a tag."""
+        lenient = self._tagged_or_not if raw or self.can_tag else None
         return self.reader.documents(location, words=PIECE_WORDS, expected=self.parser.labels.tags, lenient=lenient)
 
     def document(self, location: Location) -> Document:

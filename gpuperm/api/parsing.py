@@ -17,7 +17,7 @@ from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import warn_unused
 from gpuperm.base.settings import Settings
-from gpuperm.base.writing import check_output, write_text
+from gpuperm.base.writing import check_output, write_csv, write_text
 from gpuperm.corpus.blocks import HEAD, column_of
 from gpuperm.corpus.given import given_trees
 from gpuperm.corpus.identity import keys_by_spelling
@@ -27,9 +27,12 @@ from gpuperm.corpus.wording import counted
 from gpuperm.parsing.loading import BUILTIN, parser_file
 from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.suggestion import most_useful
+from gpuperm.pipeline.word_suggestions import words_to_list
 from gpuperm.readers.reader import Location, Reader, each_of, files_of, name_of
 from gpuperm.tagging.preprocessor import PIECE_WORDS
 from gpuperm.typology.provenance import of_languages
+
+_UNITS = ("sentences", "words")
 
 
 def parse(
@@ -78,6 +81,7 @@ def suggest(
     *,
     count: int,
     model: PathLike | None = None,
+    unit: str = "sentences",
     confidence: bool = False,
     config: PathLike | None = None,
     **options: Any,
@@ -85,13 +89,20 @@ def suggest(
     """Write the `count` sentences of `input` that are most worth annotating next, parsed.
 
     Those that `model` learned from as whole trees are left out, and so are those that `input` has whole trees for.
+    With `unit="words"`, write the words most worth listing next, as CSV. Once filled in, that is a `lexicon`.
     """
     settings = load_settings(config, options)
     if not isinstance(count, int) or count < 1:
         raise InputError(f"count cannot be {count!r}.", "Give 1 or more.")
+    if unit not in _UNITS:
+        raise InputError(f"unit cannot be {unit!r}.", f"Give {' or '.join(_UNITS)}.")
     files = _checked_files(model, input, (), output, config, settings)
     reader = Reader(settings, warns_of_gaps=False)
     opened = Model.opened(model, settings, reader)
+    if unit == "words":
+        warn_unused(["--confidence"] * confidence, "--unit words")
+        _suggest_words(opened, input, output, count)
+        return
     parser = opened.parser
     document = replace(Document.join([with_lasting_ids(opened.document(file)) for file in files]), name=name_of(input))
     reader.warn_of_idle_layout()
@@ -114,6 +125,20 @@ def suggest(
     annotator.finish()
     size = f"{counted(len(chosen), 'sentence')} of {counted(int(text.lengths[chosen].sum()), 'word')}"
     log.info("suggested %s; %s done already.", size, f"{int(done.sum()):,}")
+
+
+def _suggest_words(model: Model, input: Location, output: PathLike, count: int) -> None:
+    document = model.checked(Document.join(list(model.pieces(input, raw=True))), quiet=True)
+    model.reader.warn_of_idle_layout()
+    if not (rows := words_to_list(document, model.pipeline, count)):
+        raise InputError("every word has a class already.", "Give more raw text.", file=document.name)
+    with output_file(output, "suggest"):
+        write_csv(output, rows, for_spreadsheet=str(output) != "-")
+    share = sum(int(str(row["count"])) for row in rows) / document.text.words
+    log.info(
+        "suggested %s, which make up %.0f%% of the text. In the column tag, write each word's class, or ok if the "
+        "guess is right. Then give the file to transfer as --lexicon.", counted(len(rows), "word"), 100 * share,
+    )  # fmt: skip
 
 
 def _checked_files(

@@ -9,7 +9,7 @@ from typing import Any
 from gpuperm.api.jobs import preferring_universal
 from gpuperm.base.config import load_settings
 from gpuperm.base.devices import choose_device
-from gpuperm.base.errors import InputError
+from gpuperm.base.errors import InputError, listing
 from gpuperm.base.ownership import output_folder
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
@@ -20,22 +20,28 @@ from gpuperm.base.workspace import Workspace
 from gpuperm.base.writing import check_output
 from gpuperm.corpus.relations import harmonised
 from gpuperm.corpus.tag_names import UNIVERSAL
+from gpuperm.lexical.bible import matched
 from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import PARSER_FILE, Parser, TrainingSet
 from gpuperm.pipeline.synthetic_languages import languages_of
+from gpuperm.readers.raw_text import read_bible
 from gpuperm.readers.reader import Location, Reader, each_of, files_of
 from gpuperm.readers.tag_sets import check_shared_tags
 from gpuperm.tagging.preprocessor import TAGGER_FILE
+from gpuperm.typology.languages import language
 from gpuperm.typology.provenance import find_treebanks, not_excluded, provenance_of
 
 Training = Callable[[Workspace], Parser]
 """With its treebanks read and checked."""
 
 
-def train(treebank: Location, output: PathLike, *, config: PathLike | None = None, **options: Any) -> Path:
+def train(
+    treebank: Location, output: PathLike, *, bible: Location = (), config: PathLike | None = None, **options: Any
+) -> Path:
     """Train a parser on one or more treebanks, into the folder `output`.
 
     With `encoder`, train the member through which the built-in parser reads that encoder.
+    From the files of `bible`, each named by its language's code, a multilingual parser learns to read a Bible.
     """
     settings = load_settings(config, options)
     if settings.encoder:
@@ -44,9 +50,14 @@ def train(treebank: Location, output: PathLike, *, config: PathLike | None = Non
     choose_device(settings.device)
     check_output(output, folder=True)
     used = {"parser", *READING, *kind.uses_from_nothing(settings)}
-    warn_unused(unused(settings, used), f"training --parser {settings.parser}")
+    reads_bibles = kind.multilingual and settings.universal.expert_epochs and not settings.encoder
+    idle = ["--bible"] * bool(bible and not reads_bibles)
+    warn_unused(unused(settings, used) + idle, f"training --parser {settings.parser}")
     reader, workspace = Reader(settings), Workspace(folder, folder / "tensorboard")
-    learn, provenance = (_pretraining if kind.multilingual else _training)(treebank, reader, settings)
+    if kind.multilingual:
+        learn, provenance = _pretraining(treebank, files_of(bible if reads_bibles else ()), reader, settings)
+    else:
+        learn, provenance = _training(treebank, reader, settings)
     with output_folder(folder, "train") as manifest:
         parser = learn(workspace)
         if (folder / PARSER_FILE).exists() and not manifest.lists(folder / PARSER_FILE):
@@ -66,7 +77,9 @@ def _training(treebank: Location, reader: Reader, settings: Settings) -> tuple[T
     return partial(PARSERS[settings.parser].train, examples, settings), {"treebanks": names}
 
 
-def _pretraining(treebank: Location, reader: Reader, settings: Settings) -> tuple[Training, Metadata]:
+def _pretraining(
+    treebank: Location, bibles: list[Path], reader: Reader, settings: Settings
+) -> tuple[Training, Metadata]:
     found: list[tuple[str, list[Path]]] = []
     for place in each_of(treebank):
         path = Path(place) if isinstance(place, str | Path) else None
@@ -84,6 +97,11 @@ def _pretraining(treebank: Location, reader: Reader, settings: Settings) -> tupl
         if settings.encoder and not trees.text.has_forms:
             raise InputError("has tags but no words.", "An encoder needs words. Leave this treebank out.", file=name)
         credits.append(provenance_of(name, files, trees.text.words))
+    by_code = {language(path.name.partition(".")[0]).code: path for path in bibles}
+    codes = {own["language"] for own in credits}
+    if idle := [path.name for code, path in by_code.items() if code not in codes]:
+        log.warning("left out the Bibles whose names show the language of no treebank here: %s.", listing(idle))
+    verses = {code: matched(read_bible(path, reader)) for code, path in by_code.items() if code in codes}
     reader.warn_of_idle_layout()
-    log.info("training on %d treebanks of %d languages.", len(credits), len({own["language"] for own in credits}))
-    return partial(PARSERS[settings.parser].pretrain, languages_of(treebanks, credits, settings), settings), {}
+    log.info("training on %d treebanks of %d languages.", len(credits), len(codes))
+    return partial(PARSERS[settings.parser].pretrain, languages_of(treebanks, credits, verses, settings), settings), {}

@@ -19,7 +19,7 @@ RETIRED: dict[str, dict[str, object]] = {
     "blend": {"least_gain": 0.12, "sharpness": 1.4, "rake": True, "smoothing": 20.0, "bias_words": 500.0},
 }
 """Keys that are still accepted, with their last defaults."""
-FORMER_DEFAULTS: dict[str, object] = {"lexical.epochs": 3}
+FORMER_DEFAULTS: dict[str, object] = {"lexical.epochs": 3, "universal.epochs": 20, "universal.expert_epochs": 5}
 """Stored configs hold these though nobody chose them, so no warning says that they go unused."""
 
 
@@ -112,7 +112,7 @@ class UniversalSettings(Section):
     network: Text = "builtin"
     tuning_rate: Positive = 0.0003
     tuning_words: Count = 20_000
-    epochs: Count = 20
+    epochs: Count = 6
     versions: Count = 100
     version_words: Count = 2500
     reordered: Share = 0.65
@@ -121,7 +121,7 @@ class UniversalSettings(Section):
     hidden: Annotated[int, Field(ge=1, le=2048)] = 128
     learning_rate: Positive = 0.003
     batch_words: Count = 800
-    expert_epochs: Natural = 5
+    expert_epochs: Natural = 48
     encoder_words: Count = 5000
     encoder_epochs: Count = 5
 

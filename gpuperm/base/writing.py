@@ -104,9 +104,11 @@ def write_json(path: PathLike, value: object) -> None:
     write_text(path, json.dumps(value, indent=1, ensure_ascii=False) + "\n")
 
 
-def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
+def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]], *, for_spreadsheet: bool = False) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     text = io.StringIO()
+    # Without the mark, Excel takes UTF-8 for its local code page.
+    text.write("\ufeff" * for_spreadsheet)
     writer = csv.DictWriter(text, list({key: None for row in rows for key in row}), lineterminator="\n")
     writer.writeheader()
     for row in rows:

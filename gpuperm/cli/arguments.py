@@ -70,6 +70,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "TEXT",
         "help": "raw text of the target to learn from; with --parallel, of any of the languages",
     },
+    "lexicon": {
+        "nargs": "+",
+        "action": "extend",
+        "metavar": "LIST",
+        "help": "words with their classes or glosses: two columns, a table, a Toolbox dictionary or LIFT",
+    },
+    "bible": {"metavar": "BIBLE", "help": "a New Testament or one gospel: a file or a folder of numbered verses"},
     "json": {"action": "store_true", "help": "print JSON"},
     "config": {"metavar": "FILE", "help": "a YAML file or a preset's name; flags override it"},
     "set": {"action": "append", "metavar": "KEY=VALUE", "help": "any setting of the config, as in blend.steps=60"},
@@ -138,7 +145,9 @@ def build() -> CommandLine:
     transfer = root.command(
         "transfer", "reorder, train a parser, parse the target and report; with no files, on the demo"
     )
-    transfer.options("source target trees test")
+    transfer.option("source")
+    transfer.option("target", help="the language's text: tagged, glossed or, with something that can tag it, raw")
+    transfer.options("lexicon bible trees test")
     transfer.option(
         "output", metavar="DIR", help="the run's folder; run again to resume (default for the demo: runs/demo)"
     )
@@ -160,6 +169,7 @@ def build() -> CommandLine:
     train.option("output", required=True, metavar="DIR", help="the parser's folder")
     train.options("parser beam seed device")
     train.option("encoder", help="train the built-in parser to read this encoder")
+    train.option("bible", nargs="+", action="extend", help="with --parser universal: Bibles, named as in fi.txt")
     train.option("exclude", help="with --parser universal: languages, genera, treebanks or non-commercial to leave out")
 
     parse = root.command("parse", "parse tagged text or, with a model that can tag or an encoder, raw text")
@@ -170,10 +180,15 @@ def build() -> CommandLine:
     parse.option("keep", help="leave every tag, head and relation that the input has, and fill in each _")
     parse.options("confidence encoder device")
 
-    suggest = root.command("suggest", "choose and pre-parse the sentences most worth annotating next")
+    suggest = root.command(
+        "suggest", "choose and pre-parse the sentences most worth annotating next, or the words to list"
+    )
     suggest.option("input", required=True, **_OPTIONS["target"])
-    suggest.option("count", required=True, type=int, metavar="N", help="how many sentences")
-    suggest.option("output", required=True, metavar="NEXT.conllu", help="a file, or - for standard output")
+    suggest.option("count", required=True, type=int, metavar="N", help="how many")
+    suggest.option("unit", choices=["sentences", "words"], help="sentences (the default), or words for a --lexicon")
+    suggest.option(
+        "output", required=True, metavar="NEXT.conllu", help="a file, which is CSV for words, or - for standard output"
+    )
     suggest.option("model", metavar="DIR", help="a run with --trees, which are left out (default: the built-in parser)")
     suggest.options("confidence encoder device")
 

@@ -32,7 +32,7 @@ def execute(options: Options) -> int:
         case "transfer", _:
             options = (
                 options
-                if options.keys() & {"source", "target", "trees", "test", "parallel", "monolingual"}
+                if options.keys() & {"source", "target", "trees", "test", "parallel", "monolingual", "lexicon", "bible"}
                 else _with_demo(options)
             )
             if "output" not in options:

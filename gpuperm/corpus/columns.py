@@ -26,3 +26,5 @@ CONFIDENCE = Column("confidence", 0)
 """The probability that a word's head is right."""
 GOLD_TAGS = Column("gold tag", "_")
 """What a network should learn to predict, where training simulates predicted tags."""
+LISTED_TAGS = Column("listed tag", "_")
+"""What is written for a listed word. The parser reads its own choice, which gives better trees."""

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Bool, Int, Shaped
 
 from gpuperm.base.storage import digest
-from gpuperm.corpus.columns import FEATURES, LEMMAS, Column
+from gpuperm.corpus.columns import FEATURES, GLOSSES, LEMMAS, LISTED_TAGS, Column
 from gpuperm.corpus.tag_names import UNTAGGED
 
 NO_HEAD = -1
@@ -106,8 +106,9 @@ class TaggedText:
         return self.without(*(column for column in self.columns if column.is_evidence))
 
     def without_tags(self) -> TaggedText:
-        """Bare words."""
-        return TaggedText(np.zeros_like(self.tags), (UNTAGGED,), self.offsets, self.forms)
+        """Bare words, with any glosses."""
+        glosses = {GLOSSES: self.columns[GLOSSES]} if GLOSSES in self.columns else {}
+        return TaggedText(np.zeros_like(self.tags), (UNTAGGED,), self.offsets, self.forms, None, glosses)
 
     @cached_property
     def lengths(self) -> Int[np.ndarray, " sentences"]:
@@ -138,6 +139,13 @@ class TaggedText:
     def with_tags(self, ids: Int[np.ndarray, " words"], names: Sequence[str]) -> TaggedText:
         tags, tagset = renamed(ids, names)
         return replace(self, tags=tags, tagset=tagset)
+
+    def as_written(self) -> TaggedText:
+        """With the tags that a user is shown."""
+        if LISTED_TAGS not in self.columns:
+            return self
+        listed, own = self.columns[LISTED_TAGS], np.array(self.tagset, object)[self.tags]
+        return self.without(LISTED_TAGS).with_tags(*intern(np.where(listed == "_", own, listed).tolist()))
 
     def words_of(self, sentences: Int[np.ndarray, " chosen"]) -> Int[np.ndarray, " chosen_words"]:
         lengths = self.lengths[sentences]

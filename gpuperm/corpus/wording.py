@@ -1,8 +1,12 @@
 """Phrases that several messages about files share."""
 
+HOW_TO_LEARN_TAGS = (
+    "Give transfer a word list as --lexicon, a Bible as --bible, or glossed or tagged text as --target. "
+    "For a widely written language, --encoder xlm-roberta-base needs none of these."
+)
 HOW_TO_TAG = (
-    "Tag it first: gpuperm tag --train TAGGED --input TEXT --output OUT.conllu. "
-    "Or parse it with a --model that transfer made from tagged words, or with --encoder xlm-roberta-base."
+    f"{HOW_TO_LEARN_TAGS}\nThen parse with that run as --model. "
+    "Or tag it first: gpuperm tag --train TAGGED --input TEXT --output OUT.conllu."
 )
 
 

@@ -85,9 +85,9 @@ class _Models:
         return found
 
 
-def aligned(source: Sentences, target: Sentences, effort: float) -> list[Links]:
+def aligned(source: Sentences, target: Sentences, effort: float, *, quiet: bool = False) -> list[Links]:
     """No sentence may be empty. The first half of the rounds ignores word order, and gives the second its start."""
     models, rounds = _Models(source, target), max(1, round(_ROUNDS * effort))
-    for number in progress(range(2 * rounds), "aligning"):
+    for number in range(2 * rounds) if quiet else progress(range(2 * rounds), "aligning"):
         models.learn(ordered=number >= rounds)
     return models.links()

@@ -1,6 +1,6 @@
 """Carrying trees across word alignments, and sorting the partial results by density (Rasooli & Collins 2015)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +10,8 @@ from gpuperm.base import limits
 from gpuperm.corpus.relations import harmonised
 from gpuperm.corpus.structure import unrooted
 from gpuperm.corpus.treebank import NO_HEAD, TaggedText, Trees
+from gpuperm.corpus.word_keys import TAGS, tags_of
+from gpuperm.lexical.aligner import Links
 
 # A link is believed only between words whose tags share one of these groups, or are equal.
 _COMPATIBLE = (
@@ -27,6 +29,21 @@ class AlignedSource:
     trees: Trees
     source_words: Int[np.ndarray, " links"]
     target_words: Int[np.ndarray, " links"]
+
+    @classmethod
+    def of(cls, trees: Trees, ours: Iterable[int], theirs: Iterable[int], links: Iterable[Links]) -> "AlignedSource":
+        """From the first words of each pair's two sides, and its links."""
+        flat = [(our + i, their + j) for our, their, own in zip(ours, theirs, links, strict=True) for i, j in own]
+        return cls(trees, *np.array(flat, dtype=np.int64).reshape(-1, 2).T)
+
+
+def tag_votes(evidence: Sequence[AlignedSource], words: int) -> Float[np.ndarray, "words tags"]:
+    """The share of the sources that link each word to each universal tag."""
+    votes = np.zeros((words, len(TAGS)), np.float32)
+    for source in evidence:
+        share = 1 / np.bincount(source.target_words)[source.target_words] / len(evidence)
+        np.add.at(votes, (source.target_words, tags_of(source.trees.text)[source.source_words]), share)
+    return votes
 
 
 def project(evidence: Sequence[AlignedSource], target: TaggedText) -> Trees:

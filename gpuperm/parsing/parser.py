@@ -1,7 +1,7 @@
 """What every parser shares: its few methods, and coping with tags that it never saw."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -24,7 +24,7 @@ from gpuperm.evaluation.calibration import Probabilities
 from gpuperm.parsing.completion import completed
 from gpuperm.parsing.lexicon import Forms, Lexicon
 
-PARSER_FORMAT = Format("parser", 2)
+PARSER_FORMAT = Format("parser", 3)
 PARSER_FILE = "parser.safetensors"
 _MOST_REPEATS = 20
 
@@ -181,7 +181,7 @@ class Scorer(Parser):
 
     @abstractmethod
     def tag_scores(self, text: TaggedText) -> Float[np.ndarray, "words tags"] | None:
-        """Of the universal tags, if it has any evidence on the text."""
+        """The log probabilities of the universal tags, if it has any evidence on the text."""
 
     @abstractmethod
     def probabilities(self, *parses: Trees) -> list[ArcProbabilities]:
@@ -197,8 +197,10 @@ class Languages(NamedTuple):
 
     treebanks: Sequence[Trees]
     credits: Sequence[Metadata]
-    drawn: Callable[[np.random.Generator], Iterator[Trees]]
-    """One epoch's new versions of the treebanks."""
+    drawn: Callable[[np.random.Generator], tuple[Trees, Trees]]
+    """A treebank, and a text's worth of its trees."""
+    varied: Callable[[Trees, np.random.Generator], Trees]
+    """The trees as another language might have them."""
 
 
 class TrainableParser(Parser):

@@ -26,6 +26,7 @@ from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.held_out import kept_apart
 from gpuperm.pipeline.raw import is_untagged, prepared, tagged_sample
+from gpuperm.pipeline.supplies import NO_SUPPLIES, Supplies
 from gpuperm.readers.raw_text import Segments
 from gpuperm.readers.tag_sets import check_shared_tags
 from gpuperm.tagging.preprocessor import Preprocessor
@@ -56,6 +57,7 @@ class Job:
     """There is one already if the run has raw text."""
     raw: TaggedText | None
     """Some of the raw text, with predicted tags."""
+    supplies: Supplies
 
     @property
     def texts(self) -> list[TaggedText]:
@@ -77,6 +79,7 @@ def prepare(
     models: Sequence[OrderModel] = (),
     translations: Sequence[Translation] = (),
     monolingual: Sequence[Segments] = (),
+    supplies: Supplies = NO_SUPPLIES,
 ) -> Job:
     """Given `models`, they are sampled from in place of a method. The tags of an untagged `document` are predicted."""
     choose_device(settings.device)
@@ -94,7 +97,9 @@ def prepare(
         document, test = kept_apart(document, test)
     own = own and _to_learn_from(own, test)
     sample = tagged_sample(document, own)
-    start, preprocessor, document, own, raw = prepared(start, sample, document, own, monolingual, test, settings)
+    start, preprocessor, document, own, raw = prepared(
+        start, sample, document, own, monolingual, supplies, test, settings
+    )
     text = document.text if document else None
     for name, needs_text in (
         (f"--mix {settings.mix}", settings.mix in GUIDED_MIXES),
@@ -119,7 +124,7 @@ def prepare(
     translations = [translations[at] for at in sources if translations]
     job = Job(
         settings, method, list(sources.values()), target, document, test, own, translations, start, consulted,
-        sample, preprocessor, raw,
+        sample, preprocessor, raw, supplies,
     )  # fmt: skip
     return replace(job, start=start.adapted_to(TaggedText.join(job.texts))) if start and job.texts else job
 

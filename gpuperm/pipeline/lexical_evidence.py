@@ -78,8 +78,8 @@ def projected(job: Job, bitexts: Sequence[Bitext], lexicon: Lexicon, run: Runner
         pairs = dict(
             zip(map(starts.__getitem__, bitext.theirs), zip(text.offsets, bitext.links, strict=False), strict=True)
         )
-        flat = [(ours + i, theirs + j) for theirs, (ours, links) in pairs.items() for i, j in links]
-        evidence.append(projection.AlignedSource(parsed, *np.array(flat, dtype=np.int64).reshape(-1, 2).T))
+        ours, links = zip(*pairs.values(), strict=True)
+        evidence.append(projection.AlignedSource.of(parsed, ours, pairs, links))
     return projection.project(evidence, target)
 
 

@@ -12,7 +12,7 @@ from gpuperm.base.scope import only
 from gpuperm.corpus.columns import FEATURES, LEMMAS
 from gpuperm.corpus.identity import keys_by_spelling, unscored
 from gpuperm.corpus.relations import without_subtypes
-from gpuperm.corpus.treebank import TaggedText, Trees, part_of
+from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.evaluation.calibration import Probabilities
 from gpuperm.evaluation.scores import Attachments
 from gpuperm.parsing import PARSERS
@@ -20,7 +20,7 @@ from gpuperm.parsing.lexicon import Lexicon
 from gpuperm.parsing.parser import Parser, Scorer, TrainingSet
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.training import Trainer, votes
-from gpuperm.tagging.preprocessor import Preprocessor, tagger_of
+from gpuperm.tagging.preprocessor import Preprocessor
 
 STAGE = "own_trees"
 _FEWEST_FOR_A_CURVE = 60
@@ -119,9 +119,8 @@ def _expects_raw_text(job: Job) -> bool:
 def _parsed_from_words(job: Job, parser: Parser, text: TaggedText) -> Trees:
     """By a tagger that has not learned from these sentences."""
     assert job.sample
-    tagger = tagger_of(part_of(job.sample, unscored(job.sample.text, text)), seed=job.settings.seed)
-    for raw in job.texts if job.preprocessor else ():
-        tagger = tagger.adapted_to(raw)
+    others, raw = job.sample.text.select(unscored(job.sample.text, text)), job.texts if job.preprocessor else []
+    tagger = (job.preprocessor or Preprocessor()).retrained(others, raw, job.settings.seed)
     return Pipeline(parser, job.settings, Preprocessor(tagger)).parsed(text.without_tags())
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,20 @@ from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.identity import unscored
-from gpuperm.corpus.tag_names import UNTAGGED
+from gpuperm.corpus.tag_names import UNTAGGED, is_universal
 from gpuperm.corpus.treebank import Document, TaggedText, Treebank, part_of
-from gpuperm.corpus.wording import counted
-from gpuperm.parsing.inputs.tagger import jackknifed
+from gpuperm.corpus.word_keys import TAGS
+from gpuperm.corpus.wording import HOW_TO_LEARN_TAGS, counted
+from gpuperm.parsing.inputs.tagger import jackknifed, tagged_by
 from gpuperm.parsing.parser import Parser
+from gpuperm.pipeline.supplies import Supplies
 from gpuperm.readers.raw_text import Segments
-from gpuperm.tagging.preprocessor import Preprocessor
+from gpuperm.tagging.preprocessor import WEAKLY_LABELLED_WORDS, Preprocessor, self_trained, weakly_trained
+from gpuperm.tagging.tagger import Tagger
 from gpuperm.writers.writer import with_tags_written
 
 _MOST_WORDS, _PARSED_WORDS, _ENCODED_WORDS = 2_000_000, 100_000, 20_000
+_ENOUGH_WORDS, _VERSES_AS_TEXT = 3000, 1000
 
 
 def is_untagged(document: Document | None) -> bool:
@@ -71,30 +76,79 @@ def prepared(
     document: Document | None,
     own: Treebank | None,
     monolingual: Sequence[Segments],
+    supplies: Supplies,
     test: Treebank | None,
     settings: Settings,
 ) -> Prepared:
     """`start` adapted to the language, and the texts with the tags that they lacked."""
     preprocessor, raw, encoded = None, None, bool(start and start.reads_bare_words)
-    if monolingual or is_untagged(document):
-        if not (sample or encoded):
-            remedy = "Give --target or --trees some words with their tags, or give --encoder."
-            raise InputError("nothing here can tag the raw text.", remedy)
+    bare = document.text if document and is_untagged(document) else None
+    if monolingual or is_untagged(document) or supplies:
+        words, scored = _ENCODED_WORDS if encoded else _PARSED_WORDS, test.text if test else None
         preprocessor = Preprocessor.train(sample, seed=settings.seed) if sample else Preprocessor()
-        words = _ENCODED_WORDS if encoded else _PARSED_WORDS
-        preprocessor, raw = having_read(preprocessor, monolingual, test.text if test else None, words=words)
+        preprocessor, raw = having_read(preprocessor, monolingual, scored, words=words)
+        preprocessor, raw = with_resources(preprocessor, supplies, sample, bare, raw, scored, settings.seed)
+        if not (preprocessor.tagger or encoded):
+            raise InputError("nothing here can tag the raw text.", HOW_TO_LEARN_TAGS)
     texts = list(filter(None, (document.text if document else None, raw)))
     if start and texts:
-        start = start.adapted_to_words(TaggedText.join(texts), has_tags=bool(sample) or not preprocessor)
+        start = start.adapted_to_words(TaggedText.join(texts), has_tags=not preprocessor or bool(preprocessor.tagger))
     if not preprocessor:
         return Prepared(start, None, document, own, None)
-    if document and is_untagged(document):
-        preprocessor = preprocessor.adapted_to(document.text)
+    preprocessor = preprocessor.adapted_to(bare) if bare else preprocessor
     pipeline = Pipeline(start.adapted_to(sample.text) if start and sample else start, settings, preprocessor)
+    if settings.self_train and (untagged := _bare_words(bare, raw)):
+        pipeline = _with_a_better_tagger(pipeline, sample.text if sample else None, untagged)
+        preprocessor = pipeline.preprocessor
     document = document and with_tags_written(document, pipeline.tagged(document.text))
     if start and own and sample and own.text.has_forms:
         whole = TaggedText.join(texts)
         some = whole.select(whole.sample(_ENCODED_WORDS, np.random.default_rng(0)))
-        text = jackknifed(own.text, sample.text, some, settings.seed)
+        text = jackknifed(own.text, sample.text, partial(preprocessor.retrained, raw=[some], seed=settings.seed))
         own = replace(own, text=text, trees=replace(own.trees, text=text))
     return Prepared(start, preprocessor, document, own, raw and pipeline.tagged(raw))
+
+
+def with_resources(
+    preprocessor: Preprocessor,
+    supplies: Supplies,
+    sample: Document | None,
+    bare: TaggedText | None,
+    raw: TaggedText | None,
+    test: TaggedText | None,
+    seed: int,
+) -> tuple[Preprocessor, TaggedText | None]:
+    """With a tagger that learns from them too. Where there is little other text, some of a Bible joins `raw`."""
+    if sample and not is_universal(sample.text.tagset):
+        if supplies:
+            cause = "--lexicon and --bible give universal tags, and this text has others."
+            raise InputError(cause, "Map its tags with --tag-map.", file=sample.name)
+        return preprocessor, raw
+    tagged = sample.text if sample else None
+    whole = _bare_words(tagged, bare, raw)
+    if supplies.bible and (not whole or whole.words < _ENOUGH_WORDS):
+        verses = Segments(supplies.bible.name, list(supplies.bible.lines[:_VERSES_AS_TEXT]), None, layout="paragraphs")
+        raw = _bare_words(raw, having_read(replace(preprocessor, tagger=None), [verses], test, words=_PARSED_WORDS)[1])
+    if not (whole := whole or raw) or not whole.has_forms:
+        if supplies:
+            raise InputError("--lexicon and --bible need text with words.", "Give --target some raw text.")
+    elif resources := supplies.resources(whole, preprocessor.tokeniser, seed):
+        tagger = weakly_trained(tagged, _bare_words(bare, raw), resources, seed)
+        preprocessor = replace(preprocessor, tagger=tagger.adapted_to(raw) if raw else tagger)
+    return preprocessor, raw
+
+
+def _with_a_better_tagger(pipeline: Pipeline, tagged: TaggedText | None, raw: TaggedText) -> Pipeline:
+    """The network corrects single words, and a new tagger carries that over to their endings and contexts."""
+    tagger, seed = pipeline.preprocessor.tagger, pipeline.settings.seed
+    if not (isinstance(tagger, Tagger) and set(tagger.tagset) <= set(TAGS)):
+        return pipeline
+    some = raw.select(raw.sample(WEAKLY_LABELLED_WORDS, np.random.default_rng(seed)))
+    if (scores := pipeline.tag_scores(tagged_by(tagger, some))) is None:
+        return pipeline
+    better = self_trained(tagger, tagged, some, scores, seed).adapted_to(raw)
+    return replace(pipeline, preprocessor=replace(pipeline.preprocessor, tagger=better))
+
+
+def _bare_words(*texts: TaggedText | None) -> TaggedText | None:
+    return TaggedText.join([own.without_tags() for own in texts if own]) if any(texts) else None

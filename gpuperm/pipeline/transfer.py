@@ -10,8 +10,10 @@ from gpuperm.parsing import PARSERS
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.lexical_stages import lexical_steps
 from gpuperm.pipeline.own_trees import STAGE, learn_own_trees, own_trees_settings
+from gpuperm.pipeline.raw import with_resources
 from gpuperm.pipeline.runner import Runner, directly
 from gpuperm.pipeline.steps import Outcome, Step
+from gpuperm.pipeline.supplies import NO_SUPPLIES
 from gpuperm.pipeline.synthesis import synthesis_settings, synthesise
 from gpuperm.pipeline.training import Trainer, by_member, training_set_of, votes
 from gpuperm.tagging.preprocessor import Preprocessor
@@ -31,7 +33,9 @@ def plan(job: Job) -> Iterator[Step]:
         yield Step(_self_train, kind.uses_for(foreign=job.settings.self_train) | {"self_train"})
     if job.own:
         yield Step(_learn_from_own_trees, kind.uses_for(own=True) | own_trees_settings(job))
-    tagging = {"seed", "universal.network", "device"} if job.preprocessor else {"seed"} if job.sample else set()
+    tagging = (
+        {"seed", "self_train", "universal.network", "device"} if job.preprocessor else {"seed"} if job.sample else set()
+    )
     yield Step(_parse_test, tagging)
 
 
@@ -77,10 +81,14 @@ def _parse_test(trainer: Trainer, outcome: Outcome) -> None:
 
 
 def preprocessor_of(job: Job) -> Preprocessor | None:
-    """If the user has tagged any words."""
+    """If the user has anything that a tagger can learn from."""
+    if job.preprocessor:
+        return job.preprocessor if job.preprocessor.tagger else None
     if not job.sample:
         return None
-    return job.preprocessor or Preprocessor.train(job.sample, seed=job.settings.seed)
+    # It is tagged, but any glosses in it may be all that a later text has.
+    plain = Preprocessor.train(job.sample, seed=job.settings.seed)
+    return with_resources(plain, NO_SUPPLIES, job.sample, None, None, None, job.settings.seed)[0]
 
 
 def _passes(job: Job, run: Runner) -> tuple[list[Reordering], dict[str, list[Pass]]]:

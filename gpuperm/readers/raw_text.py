@@ -55,6 +55,18 @@ def read_segments(path: PathLike, reader: Reader, *, expected: Collection[str] =
     )
 
 
+def read_bible(path: PathLike, reader: Reader) -> Segments:
+    """An eBible file has no ids, but a `vref.txt` beside it has one for each of its lines."""
+    bible, index = read_segments(path, reader), Path(path).with_name("vref.txt")
+    if bible.ids or not index.is_file():
+        return bible
+    ids = read_text(index).strip().split("\n")
+    if any(bible.lines[len(ids) :]):
+        raise InputError(f"has more lines than {index} has verses.", "Give the vref.txt that came with it.", file=path)
+    count = min(len(ids), len(bible.lines))
+    return replace(bible, lines=bible.lines[:count], ids=ids[:count])
+
+
 def segments_of(text: str, request: Request, reader: Reader) -> Segments:
     if not reader.choice.text and both_sides.has_bars(text):
         remedy = "Give it to --parallel as both files. If the bars are text, give --layout text=lines."

@@ -26,6 +26,7 @@ from gpuperm.pipeline.own_sentences import places_of, with_own_sentences
 from gpuperm.pipeline.own_trees import Review
 from gpuperm.pipeline.steps import Outcome
 from gpuperm.runs import run_folder as names
+from gpuperm.runs.outlook import outlook
 from gpuperm.runs.report.page import log_bigrams, write_report
 from gpuperm.runs.report.pair_data import describe_pair
 from gpuperm.runs.report.target_data import doubts, learning_curve, parsed_samples
@@ -63,7 +64,8 @@ def write_run(
         run.manifest.clear(folder / "parser" / TAGGER_FILE, "would be taken for this run's tagger")
     pipeline = Pipeline(parser, settings, preprocessor or Preprocessor())
     shown = _write_target(folder / names.PARSED_TARGET, target, own, job, pipeline) if target else {}
-    for line in parser.advice():
+    shown["outlook"] = outlook(job)
+    for line in shown["outlook"] or parser.advice():
         log.info("%s", line)
     _write_findings(folder / "lexical", outcome.findings)
     metrics, curve = _scored(folder / "test", job, outcome)
@@ -123,7 +125,7 @@ def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tupl
         metrics["lexical"] = [*metrics.values()][-2 if job.own else -1]
     metrics["final"] = metrics[[*outcome.parses][-1]]
     if predicted := outcome.from_words:
-        tags = 100 * float((predicted.text.tags_in(job.test.text.tagset) == job.test.text.tags).mean())
+        tags = 100 * float((predicted.text.as_written().tags_in(job.test.text.tagset) == job.test.text.tags).mean())
         metrics["from_words"] = Attachments.of(job.test.trees, predicted).summary() | {"tags": tags}
         lines = [block[:-2] for block in tagged_text(job.test, predicted.text)]
         write_text(folder / "from_words.parsed.conllu", parsed_text(replace(job.test, blocks=lines), predicted))

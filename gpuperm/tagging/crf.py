@@ -34,14 +34,17 @@ class CRF:
         templates: Templates,
         offsets: Offsets,
         prior: Scores,
-        gold: Int[np.ndarray, " items"],
+        gold: Int[np.ndarray, " items"] | Scores,
         *,
         epochs: int,
         rate: float,
         dropout: float,
         seed: int,
     ) -> "CRF":
-        """`prior` is added to the scores. Items whose `gold` is -1 may have any label."""
+        """`prior` is added to the scores. `gold` has each item's label or -1, or else a weight for each label."""
+        known = gold[:, None]
+        allowed = gold if gold.ndim == 2 else (known < 0) | (known == np.arange(prior.shape[1]))
+        allowed = np.ascontiguousarray(allowed, np.float32)
         hashed, used = feature_rows(templates, _SLOTS), np.zeros(_SLOTS, bool)
         used[hashed] = True
         slots = np.flatnonzero(used).astype(np.int32)
@@ -50,7 +53,7 @@ class CRF:
         links = np.zeros((2, classes + 1, classes + 1), np.float32)
         for _ in range(epochs):
             kept = rows * (generator.random(rows.shape, np.float32) >= dropout)
-            learn(kept, offsets, generator.permutation(len(offsets) - 1), prior, gold, weights, links, rate)
+            learn(kept, offsets, generator.permutation(len(offsets) - 1), prior, allowed, weights, links, rate)
         # Rounded now, so that a stored model gives the same.
         return cls(slots, (weights[0] * (1 - dropout)).astype(np.float16).astype(np.float32), links[0])
 

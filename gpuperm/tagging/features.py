@@ -19,6 +19,12 @@ _MARKS, _REPEATS = regex.compile(r"\p{Mn}"), regex.compile(r"(.)\1+")
 _INNER = 6
 
 
+def without_marks(form: str, marks: str | None = None) -> str:
+    """Decomposed, and without these combining marks, or without any."""
+    apart = unicodedata.normalize("NFD", form)
+    return _MARKS.sub("", apart) if marks is None else apart.translate(dict.fromkeys(map(ord, marks)))
+
+
 class Spellings:
     """Each is worked out once for each different form."""
 
@@ -54,7 +60,7 @@ class Spellings:
 
     @cached_property
     def own(self) -> Templates:
-        plain = self._seen_as(lambda form: _MARKS.sub("", unicodedata.normalize("NFD", form)))
+        plain = self._seen_as(without_marks)
         inner = [self._seen_as(lambda form, at=at: form[-at - 3 : -at]) for at in range(1, _INNER)]
         alone = [
             self.word,

@@ -1,7 +1,8 @@
 """All that stands between raw text and a parser, and the file that holds it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 
@@ -12,25 +13,51 @@ from gpuperm.base.storage import Arrays, Format, Metadata, digest, model_file, w
 from gpuperm.corpus.columns import STAND_IN
 from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import Document, TaggedText
+from gpuperm.corpus.word_keys import TAGS
 from gpuperm.readers.raw_text import Segments
 from gpuperm.tagging.perceptron import PerceptronTagger
+from gpuperm.tagging.resources.labels import weak_labels
+from gpuperm.tagging.resources.resource import Resource, TagWeights, relative
 from gpuperm.tagging.tagger import Tagger
 from gpuperm.tagging.tokenising.cutting import cut
 from gpuperm.tagging.tokenising.multiword import Multiwords
 from gpuperm.tagging.tokenising.sentences import Splitter
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 
-TAGGER_FORMAT = Format("tagger", 3)
+TAGGER_FORMAT = Format("tagger", 4)
 TAGGER_FILE = "tagger.safetensors"
 PIECE_WORDS = 100_000
+WEAKLY_LABELLED_WORDS = 30_000
+
+
+def weakly_trained(
+    tagged: TaggedText | None, raw: TaggedText | None, resources: Mapping[str, Resource], seed: int
+) -> Tagger:
+    """From any tagged text, and from what the resources show of the `raw` text."""
+    raw = raw and raw.select(raw.sample(WEAKLY_LABELLED_WORDS, np.random.default_rng(seed))).without_tags()
+    text = TaggedText.join([*filter(None, [tagged and tagged.without_evidence(), raw])])
+    for resource in resources.values():
+        text = resource.added_to(text)
+    return replace(Tagger.train(text, _given(text), seed=seed, weak=weak_labels(text)), resources=resources)
+
+
+def self_trained(tagger: Tagger, tagged: TaggedText | None, raw: TaggedText, scores: TagWeights, seed: int) -> Tagger:
+    """A new one, from the log probabilities that a network gives the tags of `raw`, after reading the old one."""
+    text = TaggedText.join([*filter(None, [tagged and tagged.without_evidence()]), raw.without_tags()])
+    labels = np.pad(relative(np.exp(2 * scores)), ((text.words - raw.words, 0), (0, 0)), constant_values=1)
+    weak = (labels + 1e-4) * np.isin(TAGS, tagger.tagset)
+    return replace(Tagger.train(text, _given(text), seed=seed, weak=weak), resources=tagger.resources)
+
+
+def _given(text: TaggedText) -> np.ndarray:
+    return np.flatnonzero(~(text.values(STAND_IN) | text.tagged(UNTAGGED)))
 
 
 def tagger_of(sample: Document, *, seed: int = 0) -> Tagger:
     if not sample.text.has_forms:
         remedy = "A tagger learns from words with their tags, as in word/TAG."
         raise InputError("has tags but no words.", remedy, file=sample.name)
-    given = ~(sample.text.values(STAND_IN) | sample.text.tagged(UNTAGGED))
-    return Tagger.train(sample.text, np.flatnonzero(given), seed=seed)
+    return Tagger.train(sample.text, _given(sample.text), seed=seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +78,15 @@ class Preprocessor:
         assert self.tagger
         weights = self.tagger.whole.arrays("") if isinstance(self.tagger, Tagger) else self.tagger.state()[0]
         return digest(list(self.tagger.tagset), *(weights[name] for name in sorted(weights)))
+
+    def retrained(self, tagged: TaggedText, raw: Sequence[TaggedText], seed: int) -> Tagger:
+        """A tagger with the same resources as its own, but from other tagged text."""
+        resources = self.tagger.resources if isinstance(self.tagger, Tagger) else {}
+        if resources:
+            whole = TaggedText.join([own.without_tags() for own in raw])
+            some = whole.select(whole.sample(WEAKLY_LABELLED_WORDS // 4, np.random.default_rng(seed)))
+            return reduce(Tagger.adapted_to, raw, weakly_trained(tagged, some, resources, seed))
+        return reduce(Tagger.adapted_to, raw, Tagger.train(tagged, _given(tagged), seed=seed))
 
     def adapted_to(self, text: TaggedText) -> "Preprocessor":
         return replace(self, tagger=self.tagger.adapted_to(text)) if isinstance(self.tagger, Tagger) else self

@@ -1,18 +1,20 @@
-"""The tagger: a CRF learned from tagged text, and what its predictions on raw text show of each word."""
+"""The tagger: a CRF learned from tagged text or other resources, and what it finds of each word in raw text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.corpus.identity import Keys, keys_by_spelling, unseen
-from gpuperm.corpus.treebank import TaggedText, renamed
+from gpuperm.corpus.treebank import TaggedText, indices_in, renamed
+from gpuperm.corpus.word_keys import TAGS
 from gpuperm.kernels.cpu.crf import Scores
 from gpuperm.tagging.crf import CRF
 from gpuperm.tagging.features import BEGINNINGS, ENDINGS, Spellings
+from gpuperm.tagging.resources import RESOURCES
+from gpuperm.tagging.resources.resource import Resource, TagEvidence, TagWeights, shares
 from gpuperm.tagging.tally import Tally
 
 TAG_FEATURES, WORD_FEATURES = 14, 17
@@ -20,17 +22,12 @@ TAG_FEATURES, WORD_FEATURES = 14, 17
 _FLOOR = 1e-4
 _TALLIES = ("taught", "parts", "guessed")
 """As they are stored."""
-_EPOCHS, _RATE, _DROPOUT = 10, 0.22, 0.25
+_EPOCHS, _WEAK_EPOCHS, _RATE, _DROPOUT = 10, 4, 0.22, 0.25
 _WORDS_TO_GO_OVER = 300_000
+_WEAK_WORDS = 20
+"""As how many tagged words all weak labels count."""
 ABSENT_TAG = np.array([0] * 5 + [np.log(_FLOOR) / 4 + 1] * (TAG_FEATURES - 5), np.float16)
 """The features of a tag that the tagged text lacks."""
-
-
-class TagEvidence(NamedTuple):
-    """The numbers mean the same in every language. A tag's first feature is its probability."""
-
-    tag_features: Float[np.ndarray, "words tags features"]
-    word_features: Float[np.ndarray, "words features"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,23 +47,41 @@ class Tagger:
     predicted: Tally
     """Over raw text: both CRFs' marginals and the capitals, by word, ending and stem."""
     sentences: Keys = field(default_factory=lambda: np.zeros(0, np.int64))
+    resources: Mapping[str, Resource] = field(default_factory=dict)
+    """Under their names in the registry."""
 
     @classmethod
-    def train(cls, text: TaggedText, given: Int[np.ndarray, " given"] | None = None, *, seed: int = 0) -> "Tagger":
-        """From the tags of the `given` words, or of all."""
+    def train(
+        cls,
+        text: TaggedText,
+        given: Int[np.ndarray, " given"] | None = None,
+        *,
+        seed: int = 0,
+        weak: TagWeights | None = None,
+    ) -> "Tagger":
+        """From the tags of the `given` words, or of all. The others may have `weak` labels."""
         given, gold = np.arange(text.words) if given is None else given, np.full(text.words, -1)
         gold[given], tagset = renamed(text.tags[given], text.tagset)
+        if weakly := weak is not None:
+            tagset = tuple(sorted({*tagset, *(TAGS[at] for at in np.flatnonzero(weak.any(0)))}))
+            gold[given] = text.tags_in(tagset)[given]
+        marks = np.eye(len(tagset), dtype=np.float32)[gold[given]]
         spelt, prior = Spellings(text), np.zeros((text.words, len(tagset)), np.float32)
-        epochs = int(np.clip(_WORDS_TO_GO_OVER // text.words, 3, _EPOCHS))
+        labels = np.ones_like(prior) if weak is None else np.pad(weak, ((0, 0), (0, 1)))[:, indices_in(tagset, TAGS)]
+        # A word's tagged uses say more of its other uses than any resource can.
+        labels[np.isin(spelt.word, spelt.word[given])] = 1
+        labels[given] = marks
+        epochs = int(np.clip(_WORDS_TO_GO_OVER // text.words, 3, _WEAK_EPOCHS if weakly else _EPOCHS))
         whole, blind = (
-            CRF.train(templates, text.offsets, prior, gold, epochs=times, rate=_RATE, dropout=_DROPOUT, seed=seed)
+            CRF.train(templates, text.offsets, prior, labels, epochs=times, rate=_RATE, dropout=_DROPOUT, seed=seed)
             for templates, times in (([*spelt.context, *spelt.own], epochs), (spelt.context, 2))
         )
-        marks, words = np.eye(len(tagset), dtype=np.float32)[gold[given]], spelt.word[given]
+        words = spelt.word[given]
         tagged, blank = Tally.empty(len(tagset)).plus(words[None], marks), Tally.empty(len(tagset))
         firsts = np.unique(words * len(tagset) + gold[given], return_index=True)[1]
         parts = blank.plus(_parts(spelt)[:, given[firsts]], marks[firsts])
         rates = np.stack([marks.sum(0), marks[tagged.of(words[None])[0].ravel() == 1].sum(0)])
+        rates += _WEAK_WORDS * shares(labels).mean(0) * weakly
         return cls(tagset, text.ud_version, whole, blind, tagged, parts, rates, Tally.empty(2 * len(tagset) + 2))
 
     def adapted_to(self, text: TaggedText) -> "Tagger":
@@ -79,6 +94,21 @@ class Tagger:
         values = np.column_stack([whole, np.log(blind + _FLOOR), capital * (1 - first), 1 - capital])
         predicted = self.predicted.plus(_kin(spelt), values)
         return replace(self, predicted=predicted, sentences=np.concatenate([self.sentences, ids[new]]))
+
+    def knows(self, text: TaggedText) -> Bool[np.ndarray, " words"]:
+        """The words that a person has given a class, in tagged text or in a resource."""
+        tagged = self.tagged.of(Spellings(text).word[None])[0].ravel() > 0
+        return tagged | self.stated(text).any(1)
+
+    def stated(self, text: TaggedText) -> Bool[np.ndarray, "words tags"]:
+        """The universal tags that a person has given each word in a resource."""
+        blank = np.zeros((text.words, len(TAGS)), bool)
+        return np.any([blank, *(resource.stated(text) for resource in self.resources.values())], axis=0)
+
+    def with_resources(self, text: TaggedText) -> TaggedText:
+        for resource in self.resources.values():
+            text = resource.added_to(text)
+        return text
 
     def _marginals(self, spelt: Spellings) -> tuple[Scores, Scores]:
         offsets, prior = spelt.text.offsets, np.zeros((spelt.text.words, len(self.tagset)), np.float32)
@@ -111,8 +141,7 @@ class Tagger:
         size = np.full(text.words, np.log(self.rates[0].sum()) / 4 - 2)
         cases = sums[0, :, -2:] / (times[0] + 0.5)
         word_features = [spelt.word_features, *counts, tagged_times == 0, *longest, cases, size, whole.max(1)]
-        of_tags = np.stack(np.broadcast_arrays(*tag_features), -1, dtype=np.float16)
-        return TagEvidence(of_tags, np.column_stack(word_features).astype(np.float16))
+        return TagEvidence.of(tag_features, word_features)
 
     def tag(self, text: TaggedText) -> TaggedText:
         return text.with_tags(self.evidence(text).tag_features[..., 0].argmax(1), self.tagset)
@@ -120,8 +149,11 @@ class Tagger:
     def state(self) -> tuple[Arrays, Metadata]:
         arrays = self.whole.arrays("whole/") | self.blind.arrays("blind/")
         for name, tally in zip(_TALLIES, (self.tagged, self.parts, self.predicted), strict=True):
-            arrays |= {f"{name}/{part}": array for part, array in vars(tally).items()}
-        described = {"tags": self.tagset, "ud_version": self.ud_version}
+            arrays |= tally.arrays(f"{name}/")
+        described: Metadata = {"tags": self.tagset, "ud_version": self.ud_version, "resources": {}}
+        for name, resource in self.resources.items():
+            own, described["resources"][name] = resource.state()
+            arrays |= {f"resources/{name}/{key}": array for key, array in own.items()}
         return arrays | {"rates": self.rates, "sentences": self.sentences}, described
 
     @classmethod
@@ -130,7 +162,11 @@ class Tagger:
         whole, blind = (CRF.restore(with_prefix(f"{name}/", arrays), len(tags)) for name in ("whole", "blind"))
         tagged, parts, predicted = (Tally(**with_prefix(f"{name}/", arrays)) for name in _TALLIES)
         rates, sentences = arrays["rates"], arrays["sentences"]
-        return cls(tags, described["ud_version"], whole, blind, tagged, parts, rates, predicted, sentences)
+        resources = {
+            name: RESOURCES[name].restore(with_prefix(f"resources/{name}/", arrays), own)
+            for name, own in described.get("resources", {}).items()
+        }
+        return cls(tags, described["ud_version"], whole, blind, tagged, parts, rates, predicted, sentences, resources)
 
 
 def _parts(spelt: Spellings) -> Int[np.ndarray, "levels words"]:

@@ -6,6 +6,8 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import sparse
 
+from gpuperm.base.storage import Arrays
+
 _MOST_KEYS = 100_000
 
 
@@ -20,14 +22,16 @@ class Tally:
     def empty(cls, width: int) -> "Tally":
         return cls(np.full(1, -1), np.zeros((1, 1 + width), np.float32))
 
-    def plus(self, keys: Int[np.ndarray, "levels items"], values: Float[np.ndarray, "items width"]) -> "Tally":
-        """Each item is added under its key of each level. The rarest keys go when there are too many."""
+    def plus(
+        self, keys: Int[np.ndarray, "levels items"], values: Float[np.ndarray, "items width"], *, every: bool = False
+    ) -> "Tally":
+        """Each item is added under its key of each level. Unless `every` key must stay, the rarest of too many go."""
         merged, index = np.unique(np.concatenate([self.keys, _apart(keys).ravel()]), return_inverse=True)
         places = index[len(self.keys) :], np.tile(np.arange(len(values)), len(keys))
         adding = sparse.coo_array((np.ones(keys.size, np.float32), places), (len(merged), len(values)))
         sums = adding @ np.insert(values.astype(np.float32), 0, 1, axis=1)
         sums[index[: len(self.keys)]] += self.sums
-        kept = np.append(0, 1 + np.sort(np.argsort(-sums[1:, 0], kind="stable")[:_MOST_KEYS]))
+        kept = np.append(0, 1 + np.sort(np.argsort(-sums[1:, 0], kind="stable")[: None if every else _MOST_KEYS]))
         return Tally(merged[kept], sums[kept])
 
     def of(
@@ -37,6 +41,24 @@ class Tally:
         at = np.minimum(np.searchsorted(self.keys, wanted := _apart(keys)), len(self.keys) - 1)
         found = self.sums[np.where(self.keys[at] == wanted, at, 0)]
         return found[..., :1], found[..., 1:]
+
+    def arrays(self, prefix: str) -> Arrays:
+        return {prefix + name: array for name, array in vars(self).items()}
+
+    def sparse(self) -> Arrays:
+        used = np.flatnonzero(self.sums)
+        return {
+            "keys": self.keys,
+            "used": used.astype(np.int32),
+            "sums": self.sums.ravel()[used],
+            "shape": np.array(self.sums.shape),
+        }
+
+    @classmethod
+    def from_sparse(cls, arrays: Arrays) -> "Tally":
+        sums = np.zeros(arrays["shape"], np.float32)
+        sums.ravel()[arrays["used"]] = arrays["sums"]
+        return cls(arrays["keys"], sums)
 
 
 def _apart(keys: Int[np.ndarray, "levels items"]) -> Int[np.ndarray, "levels items"]:

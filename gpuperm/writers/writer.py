@@ -13,8 +13,8 @@ from jaxtyping import Bool, Int
 
 from gpuperm.base.progress import log, progress
 from gpuperm.corpus import compiled
-from gpuperm.corpus.blocks import DEPS, UPOS, is_word, plain_block, with_basic_deps, with_columns, word_rows
-from gpuperm.corpus.columns import PREDICTED
+from gpuperm.corpus.blocks import DEPS, FEATS, UPOS, is_word, plain_block, with_basic_deps, with_columns, word_rows
+from gpuperm.corpus.columns import FEATURES, GLOSSES, PREDICTED
 from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import Document, Positions, TaggedText, Treebank, Trees, offsets_of
 from gpuperm.writers.attaching import attached
@@ -170,7 +170,11 @@ def with_tags_written(document: Document, text: TaggedText) -> Document:
     """Into the gaps of the document's lines, if `text` has predicted any."""
     if PREDICTED not in text.columns:
         return document
-    return Document(document.name, text, [block[:-2] for block in tagged_text(document, text, keep=True)])
+    blocks = [block[:-2] for block in tagged_text(document, text, keep=True)]
+    # Glosses give features too.
+    for at, own in enumerate(np.split(text.values(FEATURES), text.offsets[1:-1]) if GLOSSES in text.columns else ()):
+        blocks[at] = with_columns(blocks[at], {FEATS: own.tolist()})
+    return Document(document.name, text, blocks)
 
 
 def document_of(text: TaggedText, name: str = "") -> Document:
@@ -183,5 +187,6 @@ def document_of(text: TaggedText, name: str = "") -> Document:
 
 
 def written_tags(text: TaggedText) -> list[str]:
+    text = text.as_written()
     names = ["CONJ" if tag == "CCONJ" and text.ud_version == 1 else tag for tag in text.tagset]
     return np.array(names, dtype=object)[text.tags].tolist()

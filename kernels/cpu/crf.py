@@ -111,12 +111,15 @@ def learn(
     offsets: Int[np.ndarray, " sentences+1"],
     order: Int[np.ndarray, " chosen"],
     prior: Scores,
-    gold: Int[np.ndarray, " items"],
+    allowed: Scores,
     weights: Float[np.ndarray, "2 rows classes"],
     links: Float[np.ndarray, "2 classes+1 classes+1"],
     rate: float,
 ) -> None:
-    """One pass of AdaGrad, whose sums are the second halves. A `gold` of -1 allows any label, and row 0 stays 0."""
+    """One pass of AdaGrad, whose sums are the second halves. Row 0 stays 0.
+
+    It raises the probability of the labellings, each weighted by the product of what is `allowed` of its labels.
+    """
     classes = prior.shape[1]
     for sentence in order:
         start, end = offsets[sentence], offsets[sentence + 1]
@@ -125,8 +128,12 @@ def learn(
         _potentials(features[start:end], prior[start:end], weights[0], room[0])
         _expect(room[0], odds, room[1], room[2], -1.0, room[3], pairs)
         for item in range(end - start):
-            for label in range(classes if gold[start + item] >= 0 else 0):
-                room[0, item, label] = label == gold[start + item]
+            total = 0.0
+            for label in range(classes):
+                room[0, item, label] *= allowed[start + item, label]
+                total += room[0, item, label]
+            for label in range(classes):
+                room[0, item, label] /= total
         _expect(room[0], odds, room[1], room[2], 1.0, room[3], pairs)
         for item in range(end - start):
             size = 0.0

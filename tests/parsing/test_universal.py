@@ -28,7 +28,15 @@ from tests.builders import INPUTS, forests, trees_of, validator_errors
 from tests.parsing.test_decoding import is_tree
 from tests.runs.test_transfer import logged
 
-TINY = {"epochs": 2, "versions": 4, "version_words": 300, "hidden": 16, "batch_words": 60, "learning_rate": 0.01}
+TINY = {
+    "epochs": 2,
+    "expert_epochs": 2,
+    "versions": 4,
+    "version_words": 300,
+    "hidden": 16,
+    "batch_words": 60,
+    "learning_rate": 0.01,
+}
 
 
 def plain_contexts(sentences, word, tag):

@@ -109,9 +109,7 @@ SEEDED = {
         target=RAW, trees=MINE, output=out, seed=7, **SMALL | {"own_trees": {}}
     ),
     "gaps": lambda out: gpuperm.parse(None, INPUTS / "partial/partly-tagged.conllu", out, keep=True, seed=7),
-    "pretraining": lambda out: gpuperm.train(
-        TARGET, out, parser="universal", seed=7, universal={"epochs": 1, "versions": 2, "hidden": 4, "expert_epochs": 1}
-    ),
+    "a word list": lambda out: gpuperm.transfer(target=RAW, lexicon=INPUTS / "words/list.txt", output=out, seed=7),
 }
 
 
@@ -120,9 +118,9 @@ def test_the_seed_reaches_every_tagger_and_tokeniser(run, tmp_path, monkeypatch,
     seeds = set()
     for kind in (Tagger, Tokeniser):
 
-        def train(*arguments, seed=0, original=kind.train):
+        def train(*arguments, seed=0, original=kind.train, **more):
             seeds.add(seed)
-            return original(*arguments, seed=seed)
+            return original(*arguments, seed=seed, **more)
 
         monkeypatch.setattr(kind, "train", train)
     SEEDED[run](tmp_path / "out")

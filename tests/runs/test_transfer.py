@@ -187,10 +187,8 @@ def test_the_tutorial(cli, demo, tmp_path, monkeypatch):
         [line.split("\t") for line in block.split("\n") if "\t" in line]
         for block in demo_sentences(150, target=True, seed=5)
     ]
-    (tmp_path / "tagged.txt").write_text(
-        "".join(" ".join(f"{row[1]}/{row[3]}" for row in rows) + "\n" for rows in sentences)
-    )
-    (tmp_path / "raw.txt").write_text(" ".join(row[1] for row in sentences[0]))
+    (tmp_path / "raw.txt").write_text("".join(" ".join(row[1] for row in rows) + "\n" for rows in sentences))
+    (tmp_path / "new.txt").write_text(" ".join(row[1] for row in sentences[0]))
     shutil.copy(demo["test"], tmp_path / "gold.conllu")
     (tmp_path / "mine.conllu").write_text("".join(demo_sentences(2, target=True, seed=5)))
     shutil.copy(INPUTS / "partial/partly-parsed.conllu", tmp_path / "begun.conllu")
@@ -201,4 +199,9 @@ def test_the_tutorial(cli, demo, tmp_path, monkeypatch):
     assert len(commands) >= 5
     for command in commands:
         cli(*shlex.split(command))
+        if "--unit words" in command:
+            tags, words = {row[1]: row[3] for rows in sentences for row in rows}, tmp_path / "words.csv"
+            words.write_text(
+                re.sub(r"(?m)^(\w+),,", lambda own, tags=tags: f"{own[1]},{tags[own[1]]},", words.read_text())
+            )
     assert [validator_errors(tmp_path / f"{name}.conllu") for name in ("next", "parsed")] == ["", ""]

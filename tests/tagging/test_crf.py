@@ -40,9 +40,10 @@ def test_marginals_and_a_step_agree_with_enumeration(gold, seed):
     (expected,) = torch.autograd.grad(free, scores, retain_graph=True)
     assert np.allclose(marginals(features, offsets, prior, weights, links), expected, atol=1e-5)
 
-    before = weights, links
+    before, known = (weights, links), np.array(gold)[:, None]
+    allowed = ((known < 0) | (known == np.arange(CLASSES))).astype(np.float32)
     after = [np.stack([own, np.zeros_like(own)]) for own in before]
-    learn(features, offsets, np.array([0]), prior, np.array(gold), *after, 0.5)
+    learn(features, offsets, np.array([0]), prior, allowed, *after, 0.5)
     gradients = [
         own.numpy() for own in torch.autograd.grad(plain_log_total(scores, pairs, gold) - free, (scores, pairs))
     ]

@@ -15,6 +15,7 @@ from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.parsing.biaffine import Embedder, TagInput, Vectors, with_root, zero_layer
 from gpuperm.parsing.inputs import INPUTS
 from gpuperm.parsing.universal.contexts import ContextStatistics
+from gpuperm.tagging.resources.resource import Simulation
 
 WIDTH = 192
 Table = tuple[Int[np.ndarray, " words"] | None, np.ndarray]
@@ -36,7 +37,7 @@ class Input(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Evidence(Input):
-    """A row of numbers for each word. Each kind gets a member of the ensemble, which reads it beside the tags."""
+    """A row of numbers for each word. The network reads it beside the tags, wherever a text has it."""
 
     column: ClassVar[Column]
     size: ClassVar[int] = 1
@@ -44,7 +45,7 @@ class Evidence(Input):
     predicts_tags: ClassVar[bool] = False
     """Whether its embedder scores the tags."""
     option: ClassVar[str] = ""
-    """The setting that asks for it, if it is not always on. It then does without tags and without a tagger."""
+    """The setting that asks for it, if it is not always on. It then has a network of its own, and needs no tags."""
 
     def made(self, text: TaggedText) -> Float[np.ndarray, "words size"] | None:
         """Its column, for a text that does not bring it."""
@@ -61,16 +62,20 @@ class Evidence(Input):
         return LinearEmbedder(self.column.name, self.size)
 
     def weight(self, text: TaggedText) -> float:
-        """Of its member, where the network without evidence has 1."""
+        """Of its network in an ensemble. The first has at least 1."""
         return 1.0
 
     def adapted_to(self, text: TaggedText, tag_scores: TagScorer, *, has_tags: bool) -> Self:
         """`text` may lack tags. `tag_scores` says what its member would make of them, given some state of this kind."""
         return self
 
-    def simulated(self, trees: Trees, generator: np.random.Generator, seed: int) -> tuple[Trees, Sequence[TaggedText]]:
-        """Gold trees with this evidence as a user would have it, and the texts that their contexts are counted in."""
-        return trees, [trees.text]
+    def simulated(self, trees: Trees, simulation: Simulation) -> Trees:
+        """Gold trees, or some of them, with this column as a user would have it."""
+        return trees
+
+    def in_training(self, text: TaggedText) -> TaggedText:
+        """A text that has this column and the right tags, as the network should meet it."""
+        return text
 
     def for_fine_tuning(self, text: TaggedText) -> TaggedText | None:
         """The text of a user's trees as its member can learn from it, if it can."""

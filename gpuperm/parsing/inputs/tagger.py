@@ -1,50 +1,89 @@
-"""Evidence from a CRF tagger: for each word and tag, how probable the tag is and why."""
+"""Evidence from a CRF tagger and its resources: for each word and tag, how probable the tag is and why."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import torch
 from jaxtyping import Bool, Float
 from torch import Tensor, nn
 
+from gpuperm.base.settings import Settings
 from gpuperm.corpus.columns import FEATURES, GOLD_TAGS, Column
 from gpuperm.corpus.identity import unscored
 from gpuperm.corpus.treebank import TaggedText, Trees, indices_in
 from gpuperm.corpus.word_keys import TAGS
 from gpuperm.parsing.biaffine import Embedder, TagInput, Vectors, with_root, zero_layer
-from gpuperm.parsing.inputs.kinds import WIDTH, Evidence
+from gpuperm.parsing.inputs.kinds import WIDTH, Evidence, Table
+from gpuperm.parsing.universal.contexts import ContextStatistics
+from gpuperm.tagging.resources import RESOURCES
+from gpuperm.tagging.resources.labels import weak_labels
+from gpuperm.tagging.resources.resource import Simulation, TagEvidence
 from gpuperm.tagging.tagger import ABSENT_TAG, TAG_FEATURES, WORD_FEATURES, Tagger
 
-_JACKKNIFED = Column("jackknifed tagger")
-_WEIGHT, _HIDDEN, _FOLDS = 4.0, 48, 5
+_JACKKNIFED, _JACKKNIFED_FEATURES = Column("jackknifed tagger"), Column("jackknifed features", "_")
+_WEIGHT, _FOLDS = 4.0, 5
 _FEWEST_TAGGED, _MOST_TAGGED = 15, 400
+_TAGGED_SHARE, _NOTHING_SHARE = 0.25, 0.03
+Rows = Float[Tensor, "batch words size"]
 
 
 @dataclass(frozen=True, eq=False)
 class TaggerEvidence(Evidence):
     column = Column("tagger")
     predicts_tags = True
+    resources: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    """The sizes of those whose columns it reads too."""
+    hidden: int = 48
+
+    @classmethod
+    def for_training(cls, treebanks: Sequence[Trees], settings: Settings) -> tuple[Self, Sequence[Trees]]:
+        return cls({name: RESOURCES[name].sizes for name in RESOURCES}, 64), treebanks
+
+    def tables(self, text: TaggedText, contexts: ContextStatistics) -> Mapping[str, Table]:
+        """A resource that the user lacks is all zeros."""
+        found = dict(super().tables(text, contexts))
+        for name, (of_tags, of_words) in self.resources.items() if found else ():
+            blank = np.zeros(text.words, np.int64), np.zeros((1, len(TAGS) * of_tags + of_words), np.float16)
+            found[name] = (None, text.columns[column]) if (column := RESOURCES[name].column) in text.columns else blank
+        return found
 
     def embedder(self) -> Embedder:
-        return TaggerEmbedder()
+        return TaggerEmbedder(self.resources, self.hidden)
 
     def weight(self, text: TaggedText) -> float:
         return _WEIGHT * self.is_in(text)
 
-    def simulated(self, trees: Trees, generator: np.random.Generator, seed: int) -> tuple[Trees, Sequence[TaggedText]]:
-        """A tagger learns from a few of the sentences, and tags the others."""
+    def simulated(self, trees: Trees, simulation: Simulation) -> Trees:
+        """A tagger learns from some resources, or from a few of the sentences, or from both. It tags the others."""
+        generator, text, weakly = simulation.generator, trees.text.without(FEATURES), False
+        for name in self.resources if text.has_forms else ():
+            if found := RESOURCES[name].simulated(text, trees, simulation):
+                text, weakly = found, True
         count = _FEWEST_TAGGED * (_MOST_TAGGED / _FEWEST_TAGGED) ** generator.random()
-        few, others = np.split(generator.permutation(len(trees)), [int(min(count, len(trees) / 2))])
-        sample, trees = trees.text.select(few if len(few) else others), trees.select(others)
-        text = tagged_by(Tagger.train(sample, seed=seed).adapted_to(trees.text), trees.text).without(FEATURES)
-        gold = np.array(trees.text.tagset, object)[trees.text.tags]
-        return replace(trees, text=text.with_column(GOLD_TAGS, gold)), [sample, text]
+        has_tags = generator.random() < (_TAGGED_SHARE if weakly else 1 - _NOTHING_SHARE)
+        few, others = np.split(generator.permutation(len(trees)), [int(min(count, len(trees) / 2)) * has_tags])
+        seed, rest = int(generator.integers(2**31)), text.select(others)
+        if weakly or not len(few):
+            tagger = Tagger.train(text, text.words_of(few), seed=seed, weak=weak_labels(text))
+        else:
+            tagger = Tagger.train(text.select(few), seed=seed)
+        evidence = tagged_by(tagger.adapted_to(rest), rest).columns[self.column]
+        return replace(trees.select(others), text=rest.with_column(self.column, evidence))
+
+    def in_training(self, text: TaggedText) -> TaggedText:
+        """With the tagger's own tags, since the context statistics would give the right ones away."""
+        if not self.is_in(text):
+            return text
+        best = text.columns[self.column][:, : len(TAGS) * TAG_FEATURES : TAG_FEATURES].argmax(1)
+        return text.with_column(GOLD_TAGS, np.array(text.tagset, object)[text.tags]).with_tags(best, TAGS)
 
     def for_fine_tuning(self, text: TaggedText) -> TaggedText | None:
         if _JACKKNIFED not in text.columns:
             return None
-        return text.without(FEATURES).with_column(self.column, text.columns[_JACKKNIFED])
+        text = text.with_column(FEATURES, text.columns[_JACKKNIFED_FEATURES])
+        return self.in_training(text.with_column(self.column, text.columns[_JACKKNIFED]))
 
 
 def tagged_by(tagger: Tagger, text: TaggedText, *, certain: Bool[np.ndarray, " words"] | None = None) -> TaggedText:
@@ -55,37 +94,49 @@ def tagged_by(tagger: Tagger, text: TaggedText, *, certain: Bool[np.ndarray, " w
     if certain is not None:
         certain = certain & text.tagged(*TAGS)
         table[certain, :, 0] = np.eye(len(TAGS))[text.tags_in(TAGS)[certain]]
-    text = text.with_tags(of_tags[..., 0].argmax(1), tagger.tagset)
-    return text.with_column(TaggerEvidence.column, np.hstack([table.reshape(text.words, -1), of_words]))
+    text = tagger.with_resources(text).with_tags(of_tags[..., 0].argmax(1), tagger.tagset)
+    return text.with_column(TaggerEvidence.column, TagEvidence(table, of_words).rows())
 
 
-def jackknifed(text: TaggedText, sample: TaggedText, raw: TaggedText, seed: int) -> TaggedText:
+def jackknifed(text: TaggedText, sample: TaggedText, learn: Callable[[TaggedText], Tagger]) -> TaggedText:
     """For fine-tuning, each sentence gets the evidence of a tagger that has not learned from it, as new text will."""
     parts = []
     for fold in map(text.select, np.array_split(np.arange(len(text)), min(_FOLDS, len(text)))):
         if not len(others := unscored(sample, fold)):
             return text
-        tagger = Tagger.train(sample.select(others), seed=seed).adapted_to(raw).adapted_to(fold)
-        parts.append(tagged_by(tagger, fold).columns[TaggerEvidence.column])
-    return text.with_column(_JACKKNIFED, np.concatenate(parts))
+        parts.append(tagged_by(learn(sample.select(others)).adapted_to(fold), fold.without_tags()))
+    found = TaggedText.join(parts)
+    columns = {column: values for column, values in found.columns.items() if column.is_evidence}
+    columns |= {_JACKKNIFED: columns.pop(TaggerEvidence.column), _JACKKNIFED_FEATURES: found.values(FEATURES)}
+    return replace(text, columns={**text.columns, **columns})
 
 
 class TaggerEmbedder(Embedder):
     """Corrects the tagger's probabilities, the same way for each tag. The other embedders then read those."""
 
-    reads, revises_tags = (TaggerEvidence.column.name,), True
+    revises_tags = True
 
-    def __init__(self) -> None:
+    def __init__(self, resources: Mapping[str, Sequence[int]], hidden: int) -> None:
         super().__init__()
-        self.tag_features, self.word_features = nn.Linear(TAG_FEATURES, _HIDDEN), nn.Linear(WORD_FEATURES, _HIDDEN)
-        self.of_tag, self.correction = nn.Parameter(torch.zeros(len(TAGS), _HIDDEN)), zero_layer(_HIDDEN, 1)
-        self.projection = zero_layer(2 * len(TAGS) + WORD_FEATURES, WIDTH)
+        self.reads = (TaggerEvidence.column.name, *sorted(resources))
+        self.sizes, of_words = zip(
+            (TAG_FEATURES, WORD_FEATURES), *map(resources.__getitem__, self.reads[1:]), strict=True
+        )
+        self.tag_features, self.word_features = nn.Linear(sum(self.sizes), hidden), nn.Linear(sum(of_words), hidden)
+        self.of_tag, self.correction = nn.Parameter(torch.zeros(len(TAGS), hidden)), zero_layer(hidden, 1)
+        self.projection = zero_layer((2 + len(resources)) * len(TAGS) + sum(of_words), WIDTH)
 
-    def forward(self, tags: TagInput, evidence: Float[Tensor, "batch words size"]) -> tuple[Vectors, TagInput]:
-        of_tags, of_words = evidence.float().split([len(TAGS) * TAG_FEATURES, WORD_FEATURES], -1)
-        of_tags = of_tags.unflatten(-1, (len(TAGS), TAG_FEATURES))
+    def forward(self, tags: TagInput, *columns: Rows) -> tuple[Vectors, TagInput]:
+        by_tag, by_word = zip(*map(_split, columns, self.sizes), strict=True)
+        of_tags, of_words = torch.cat(by_tag, -1), torch.cat(by_word, -1)
         hidden = (self.tag_features(of_tags) + self.word_features(of_words)[:, :, None] + self.of_tag).relu()
         scores = (of_tags[..., 0] + 1e-4).log() + 4 * self.correction(hidden)[..., 0]
         probabilities = scores.softmax(-1)
-        vectors = self.projection(torch.cat([probabilities, of_tags[..., 1], of_words], -1))
+        guesses = [of_tags[..., 1], *(own[..., 0] for own in by_tag[1:])]
+        vectors = self.projection(torch.cat([probabilities, *guesses, of_words], -1))
         return with_root(vectors), tags._replace(probabilities=probabilities, scores=scores)
+
+
+def _split(rows: Rows, size: int) -> tuple[Float[Tensor, "batch words tags features"], Rows]:
+    of_tags, of_words = rows.float().tensor_split([len(TAGS) * size], -1)
+    return of_tags.unflatten(-1, (len(TAGS), size)), of_words

@@ -1,4 +1,4 @@
-"""Networks that score together. The first reads no evidence, and each other has a weight by the evidence at hand."""
+"""Networks that score together. The first always takes part, and each has a weight by the evidence at hand."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -44,8 +44,9 @@ class Ensemble:
         return Ensemble(members)
 
     def tag_scores(self, text: TaggedText, contexts: ContextStatistics) -> Float[np.ndarray, "words tags"] | None:
-        voters = [member for member in self.members if member.predicts_tags and member.weight(text)]
-        return np.sum([own.weight(text) * own.tag_scores(text, contexts) for own in voters], 0) if voters else None
+        voters = {member: weight for member in self.members if (weight := member.weight(text, tagging=True))}
+        scores = [weight / sum(voters.values()) * own.tag_scores(text, contexts) for own, weight in voters.items()]
+        return np.sum(scores, 0) if voters else None
 
     def scorer(
         self, text: TaggedText, contexts: ContextStatistics
@@ -54,8 +55,9 @@ class Ensemble:
 
         A member that was not fine-tuned with the first has other relations and conventions, and is left out.
         """
-        voters = [member for member in self.members if member.labels == self.first.labels and member.weight(text)]
-        modules, weights = [own.module for own in voters], [own.weight(text) for own in voters]
+        alike = [member for member in self.members[1:] if member.labels == self.first.labels and member.weight(text)]
+        voters, weights = [self.first, *alike], [max(1, self.first.weight(text)), *(own.weight(text) for own in alike)]
+        modules = [own.module for own in voters]
         batchers = [own.batcher(text, contexts) for own in voters]
 
         def mean(scores: Iterable[Tensor]) -> Tensor:

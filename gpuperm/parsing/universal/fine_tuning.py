@@ -41,13 +41,17 @@ def lightly_tuned(network: Network, examples: Sequence[Example], settings: Setti
 
 def closely_tuned(
     network: Network,
-    trees: Trees,
+    versions: Sequence[Trees],
     contexts: ContextStatistics,
     settings: Settings,
     workspace: Workspace,
     trust: float = 1.0,
 ) -> Network:
-    """Few trees are gone over often and gently. Those that the network gets wrong in bulk have other conventions."""
+    """Few trees are gone over often and gently. Those that the network gets wrong in bulk have other conventions.
+
+    `versions` are the same trees with different evidence.
+    """
+    trees = versions[0]
     sample = trees.select(trees.text.sample(_PLENTY_OF_ARCS // 3, np.random.default_rng(0)))
     parsed, options = network.parse(sample.text, contexts), settings.own_trees
     wrong = ((parsed.heads != sample.heads) & sample.attached).sum()
@@ -55,7 +59,9 @@ def closely_tuned(
     plenty = np.clip(trees.attached.sum() / _PLENTY_OF_ARCS, 0.04, 1)
     epochs, rate = round(options.epochs / plenty ** (1 / 3)), options.learning_rate * plenty**0.5 * surprise
     network = _with_words_of(_with_relations_of(network, trees, sample, parsed), trees.text)
-    tuned = _trained(network, [(trees, contexts)], _CLOSE_BATCH_WORDS, epochs, float(rate), settings, workspace)
+    tuned = _trained(
+        network, [(own, contexts) for own in versions], _CLOSE_BATCH_WORDS, epochs, float(rate), settings, workspace
+    )
     return tuned if trust == 1 else _between(network, tuned, trust)
 
 

@@ -1,8 +1,9 @@
 """One network of the built-in parser: its architecture, its inputs and its weights."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from threading import Lock
 
 import numpy as np
@@ -63,9 +64,13 @@ class Network:
     def predicts_tags(self) -> bool:
         return any(own.predicts_tags for own in self.evidence.values())
 
-    def weight(self, text: TaggedText) -> float:
-        """In the ensemble."""
-        return max((own.weight(text) for own in self.evidence.values()), default=1)
+    def weight(self, text: TaggedText, *, tagging: bool = False) -> float:
+        """In the ensemble, for the arcs or for the tags."""
+        return max((own.weight(text) for own in self.evidence.values() if own.predicts_tags or not tagging), default=0)
+
+    def in_training(self, trees: Trees) -> Trees:
+        text = reduce(lambda text, own: own.in_training(text), self.evidence.values(), trees.text)
+        return replace(trees, text=text)
 
     def for_fine_tuning(self, text: TaggedText) -> TaggedText | None:
         for evidence in self.evidence.values():
@@ -122,18 +127,19 @@ class Network:
         return found
 
     def batched(self, examples: Sequence[Example], words: int) -> list[Batch]:
-        """Trees of several languages, mixed into batches for training."""
-        parts = [
-            {**self.batcher(trees.text, contexts)(np.arange(trees.text.words)), "heads": trees.heads}
-            | {"relations": self.labels.relation_ids(trees)}
-            for trees, contexts in examples
-            if len(trees)
-        ]
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        text = TaggedText.join([replace(trees.text, columns={}) for trees, _ in examples])
-        origins = text.words_of(shuffled := np.random.default_rng(0).permutation(len(text)))
-        chosen = (origins[rows] for rows in batches(text.select(shuffled), words))
-        return [{name: column[rows] for name, column in columns.items()} for rows in chosen]
+        """Trees of several languages, mixed into batches for training. Those of a batch have the same inputs."""
+        groups, found = defaultdict[frozenset[str], list[tuple[TaggedText, Batch]]](list), list[Batch]()
+        for trees, contexts in (example for example in examples if len(example[0])):
+            part = {**self.batcher(trees.text, contexts)(np.arange(trees.text.words)), "heads": trees.heads}
+            part["relations"] = self.labels.relation_ids(trees)
+            groups[frozenset(part)].append((replace(trees.text, columns={}), part))
+        for group in groups.values():
+            columns = {name: np.concatenate([part[name] for _, part in group]) for name in group[0][1]}
+            text = TaggedText.join([own for own, _ in group])
+            origins = text.words_of(shuffled := np.random.default_rng(0).permutation(len(text)))
+            chosen = (origins[rows] for rows in batches(text.select(shuffled), words))
+            found += [{name: column[rows] for name, column in columns.items()} for rows in chosen]
+        return found
 
     def state(self) -> tuple[Arrays, Metadata]:
         arrays, inputs = {f"weights/{name}": array for name, array in self.weights.items()}, Metadata()

@@ -114,10 +114,13 @@ class UniversalParser(TrainableParser, Scorer):
         first = lightly_tuned(first, parts, settings, workspace) if parts else first
         if own := examples.own:
             contexts = contexts.plus(own.text)
-            first = closely_tuned(first, own, contexts, settings, workspace, examples.trust)
+            predicted = (
+                [replace(own, text=text)] if first.evidence and (text := first.for_fine_tuning(own.text)) else []
+            )
+            first = closely_tuned(first, [own, *predicted], contexts, settings, workspace, examples.trust)
             for at, member in enumerate(others):
                 if text := member.for_fine_tuning(own.text):
-                    others[at] = closely_tuned(member, replace(own, text=text), contexts, settings, NOWHERE)
+                    others[at] = closely_tuned(member, [replace(own, text=text)], contexts, settings, NOWHERE)
         scale = _SELF_TRAINED if examples.native else _UNSEEN_LANGUAGES
         return cls(Ensemble([first, *others]), start.treebanks, contexts, scale=scale)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from gpuperm.base.workspace import Workspace
 from gpuperm.corpus.treebank import Trees
 from gpuperm.corpus.word_keys import TAGS
 from gpuperm.parsing.biaffine import Batch
-from gpuperm.parsing.inputs.kinds import Evidence, kinds_of_evidence, optional_evidence
+from gpuperm.parsing.inputs.kinds import kinds_of_evidence, optional_evidence
 from gpuperm.parsing.inputs.tags import Tags, shared_features
 from gpuperm.parsing.parser import Labels, Languages
 from gpuperm.parsing.schedule import Schedule
@@ -22,8 +22,10 @@ from gpuperm.parsing.universal.contexts import ContextStatistics
 from gpuperm.parsing.universal.ensemble import Ensemble
 from gpuperm.parsing.universal.fine_tuning import LIGHT_TUNING
 from gpuperm.parsing.universal.network import Architecture, Example, Network, weights_of
+from gpuperm.tagging.resources.resource import Simulation
 
 _LONGEST_SENTENCE = 70
+_GOLD_SHARE, _SHARING = 0.35, 3
 Epochs = Callable[[int], Iterator[Example]]
 
 
@@ -38,20 +40,20 @@ def uses(settings: Settings) -> set[str]:
 
 
 def new_ensemble(languages: Languages, settings: Settings, workspace: Workspace) -> Ensemble:
-    """A network, and from it a member for each kind of evidence that is always on."""
+    """One network, which reads each kind of evidence that is always on."""
     options, texts = settings.universal, [trees.text for trees in languages.treebanks]
-    labels = Labels(TAGS, Labels.of(Trees.join(languages.treebanks)).relations, 2)
+    labels = Labels(TAGS, Labels.of(Trees.join([_bare(own) for own in languages.treebanks])).relations, 2)
     inputs = {"tags": Tags(shared_features(texts) if options.features else [])}
     blank = Network(labels, Architecture(options.hidden), inputs, {}, str(choose_device(settings.device)))
-    train, drawn = partial(_trained, languages, settings, workspace), partial(_drawn, languages, settings)
-    members = [train(blank, partial(drawn, None, 1), options.epochs)]
-    kinds = {name: kind for name, kind in kinds_of_evidence().items() if options.expert_epochs and not kind.option}
-    for stream, (name, kind) in enumerate(kinds.items(), 2):
-        evidence, _ = kind.for_training(languages.treebanks, settings)
-        members.append(
-            train(members[0].with_input(name, evidence), partial(drawn, evidence, stream), options.expert_epochs)
-        )
-    return Ensemble(members)
+    for name, kind in kinds_of_evidence().items():
+        if options.expert_epochs and not kind.option:
+            blank = blank.with_input(name, kind.for_training(languages.treebanks, settings)[0])
+    examples, epochs = partial(_drawn, languages, settings, blank), options.epochs + options.expert_epochs
+    return Ensemble([_trained(languages, settings, workspace, blank, examples, epochs)])
+
+
+def _bare(trees: Trees) -> Trees:
+    return replace(trees, text=trees.text.without_evidence())
 
 
 def extended(ensemble: Ensemble, languages: Languages, settings: Settings, workspace: Workspace) -> Ensemble:
@@ -63,21 +65,26 @@ def extended(ensemble: Ensemble, languages: Languages, settings: Settings, works
             (trees.select(own), ContextStatistics().plus(trees.text))
             for trees, own in zip(treebanks, short, strict=True)
         ]
-        start, epochs = ensemble.first.with_input(name, evidence), getattr(settings.universal, f"{kind.option}_epochs")
+        start = replace(ensemble.first, inputs={"tags": ensemble.first.inputs["tags"]}).with_input(name, evidence)
+        epochs = getattr(settings.universal, f"{kind.option}_epochs")
         member = _trained(languages, settings, workspace, start, partial(lambda own, _: iter(own), same), epochs)
         ensemble = ensemble.with_member(name, member)
     return ensemble
 
 
-def _drawn(
-    languages: Languages, settings: Settings, evidence: Evidence | None, stream: int, epoch: int
-) -> Iterator[Example]:
-    generator = np.random.default_rng([settings.seed, epoch, stream])
-    for trees in languages.drawn(generator):
-        trees, texts = evidence.simulated(trees, generator, settings.seed) if evidence else (trees, [trees.text])
-        chosen = trees.text.sample(settings.universal.version_words, generator)
-        contexts = reduce(ContextStatistics.plus, texts, ContextStatistics())
-        yield trees.select(chosen[trees.text.lengths[chosen] <= _LONGEST_SENTENCE]), contexts
+def _drawn(languages: Languages, settings: Settings, network: Network, epoch: int) -> Iterator[Example]:
+    """Evidence is simulated on the real order, and is costly, so a few versions share it."""
+    options, generator = settings.universal, np.random.default_rng([settings.seed, epoch])
+    for first in range(0, options.versions, _SHARING):
+        treebank, trees = languages.drawn(generator)
+        if epoch >= options.epochs and generator.random() > _GOLD_SHARE:
+            for evidence in network.evidence.values():
+                trees = evidence.simulated(trees, Simulation(treebank, languages.treebanks, generator))
+        for _ in range(min(_SHARING, options.versions - first)):
+            version = network.in_training(languages.varied(trees, generator))
+            chosen = version.text.sample(options.version_words, generator)
+            short = chosen[version.text.lengths[chosen] <= _LONGEST_SENTENCE]
+            yield version.select(short), ContextStatistics().plus(version.text)
 
 
 def _trained(
@@ -87,19 +94,21 @@ def _trained(
     from gpuperm.parsing.lightning_driver import trained
 
     options, (arrays, described) = settings.universal, start.state()
-    first = [start.batched(list(examples(0)), options.batch_words)]
 
     def batches(epoch: int) -> list[Batch]:
-        return first.pop() if first and not epoch else start.batched(list(examples(epoch)), options.batch_words)
+        return start.batched(list(examples(epoch)), options.batch_words)
 
     data = [
-        (trees.digest, credit["language"]) for trees, credit in zip(languages.treebanks, languages.credits, strict=True)
+        (trees.digest, credit["language"], sorted(own.name for own in trees.text.columns))
+        for trees, credit in zip(languages.treebanks, languages.credits, strict=True)
     ]
     key = digest(data, only(settings, uses(settings) - {"device"}).model_dump(), described, *arrays.values())
     schedule = Schedule(
-        batches=batches, steps=len(first[0]), epochs=epochs, seed=settings.seed, key=key,
+        batches=batches, steps=len(batches(epochs - 1)), epochs=epochs, seed=settings.seed, key=key,
         learning_rate=options.learning_rate, batch_words=options.batch_words,
     )  # fmt: skip
-    workspace = Workspace(*(folder and folder.joinpath(*start.evidence) for folder in workspace))
+    workspace = Workspace(
+        *(folder and folder.joinpath(*start.evidence.keys() & optional_evidence().keys()) for folder in workspace)
+    )
     module = trained(start.initialised, schedule, choose_device(settings.device), workspace)
     return replace(start, weights=weights_of(module))

@@ -16,14 +16,18 @@ def fit(sample: str, request: Request) -> float:
     return CERTAIN * (sample.lstrip().startswith("<") and "<interlinear-text" in sample)
 
 
-def scan(text: str, request: Request) -> Scan:
+def parsed_xml(text: str, request: Request) -> ElementTree.Element:
     if "<!ENTITY" in text:
-        raise request.error("this XML declares entities, which FLEx never does.", "Export the text again.")
+        raise request.error("this XML declares entities, which FLEx never does.", "Export it again.")
     try:
-        document = ElementTree.fromstring(text.lstrip())
+        return ElementTree.fromstring(text.lstrip())
     except ElementTree.ParseError as error:
         cause = f"not valid XML: {str(error).partition(':')[0]}."
-        raise request.error(cause, "Export the text again.", error.position[0]) from None
+        raise request.error(cause, "Export it again.", error.position[0]) from None
+
+
+def scan(text: str, request: Request) -> Scan:
+    document = parsed_xml(text, request)
     lines = iter(
         [number for number, line in enumerate(text.split("\n"), 1) for _ in re.findall(r"<phrase\b(?!s)", line)]
     )
@@ -31,7 +35,7 @@ def scan(text: str, request: Request) -> Scan:
     for phrase in document.iter("phrase"):
         line = next(lines, 1)
         words = [word for element in phrase.iterfind("words/word") if (word := _word(element, line)).form]
-        notes = [comment(_key(item), _text(item)) for item in phrase.iterfind("item") if _text(item)]
+        notes = [comment(_key(item), text_of(item)) for item in phrase.iterfind("item") if text_of(item)]
         words = words or [Word(form, "", line) for form in _item(phrase, "txt").split()]
         sentences += [Sentence(words, notes, _item(phrase, "segnum"))] * bool(words)
     return as_scan(sentences, request, SUMMARY)
@@ -39,10 +43,10 @@ def scan(text: str, request: Request) -> Scan:
 
 def _item(element: ElementTree.Element, kind: str) -> str:
     item = element.find(f"item[@type='{kind}']")
-    return "" if item is None else _text(item)
+    return "" if item is None else text_of(item)
 
 
-def _text(item: ElementTree.Element) -> str:
+def text_of(item: ElementTree.Element) -> str:
     """An item in several writing systems is made of runs."""
     return " ".join("".join(item.itertext()).split())
 

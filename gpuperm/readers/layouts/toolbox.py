@@ -34,7 +34,7 @@ class _Field(NamedTuple):
 
 
 def fit(sample: str, request: Request) -> float:
-    fields = _fields(sample)
+    fields = fields_of(sample)
     if 3 * len(fields) < sum(bool(line.strip()) for line in sample.split("\n")):
         return 0.0
     markers = {field.marker for field in fields}
@@ -45,7 +45,7 @@ def fit(sample: str, request: Request) -> float:
 
 
 def scan(text: str, request: Request) -> Scan:
-    fields = _fields(text)
+    fields = fields_of(text)
     roles = _roles(fields, request)
     collector, bundle = Collector(), list[_Field]()
     # A long sentence is wrapped into several bundles. Without references, only a translation shows its end.
@@ -68,7 +68,7 @@ def scan(text: str, request: Request) -> Scan:
     return as_scan(collector.finish(), request, f"{SUMMARY} ({tiers})")
 
 
-def _fields(text: str) -> list[_Field]:
+def fields_of(text: str) -> list[_Field]:
     fields: list[_Field] = []
     for number, line in enumerate(text.split("\n"), 1):
         if found := _FIELD.match(line):

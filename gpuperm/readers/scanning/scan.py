@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from gpuperm.base.errors import InputError
 from gpuperm.corpus.blocks import MISC, column_of
 
-_GLOSS = re.compile(r"(?:^|\|)Gloss=([^|]+)")
+# The glosses of the morphemes have the labels that a word's own gloss often lacks.
+_GLOSS = re.compile(r"(?:.*\|)?MorphemeGlosses=([^|]+)|(?:.*\|)?Gloss=([^|]+)")
 
 
 @dataclass
@@ -38,9 +39,9 @@ class Scan:
         return column_of(self.blocks, index) if self.rows is None else [row[index] for row in self.rows]
 
     def glosses(self) -> list[str]:
-        if self.rows is None and not any("Gloss=" in block for block in self.blocks):
+        if self.rows is None and not any("Gloss=" in block or "Glosses=" in block for block in self.blocks):
             return []
-        return [found[1] if (found := _GLOSS.search(cell)) else "_" for cell in self.column(MISC)]
+        return [found[1] or found[2] if (found := _GLOSS.match(cell)) else "_" for cell in self.column(MISC)]
 
     @property
     def columns(self) -> tuple[list[str], ...]:

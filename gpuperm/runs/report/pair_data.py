@@ -63,9 +63,10 @@ def _samples(trees: Trees, moved: Positions | None) -> list[list[dict[str, Any]]
 
 
 def drawable(trees: Trees) -> dict[str, Any]:
+    text = trees.text.as_written()
     return {
         "forms": trees.text.forms.tolist(),
-        "tags": [trees.text.tagset[tag] for tag in trees.text.tags],
+        "tags": [text.tagset[tag] for tag in text.tags],
         "heads": trees.heads.tolist(),
         "relations": [trees.relation_names[relation] for relation in trees.relations],
     }

@@ -1,0 +1,116 @@
+"""Parsing from bare words, by what the user has. The network is the one in $GPUPERM_NETWORK."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import torch
+import yaml
+
+from gpuperm.base.progress import only_errors
+from gpuperm.corpus.columns import GLOSSES, LEMMAS
+from gpuperm.corpus.treebank import Document, TaggedText, part_of
+from gpuperm.evaluation.scores import Attachments
+from gpuperm.lexical.bible import Verses, matched
+from gpuperm.pipeline.job import Job, prepare
+from gpuperm.pipeline.supplies import Supplies
+from gpuperm.pipeline.transfer import transfer
+from gpuperm.readers.raw_text import Segments, read_bible
+from gpuperm.readers.reader import Reader
+from gpuperm.readers.word_lists import Dictionary
+from gpuperm.runs.grid.cells import job_of
+from gpuperm.runs.grid.config import read_grid
+from gpuperm.tagging.resources.word_list import commonest_words, lemma_list
+
+TWELVE = (
+    "Abkhaz-AbNC Armenian-ArmTDP Bambara-CRB Buryat-BDT Coptic-Scriptorium Georgian-GLC Javanese-CSUI Kiche-IU "
+    "North_Sami-Giella Scottish_Gaelic-ARCOSG Yoruba-YTB Zaar-Autogramm"
+)
+WITH_BIBLES = "Hausa-SouthernAutogramm Indonesian-GSD Latvian-LVTB Persian-Seraji Telugu-MTG"
+GLOSSED = "Hausa-SouthernAutogramm Zaar-Autogramm Ika-ChibErgIS Bokota-ChibErgIS Bambara-CRB Chukchi-HSE"
+
+
+def word_lists(data: Path, device: torch.device) -> None:
+    runs = ["list 100", "list 300", "list 1000", "lemmas", "tagged 100", "tagged 100 + list 300"]
+    compare(data, device, TWELVE, runs)
+
+
+def bibles(data: Path, device: torch.device) -> None:
+    runs = ["Mark", "Bible", "list 100", "Bible + list 100", "tagged 100", "Bible + tagged 100"]
+    compare(data, device, WITH_BIBLES, runs)
+
+
+def glosses(data: Path, device: torch.device) -> None:
+    runs = ["glosses", "earlier glosses", "list 300", "glosses + list 300", "tagged 100", "glosses + tagged 100"]
+    compare(data, device, GLOSSED, runs)
+
+
+def compare(data: Path, device: torch.device, treebanks: str, runs: Sequence[str]) -> None:
+    """With `earlier glosses`, the text is glossed and the test is not. Not every treebank has `lemmas`."""
+    rows: dict[str, list[list[float]]] = {name: [] for name in runs}
+    for job in jobs(data, device, treebanks):
+        for name, found in rows.items():
+            if name == "lemmas" and LEMMAS not in job.texts[0].columns:
+                continue
+            with only_errors():
+                given = prepared(job, name.split(" + "), data)
+                parsed = transfer(given).from_words
+            assert given.test and parsed
+            totals, text = Attachments.of(given.test.trees, parsed).totals(), given.test.text
+            found.append(
+                [
+                    100 * (parsed.text.as_written().tags_in(text.tagset) == text.tags).mean(),
+                    totals["uas"],
+                    totals["las"],
+                ]
+            )
+            print("  {}, {}: {:.1f} {:.1f} {:.1f}".format(job.settings.target_language, name, *found[-1]), flush=True)
+    for name, found in rows.items():
+        (tags, uas, las), scores = np.mean(found, 0), [row[1] for row in found]
+        print(f"{name}: tags {tags:.2f}, UAS {uas:.2f} ({min(scores):.0f} to {max(scores):.0f}), LAS {las:.2f}")
+
+
+def jobs(
+    data: Path, device: torch.device, treebanks: str, folders: Sequence[str] = ("ud2", "ud2-more")
+) -> Iterator[Job]:
+    """With the texts and tests that a grid would have."""
+    grid = {"treebanks": list(folders), "targets": treebanks.split()}
+    config = {"target_words": 10_000, "sources_per_target": 0, "parser": "universal", "self_train": True, "grid": grid}
+    options = {"device": str(device), "universal": {"network": os.environ.get("GPUPERM_NETWORK", "builtin")}}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "grid.yaml").write_text(yaml.safe_dump(config))
+        cells = read_grid(Path(folder, "grid.yaml"), data, options)
+    for cell in cells:
+        with only_errors():
+            job = job_of(cell)
+        yield job
+
+
+def prepared(job: Job, has: Sequence[str], data: Path) -> Job:
+    """The run sees the words of the text, and beside them only what it `has`."""
+    assert job.document and job.test
+    whole, test, counts = job.document, job.test, {own.split()[0]: own.split()[-1] for own in has}
+    lists = [commonest_words(whole.text, int(counts["list"]))] if "list" in counts else []
+    lists += [lemma_list(TaggedText.join([whole.text, test.text]))] if "lemmas" in counts else []
+    bible = next((_bible(data, job.settings.target_language, own) for own in ("Bible", "Mark") if own in counts), None)
+    if not {"glosses", "earlier glosses"} & set(has):
+        whole = replace(whole, text=whole.text.without(GLOSSES))
+    if "glosses" not in has:
+        text = test.text.without(GLOSSES)
+        test = replace(test, text=text, trees=replace(test.trees, text=text))
+    order = np.random.default_rng(0).permutation(len(whole.text))
+    few, rest = (part_of(whole, np.sort(own)) for own in np.split(order, [int(counts.get("tagged", 0))]))
+    raw = Segments(rest.name, [], None, Document(rest.name, rest.text.without_tags(), rest.blocks))
+    supplies = Supplies([Dictionary("the list", own, {}) for own in lists], bible)
+    return prepare(job.settings, [], few if few.blocks else None, test=test, monolingual=[raw], supplies=supplies)
+
+
+@cache
+def _bible(data: Path, code: str, part: str) -> Verses:
+    whole = read_bible(data / f"new-testaments/{code}.tsv.gz", Reader())
+    kept = [at for at, name in enumerate(whole.ids or []) if part == "Bible" or name.startswith("MRK")]
+    return matched(Segments(whole.name, [whole.lines[at] for at in kept], [whole.ids[at] for at in kept]))

@@ -1,0 +1,107 @@
+"""What a user has in place of tagged text: checked against the text, and made into the tagger's resources."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuperm.base.errors import InputError
+from gpuperm.base.progress import log
+from gpuperm.corpus.columns import GLOSSES
+from gpuperm.corpus.leipzig import has_small_labels
+from gpuperm.corpus.treebank import TaggedText
+from gpuperm.lexical.bible import Verses, projected_bible
+from gpuperm.lexical.reference_bibles import stem_of
+from gpuperm.readers.word_lists import Dictionary
+from gpuperm.tagging.gloss_lexicons import gloss_language, gloss_lexicons
+from gpuperm.tagging.resources.glosses import Glosses, analysed, is_glossed
+from gpuperm.tagging.resources.resource import Resource
+from gpuperm.tagging.resources.word_list import WordList, classes_of
+from gpuperm.tagging.tokenising.tokeniser import Tokeniser
+
+_SAMPLED_WORDS, _SAMPLED_VERSES = 20_000, 3000
+_ENOUGH_TO_JUDGE, _PLENTY_OF_GLOSSES = 30, 500
+# The share of a text's words whose first letters some word of the list, or of the Bible, has too.
+_LEAST_LISTED, _LEAST_IN_BIBLE, _LEAST_KNOWN_GLOSSES = 0.08, 0.35, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Supplies:
+    dictionaries: Sequence[Dictionary] = ()
+    bible: Verses | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.dictionaries or self.bible)
+
+    def resources(self, text: TaggedText, tokeniser: Tokeniser, seed: int) -> dict[str, Resource]:
+        """`text` is all that the user has, and may be glossed."""
+        found, some = dict[str, Resource](), text.select(text.sample(_SAMPLED_WORDS, np.random.default_rng(0)))
+        for own in self.dictionaries:
+            _check_language(own.name, [*own.classes, *own.glosses], some, _LEAST_LISTED)
+        if self.dictionaries:
+            found["lexicon"] = WordList.of(self._classes(), text)
+        if self.bible:
+            lines = self.bible.lines[:: 1 + len(self.bible.lines) // _SAMPLED_VERSES]
+            _check_language(
+                self.bible.name, {word for line in tokeniser.words(lines) for word in line}, some, _LEAST_IN_BIBLE
+            )
+            found["bible"] = projected_bible(self.bible, tokeniser, some, seed=seed)
+        if is_glossed(text, plenty=_PLENTY_OF_GLOSSES):
+            _language_of("the glosses", text.values(GLOSSES).tolist())
+            found["glosses"] = Glosses.of(text)
+        return found
+
+    def _classes(self) -> dict[str, np.ndarray]:
+        """A class that any of the lists gives counts before a gloss."""
+        classes, glossed = dict[str, set[str]](), dict[str, np.ndarray]()
+        for own in self.dictionaries:
+            for word, tags in own.classes.items():
+                classes.setdefault(word, set()).update(tags)
+            if pairs := [(word, gloss) for word, glosses in own.glosses.items() for gloss in glosses]:
+                words, glosses = zip(*pairs, strict=True)
+                language, small = _language_of(f"the glosses of {own.name}", glosses), has_small_labels(glosses)
+                for word, row in zip(words, analysed(glosses, language, small_labels=small).tag_features, strict=True):
+                    glossed[word] = glossed.get(word, 0) + row[:, 0].astype(np.float32) * (row[:, 0] > 0.1)
+        return {word: row for word, row in glossed.items() if row.any()} | classes_of(classes)
+
+
+NO_SUPPLIES = Supplies()
+
+
+def _language_of(what: str, glosses: Sequence[str]) -> str:
+    language, known = gloss_language(glosses)
+    if known < _LEAST_KNOWN_GLOSSES and len(set(glosses)) >= _ENOUGH_TO_JUDGE:
+        message = "%s do not look like any of %s, so little but their labels can be used."
+        log.warning(message, what, ", ".join(gloss_lexicons()))
+    else:
+        log.info("%s are read as %s.", what, language)
+    return language
+
+
+def _scripts(words: Iterable[str]) -> Counter[str]:
+    found = Counter[str]()
+    for letter, count in Counter(letter for word in words for letter in word if letter.isalpha()).items():
+        found[unicodedata.name(letter, "unknown").split()[0]] += count
+    return found
+
+
+def _check_language(name: str, words: Iterable[str], text: TaggedText, least: float) -> None:
+    words, forms = list(words), [form for form in text.forms.tolist() if any(map(str.isalpha, form))]
+    theirs, ours = _scripts(words), _scripts(forms)
+    if (
+        theirs
+        and ours
+        and 5 * sum(ours[script] for script in theirs if 10 * theirs[script] > theirs.total()) < ours.total()
+    ):
+        (their, _), (our, _) = theirs.most_common(1)[0], ours.most_common(1)[0]
+        cause = f"is in the {their.title()} script, but the text is in the {our.title()} script."
+        raise InputError(cause, "Give both in one language and one spelling.", file=name)
+    stems = set(map(stem_of, words))
+    if (
+        min(len(words), len(forms)) >= _ENOUGH_TO_JUDGE
+        and (share := np.mean([stem_of(form) in stems for form in forms])) < least
+    ):
+        message = "%s may be in another language or spelling than the text: it has only %.0f%% of the text's words."
+        log.warning(message, name, 100 * share)

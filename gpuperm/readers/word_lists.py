@@ -1,0 +1,222 @@
+"""A word list or a dictionary: two columns, a spreadsheet, Toolbox's MDF, or the LIFT that FLEx exports."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from gpuperm.base.errors import listing
+from gpuperm.base.progress import log
+from gpuperm.base.reading import PathLike, display_name, read_text
+from gpuperm.corpus.tag_names import UNIVERSAL, usual_meaning
+from gpuperm.corpus.treebank import TaggedText
+from gpuperm.corpus.wording import counted
+from gpuperm.readers.layouts import conll
+from gpuperm.readers.layouts.flextext import parsed_xml, text_of
+from gpuperm.readers.layouts.toolbox import fields_of
+from gpuperm.readers.reader import Reader
+from gpuperm.readers.scanning.cells import Row, rows_of
+from gpuperm.readers.scanning.column_names import NAMES, plain_name
+from gpuperm.readers.scanning.request import Request, sample_of
+from gpuperm.readers.tag_proposal import offer_tag_map
+
+_HEADERS = {
+    "word": ["headword", "lexeme", "lexemeform", "citationform", "lx", "entry", *NAMES["word"].split(), "lemma"],
+    "tag": [*NAMES["tag"].split(), "grammaticalinfo", "grammaticalcategory", "lexicalcategory", "classes"],
+    "gloss": [*NAMES["Gloss"].split(), "meaning", "translation", "english", "definition"],
+    "guess": ["guess"],
+}
+_CONFIRMING = frozenset({"ok", "y", "yes", "✓", "✔"})
+_NO_CLASS = re.compile(r"|_|-+|\?+|<?not sure>?|(in|suf|pre|af|circum)fix|sfx|pfx|suff|pref|aff", re.IGNORECASE)
+_MOST_TITLE_LINES, _MOST_UNKNOWN = 20, 0.5
+_REMEDY = "Write a word and its class on each line, as in kedi<TAB>NOUN."
+
+
+class Headword(NamedTuple):
+    word: str
+    tag: str
+    """As written, or "". A word with several classes may have several entries."""
+    gloss: str = ""
+
+
+class Dictionary(NamedTuple):
+    name: str
+    classes: dict[str, list[str]]
+    """Universal tags."""
+    glosses: dict[str, list[str]]
+    """Of the words that have no class."""
+
+
+def read_word_list(path: PathLike, reader: Reader) -> Dictionary:
+    text, request = read_text(path, encoding=reader.encoding), reader.request(display_name(path))
+    if text.strip() and conll.fit(sample_of(text), request):
+        raise request.error("this is CoNLL-U, not a word list.", "Give tagged text as --target.")
+    is_toolbox = re.search(r"(?m)^\\\w", sample_of(text))
+    layout, read = (
+        ("LIFT", _lift) if text.lstrip()[:1] == "<" else ("Toolbox", _toolbox) if is_toolbox else ("a table", _table)
+    )
+    entries = [entry for entry in read(request.composed(text), request, reader.tag_map) if entry.word]
+    meanings = {tag: universal_classes(tag, reader.tag_map) for tag in {entry.tag for entry in entries}}
+    _explain(entries, meanings, reader.tag_map, request)
+    found = Dictionary(request.file, {}, {})
+    for word, tag, _ in (entry for entry in entries if meanings[entry.tag]):
+        found.classes[word] = list(dict.fromkeys([*found.classes.get(word, []), *meanings[tag]]))
+    for word, _, gloss in (entry for entry in entries if entry.gloss and entry.word not in found.classes):
+        found.glosses.setdefault(word, []).append(gloss)
+    if not (found.classes or found.glosses):
+        raise request.error(
+            "no word here has a class or a gloss.", f"{_REMEDY} A guess counts only once it is confirmed."
+        )
+    others = len({entry.word for entry in entries}) - len(found.classes) - len(found.glosses)
+    rest = f", {len(found.glosses):,} with only a gloss" * bool(found.glosses) + f", {others:,} with neither" * bool(
+        others
+    )
+    log.info("%s: read as %s: %s with a class%s.", request.file, layout, counted(len(found.classes), "word"), rest)
+    return found
+
+
+def universal_classes(written: str, tag_map: Mapping[str, str]) -> list[str]:
+    """Of a cell such as `n`, `Transitive verb` or `adj/adv`."""
+    mapped = {tag.upper(): new for tag, new in tag_map.items()}
+
+    def meaning(name: str) -> str | None:
+        new = unicodedata.normalize("NFKC", tag_map.get(name, mapped.get(name.upper(), name)))
+        return usual_meaning(new) if any(map(str.isalpha, new)) else None
+
+    if whole := meaning(written):
+        return [whole]
+    found = []
+    for part in filter(None, map(str.strip, re.split(r"[,;/|]| or | and ", written))):
+        words = [own for own in map(meaning, re.findall(r"[^\s()]+", part)) if own]
+        # Abbreviations are several tags. Whole words describe the last, as in "demonstrative pronoun".
+        found += [own] if (own := meaning(part)) else words if max(map(len, part.split())) <= 5 else words[-1:]
+    return found
+
+
+def _explain(
+    entries: list[Headword], meanings: Mapping[str, list[str]], tag_map: Mapping[str, str], request: Request
+) -> None:
+    """Say how field tags were read. Too many that are unknown are an error."""
+    tagged = [entry for entry in entries if not _NO_CLASS.fullmatch(entry.tag)]
+    times = Counter(entry.tag for entry in tagged)
+    if read := [
+        tag for tag, _ in times.most_common() if meanings[tag] and tag not in tag_map and tag.upper() not in UNIVERSAL
+    ]:
+        pairs = listing((f"{tag} as {'/'.join(meanings[tag])}" for tag in read), most=20)
+        log.info("%s: reading %s. --tag-map changes that.", request.file, pairs)
+    if unknown := [tag for tag, _ in times.most_common() if not meanings[tag]]:
+        text = TaggedText.of([entry.tag for entry in tagged], [len(tagged)], [entry.word for entry in tagged])
+        remedy, count = offer_tag_map(text, unknown, UNIVERSAL, file=request.file), sum(times[tag] for tag in unknown)
+        if count > _MOST_UNKNOWN * len(tagged):
+            raise request.error(f"these word classes are not known: {listing(unknown)}.", remedy)
+        log.warning(
+            "%s: the class of %s is not known: %s. %s",
+            request.file,
+            counted(count, "word"),
+            listing(unknown),
+            remedy,
+        )
+
+
+def _lift(text: str, request: Request, _: Mapping[str, str]) -> Iterator[Headword]:
+    """A word is known by its citation form, its variants, and each of its writing systems."""
+    if (root := parsed_xml(text, request)).tag != "lift":
+        raise request.error("this XML is not a LIFT dictionary.", "In FLEx, choose File, Export, and LIFT.")
+    for entry in (entry for entry in root.iterfind("entry") if not entry.get("dateDeleted")):
+        forms = [
+            text_of(own)
+            for part in ("lexical-unit", "citation", "variant")
+            for own in entry.iterfind(f"{part}/form/text")
+        ]
+        kind = "".join(own.get("value", "") for own in entry.iterfind("trait[@name='morph-type']"))
+        for sense in [*entry.iter("sense"), *entry.iter("subsense")] or [entry] if not kind.endswith("fix") else ():
+            tag = next((own.get("value", "") for own in sense.iterfind("grammatical-info")), "")
+            gloss = next(map(text_of, sense.iterfind("gloss/text")), "")
+            yield from (Headword(form, " ".join(tag.split()), gloss) for form in forms)
+
+
+def _toolbox(text: str, request: Request, _: Mapping[str, str]) -> Iterator[Headword]:
+    """A subentry (`\\se`) is a word of its own. A citation form or a variant shares the classes of its entry."""
+    records: list[dict[str, list[str]]] = []
+    for _line, marker, value in fields_of(text):
+        if marker in ("lx", "se"):
+            records.append({"word": [], "tag": [], "gloss": []})
+        role = {"lx": "word", "se": "word", "lc": "word", "va": "word", "ps": "tag", "ge": "gloss", "gn": "gloss"}.get(
+            marker
+        )
+        if records and role and value:
+            # Several forms are parted by semicolons, and an affix that one needs stands in brackets.
+            parts = re.sub(r"\((\w+)\)-?", r"\1", value).split(";") if role == "word" else [value]
+            records[-1][role] += [" ".join(part.split()) for part in parts]
+    if not records:
+        raise request.error("no record starts with \\lx.", "Give a dictionary here, and interlinear text as --target.")
+    for record in records:
+        yield from (
+            Headword(word, tag, *record["gloss"][:1]) for word in record["word"] for tag in record["tag"] or [""]
+        )
+
+
+def _table(text: str, request: Request, tag_map: Mapping[str, str]) -> Iterator[Headword]:
+    def filled(separator: str) -> list[Row]:
+        return [row for row in rows_of(text, separator) if row.cells and not row.written.startswith("# ")]
+
+    tables = [filled(separator) for separator in "\t;,|/ "]
+    rows = next((own for own in tables if _header(own)), None) or max(tables, key=lambda own: _worth(own, tag_map))
+    if found := _header(rows):
+        header, columns = found
+        rows = [row for row in rows if row.line > header.line and row.cells != header.cells]
+        tags = [columns["tag"]] if "tag" in columns else []
+    else:
+        columns, tags = _columns(rows, tag_map)
+    for row in rows:
+        # A spreadsheet's apostrophe keeps such a word from being run as a formula.
+        word = re.sub(r"^'(?=[-=+@])", "", row.cell(columns["word"]))
+        for tag in [row.cell(at) for at in tags] or [""]:
+            tag = row.cell(columns["guess"]) if "guess" in columns and tag.lower() in _CONFIRMING else tag
+            yield Headword(word, tag, row.cell(columns.get("gloss")))
+
+
+def _header(rows: Sequence[Row]) -> tuple[Row, dict[str, int]] | None:
+    for row in rows[:_MOST_TITLE_LINES]:
+        if UNIVERSAL.intersection(row.cells):
+            break
+        names = [plain_name(re.sub(r"\(.*\)", "", cell)) for cell in row.cells]
+        places = {role: [names.index(name) for name in usual if name in names] for role, usual in _HEADERS.items()}
+        columns = {role: found[0] for role, found in places.items() if found}
+        # The column of words is often named after the language, and "cat" is also a gloss.
+        if len(columns) > 1 or (
+            "tag" in columns and columns["tag"] > 0 and names[columns["tag"]] in ("pos", "partofspeech")
+        ):
+            first = next(
+                (at for at in range(len(names)) if at not in columns.values() and names[at] not in ("", "id", "no")), 0
+            )
+            return row, {"word": first} | columns
+    return None
+
+
+def _worth(rows: Sequence[Row], tag_map: Mapping[str, str]) -> tuple[float, float]:
+    """Of a separator: the rows that it gives a class, or else a second cell."""
+    sample = rows[:500]
+    classes = sum(any(_is_class(cell, tag_map) for cell in row.cells) for row in sample if len(row.cells) > 1)
+    return classes * (2 * classes > len(sample) / 2), sum(len(row.cells) > 1 for row in sample)
+
+
+def _is_class(cell: str, tag_map: Mapping[str, str]) -> bool:
+    return len(cell.split()) < 4 and bool(universal_classes(cell, tag_map))
+
+
+def _columns(rows: Sequence[Row], tag_map: Mapping[str, str]) -> tuple[dict[str, int], list[int]]:
+    """With no header: the words come first, after any running number, and classes repeat where glosses do not."""
+    cells = {
+        at: [row.cell(at) for row in rows if row.cell(at)]
+        for at in range(max((len(row.cells) for row in rows), default=0))
+    }
+    cells = {at: own for at, own in cells.items() if 2 * sum(any(map(str.isalpha, cell)) for cell in own) > len(own)}
+    tags = [at for at, own in cells.items() if 2 * sum(_is_class(cell, tag_map) for cell in own[:500]) > len(own[:500])]
+    tags = tags[1:] if len(tags) == len(cells) else tags
+    others = [at for at in cells if at not in tags]
+    if not tags:
+        tags = [at for at in others[1:] if 2 * len(set(cells[at])) <= len(cells[at])][:1]
+    word, *glosses = [at for at in others if at not in tags] or [0]
+    return {"word": word} | ({"gloss": glosses[0]} if glosses else {}), tags

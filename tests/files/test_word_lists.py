@@ -1,0 +1,114 @@
+import pytest
+
+import gpuperm
+from gpuperm.base.settings import Settings
+from gpuperm.readers.reader import Reader
+from gpuperm.readers.word_lists import read_word_list, universal_classes
+from tests.builders import INPUTS
+
+SIX = {"kedi": ["NOUN"], "süt": ["NOUN"], "içti": ["VERB"], "küçük": ["ADJ"], "bugün": ["ADV"], "yüz": ["NUM", "NOUN"]}
+TWO = {"kedi": ["NOUN"], "yüz": ["NUM", "NOUN"]}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **settings):
+        (tmp_path / "list").write_text(content, encoding="utf-8")
+        return read_word_list(tmp_path / "list", Reader(Settings(**settings)))
+
+    return read
+
+
+@pytest.mark.parametrize("name", ["list.txt", "sheet.csv", "toolbox.db", "flex.lift"])
+def test_each_layout_gives_the_same_words(name):
+    found = read_word_list(INPUTS / "words" / name, Reader())
+    assert found.classes == SIX and found.glosses == ({"çocuk": ["child"]} if name == "sheet.csv" else {})
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "kedi NOUN\nyüz NUM NOUN\n",
+        "kedi/NOUN\nyüz/NUM\nyüz/NOUN\n",
+        "NOUN\tkedi\nNUM\tyüz\nNOUN\tyüz\n",
+        'kedi,n\nyüz,"num, n"\n',
+        "kedi\tn.\nyüz\tnum/n\n",
+        "1;kedi;cat;Noun\n2;yüz;hundred;Cardinal numeral\n3;yüz;face;Common noun\n",
+        "My words\n\nkedi\tNOUN\nyüz\tNUM\nyüz\tNOUN\nev\n",
+        "Turkish,POS\nkedi,n\nyüz,num\nyüz,n\n",
+        "\ufeffword,tag,guess,count,example\nkedi,ok,NOUN,3,a\nev,,VERB,2,b\nyüz,num n,ADJ,1,c\n",
+        "| Word | Class |\n|---|---|\n| kedi | n |\n| yüz | num |\n| yüz | n |\n",
+        "\\lx kedi\n\\ps n\n\\se yüz\n\\ps num\n\\ge hundred\n\\ps n\n\\lx -ler\n\\ps sfx\n",
+    ],
+)
+def test_lists_as_people_keep_them(read, content):
+    assert read(content).classes == TWO
+
+
+def test_a_list_of_glosses_has_no_classes(read):
+    assert read("kedi\tcat\nsüt\tmilk\niçmek\tto drink\n")[1:] == (
+        {},
+        {"kedi": ["cat"], "süt": ["milk"], "içmek": ["to drink"]},
+    )
+
+
+def test_toolbox_gives_citation_forms_and_variants(read):
+    assert list(read("\\lx -angu\n\\lc (na)-angu\n\\ps v\n\\va ang ; angi\n").classes) == [
+        "-angu",
+        "naangu",
+        "ang",
+        "angi",
+    ]
+
+
+def test_lift_gives_variants_and_leaves_out_affixes_and_deleted_entries(read):
+    def entry(word, more="", attributes=""):
+        form = f'<lexical-unit><form lang="x"><text>{word}</text></form></lexical-unit>'
+        return f'<entry {attributes}>{form}{more}<sense><grammatical-info value="Noun"/></sense></entry>'
+
+    entries = entry("kedi", '<variant><form lang="x"><text>ke<span>di</span>k</text></form></variant>')
+    entries += entry("ler", '<trait name="morph-type" value="suffix"/>') + entry("ev", "", 'dateDeleted="2020"')
+    assert read(f"<lift>{entries}</lift>").classes == {"kedi": ["NOUN"], "kedik": ["NOUN"]}
+
+
+@pytest.mark.parametrize(
+    ("written", "tags"),
+    [
+        ("Transitive verb", ["VERB"]),
+        ("verbal noun", ["NOUN"]),
+        ("Proper Noun", ["PROPN"]),
+        ("Subordinating connective", ["SCONJ"]),
+        ("adj or adv", ["ADJ", "ADV"]),
+        ("v.t.", ["VERB"]),
+        ("ＮＯＵＮ", ["NOUN"]),
+        ("?", []),
+    ],
+)
+def test_field_tags(written, tags):
+    assert universal_classes(written, {}) == tags
+
+
+def test_unknown_classes_get_a_tag_map(read, tmp_path, caplog):
+    content = "word\tpos\nkedi\tisim\nev\tisim\ngel\tv\n"
+    with pytest.raises(gpuperm.InputError, match=r"(?s)not known: isim.*--tag-map"):
+        read(content)
+    assert "ev" not in read(content + "git\tv\nal\tv\n").classes and "class of 2 words" in caplog.text
+    (tmp_path / "map").write_text("isim NOUN\nv AUX\n")
+    assert read(content, tag_map=tmp_path / "map").classes == {"kedi": ["NOUN"], "ev": ["NOUN"], "gel": ["AUX"]}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "no word here has a class"),
+        ("kedi\nsüt\n", "no word here has a class"),
+        ("word,tag,guess,count,example\nkedi,,NOUN,3,a\n", "only once it is confirmed"),
+        ((INPUTS / "plain.conllu").read_text(), "this is CoNLL-U"),
+        ("\\t Kedi geldi\n\\g cat came\n", "interlinear text as --target"),
+        ("<lift><entry>", "not valid XML"),
+        ("<html></html>", "not a LIFT dictionary"),
+    ],
+)
+def test_what_is_no_word_list_is_refused(read, content, message):
+    with pytest.raises(gpuperm.InputError, match=message):
+        read(content)

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gpuperm.corpus.columns import FEATURES, GLOSSES
+from gpuperm.corpus.leipzig import Gloss, has_small_labels
+from gpuperm.corpus.treebank import untagged
+from gpuperm.corpus.word_keys import TAGS
+from gpuperm.tagging.gloss_lexicons import gloss_language
+from gpuperm.tagging.resources.bible import unshared_marks
+from gpuperm.tagging.resources.glosses import Glosses
+from gpuperm.tagging.resources.word_list import WordList, classes_of
+
+WORDS = st.text("abc", min_size=1, max_size=7)
+
+
+def best(evidence):
+    return [TAGS[at] for at in evidence.tag_features[..., 0].argmax(1)]
+
+
+def glossed(words, glosses):
+    return untagged([words.split()]).with_column(GLOSSES, np.array(glosses.split(), object))
+
+
+@given(st.dictionaries(WORDS, st.sampled_from(["NOUN", "VERB"]), max_size=8), st.lists(WORDS, min_size=1, max_size=6))
+def test_a_lists_matches_agree_with_comparing_strings(entries, words):
+    text = untagged([words])
+    found = WordList.of(classes_of({word: [tag] for word, tag in entries.items()}), text).evidence(text)
+    for word, of_tags, of_word in zip(words, *found, strict=True):
+        assert (
+            [TAGS[at] for at in np.flatnonzero(of_tags[:, 0])] == [entries[word]]
+            if word in entries
+            else not any(of_tags[:, 0])
+        )
+        sizes = range(2, len(word) + 1)
+        begun = max((size for size in sizes for own in entries if own.startswith(word[:size])), default=0)
+        ended = max((size for size in sizes for own in entries if own.endswith(word[-size:])), default=0)
+        within = max((len(own) for own in entries if len(own) > 2 and own in word), default=0)
+        np.testing.assert_allclose(of_word[[2, 5, 8]], np.array([begun, ended, within]) / len(word), atol=1e-3)
+
+
+def test_a_headword_labels_its_inflected_forms():
+    text = untagged([["Kediler", "geliyorum", "anasomesha", "KÍTAP"]])
+    entries = {"kedi": ["NOUN"], "gelir": ["VERB"], "somesh-": ["VERB"], "kitap": ["ADJ"], "ve": ["CCONJ"]}
+    labels = WordList.labels(WordList.of(classes_of(entries), text).evidence(text), text)
+    assert [TAGS[at] for at in labels.argmax(1)][::2] == ["NOUN", "VERB"] and TAGS[labels[3].argmax()] == "ADJ"
+
+
+@pytest.mark.parametrize(
+    ("written", "small", "words", "features"),
+    [
+        ("milk-ACC", False, "milk", "Case=Acc"),
+        ("drink-PST.3SG", False, "drink", "Number=Sing|Person=3|Tense=Past"),
+        ("drink.pst.3sg", True, "drink", "Number=Sing|Person=3|Tense=Past"),
+        ("1Plur.Perf", False, "", "Aspect=Perf|Number=Plur|Person=1"),
+        ("footLOC", False, "foot", "Case=Loc"),
+        ("3SG.A-see-1PL.O", False, "see", "_"),
+        ("house-1SG.POSS-DAT", False, "house", "Case=Dat"),
+        ("be.all.wet", False, "be all wet", "_"),
+        ("house-all", True, "house", "Case=All"),
+        ("all", True, "all", "_"),
+        ("мужчина-INS", False, "мужчина", "Case=Ins"),
+    ],
+)
+def test_a_gloss_has_words_and_features(written, small, words, features):
+    gloss = Gloss.of(written, {"all"}, small_labels=small)
+    assert (" ".join(gloss.words), gloss.features) == (words, features)
+
+
+def test_the_style_of_labels_is_told_from_the_text():
+    assert has_small_labels(["cat-acc", "go-pst", "I-NOM"]) and not has_small_labels(["cat-ACC", "go-PST", "not.all"])
+
+
+@pytest.mark.parametrize(
+    ("language", "glosses"),
+    [
+        ("English", "child and water-ACC take-PST in"),
+        ("French", "enfant et eau-ACC prendre-PST dans"),
+        ("Spanish", "niño y agua-ACC hacer-PST en"),
+        ("Portuguese", "criança e água-ACC fazer-PST em"),
+        ("Russian", "ребёнок и вода-ACC взять-PST в"),
+        ("Indonesian", "anak dan air-ACC ambil-PST di"),
+    ],
+)
+@pytest.mark.parametrize("case", [str, str.lower])
+def test_glosses_in_six_languages_give_classes_and_features(language, glosses, case):
+    text = glossed("a b c d e f g", case(glosses + " 3SG LOC"))
+    found = Glosses.of(text)
+    assert gloss_language(glosses.split())[0] == found.language == language
+    assert best(found.evidence(text)) == ["NOUN", "CCONJ", "NOUN", "VERB", "ADP", "PRON", "ADP"]
+    assert found.added_to(text).values(FEATURES)[2:4].tolist() == ["Case=Acc", "Tense=Past"]
+
+
+def test_a_word_keeps_what_its_glosses_showed_and_given_features_stand():
+    text = glossed("kedi geldi", "cat come-PST")
+    found = Glosses.of(text)
+    assert best(found.evidence(untagged([["Geldi", "kedi"]]))) == ["VERB", "NOUN"]
+    text = text.with_column(FEATURES, np.array(["_", "Mood=Ind"], object))
+    assert found.added_to(text).values(FEATURES).tolist() == ["_", "Mood=Ind"]
+
+
+def test_marks_that_only_one_text_writes_are_found():
+    assert unshared_marks(untagged([["mukàn", "jeː", "ñu"]]), untagged([["mukan", "ñu"]])) == "ː\u0300"
