@@ -100,7 +100,7 @@ def test_the_three_forms_of_a_target(name):
 
 
 def test_foreign_tags_and_raw_text(tmp_path):
-    with pytest.raises(InputError, match=r"untagged text.\n.*gpuperm tag"):
+    with pytest.raises(InputError, match=r"(?s)untagged text.\n.*--lexicon.*gpuperm tag"):
         Reader().document(INPUTS / "target-raw-text.txt")
     source, penn = treebank_of(PLAIN).text.tagset, INPUTS / "target-penn-tags.txt"
     with pytest.raises(InputError, match=r"NNS, VBZ.*\n.*--tag-map"):

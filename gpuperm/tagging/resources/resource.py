@@ -17,6 +17,7 @@ from gpuperm.tagging.tally import Tally
 
 TagWeights = Float[np.ndarray, "words tags"]
 """Over the universal tags."""
+_TINY = np.float32(1e-9)
 
 
 class TagEvidence(NamedTuple):
@@ -99,9 +100,9 @@ def one_hot(tags: Iterable[str]) -> Float[np.ndarray, " tags"]:
 
 def shares(weights: Float[np.ndarray, "*shape tags"]) -> Float[np.ndarray, "*shape tags"]:
     """Zeros stay zeros."""
-    return weights / np.maximum(weights.sum(-1, keepdims=True), 1e-9)
+    return weights / np.maximum(weights.sum(-1, keepdims=True), _TINY)
 
 
 def relative(weights: TagWeights) -> TagWeights:
     """To each word's best."""
-    return weights / np.maximum(weights.max(-1, keepdims=True), 1e-9)
+    return weights / np.maximum(weights.max(-1, keepdims=True), _TINY)
