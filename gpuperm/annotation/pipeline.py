@@ -17,7 +17,7 @@ from gpuperm.corpus.word_keys import TAGS
 from gpuperm.parsing.inputs.tagger import tagged_by
 from gpuperm.parsing.loading import scorer_for
 from gpuperm.parsing.parser import Parser, Scorer
-from gpuperm.tagging.preprocessor import Preprocessor
+from gpuperm.tagging.preprocessor import Preprocessor, is_read_by_network
 from gpuperm.tagging.tagger import Tagger
 
 # In log odds. A headword can look like an inflected form of another word, so the network may still overrule it.
@@ -134,7 +134,7 @@ def _tag(pipeline: Pipeline, annotation: Annotation) -> Annotation:
 
     text = replace(text.without_evidence().with_column(PREDICTED, missing), ud_version=version)
     tagger = pipeline.preprocessor.adapted_to(text).tagger if pipeline.adapts else tagger
-    if tagger and not (isinstance(tagger, Tagger) and set(tagger.tagset) <= set(TAGS)):
+    if tagger and not is_read_by_network(tagger):
         return replace(annotation, text=filled(tagger.tag(text)))
     text = filled(tagged_by(tagger, text, certain=~missing)) if isinstance(tagger, Tagger) else text
     if (scores := pipeline.tag_scores(text)) is not None:

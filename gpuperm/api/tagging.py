@@ -20,7 +20,7 @@ from gpuperm.pipeline.raw import having_read
 from gpuperm.readers.raw_text import read_segments
 from gpuperm.readers.reader import Location, Reader, files_of
 from gpuperm.readers.tag_proposal import offer_tag_map
-from gpuperm.tagging.preprocessor import PIECE_WORDS, Preprocessor
+from gpuperm.tagging.preprocessor import PIECE_WORDS, Preprocessor, is_read_by_network
 from gpuperm.tagging.tagger import Tagger
 from gpuperm.writers.writer import tagged_text
 
@@ -60,7 +60,7 @@ def tag(
     assert learned.tagger
     tagset, reads_raw = learned.tagger.tagset, isinstance(learned.tagger, Tagger)
     used = READING | ({"seed"} if train else set())
-    used |= {"device", "universal.network"} if input and reads_raw and set(tagset) <= set(UNIVERSAL) else set()
+    used |= {"device", "universal.network"} if input and is_read_by_network(learned.tagger) else set()
     idle = ["--keep"] * (keep and input is None) + ["--monolingual"] * bool(texts and not reads_raw)
     warn_unused(unused(settings, used) + idle, "this use of tag")
     learned, _ = having_read(learned, [read_segments(path, reader) for path in texts], None, words=1)

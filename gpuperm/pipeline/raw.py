@@ -14,14 +14,18 @@ from gpuperm.base.settings import Settings
 from gpuperm.corpus.identity import unscored
 from gpuperm.corpus.tag_names import UNTAGGED, is_universal
 from gpuperm.corpus.treebank import Document, TaggedText, Treebank, part_of
-from gpuperm.corpus.word_keys import TAGS
 from gpuperm.corpus.wording import HOW_TO_LEARN_TAGS, counted
 from gpuperm.parsing.inputs.tagger import jackknifed, tagged_by
 from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.supplies import Supplies
 from gpuperm.readers.raw_text import Segments
-from gpuperm.tagging.preprocessor import WEAKLY_LABELLED_WORDS, Preprocessor, self_trained, weakly_trained
-from gpuperm.tagging.tagger import Tagger
+from gpuperm.tagging.preprocessor import (
+    WEAKLY_LABELLED_WORDS,
+    Preprocessor,
+    is_read_by_network,
+    self_trained,
+    weakly_trained,
+)
 from gpuperm.writers.writer import with_tags_written
 
 _MOST_WORDS, _PARSED_WORDS, _ENCODED_WORDS = 2_000_000, 100_000, 20_000
@@ -83,7 +87,7 @@ def prepared(
     """`start` adapted to the language, and the texts with the tags that they lacked."""
     preprocessor, raw, encoded = None, None, bool(start and start.reads_bare_words)
     bare = document.text if document and is_untagged(document) else None
-    if monolingual or is_untagged(document) or supplies:
+    if monolingual or bare or supplies:
         words, scored = _ENCODED_WORDS if encoded else _PARSED_WORDS, test.text if test else None
         preprocessor = Preprocessor.train(sample, seed=settings.seed) if sample else Preprocessor()
         preprocessor, raw = having_read(preprocessor, monolingual, scored, words=words)
@@ -141,7 +145,7 @@ def with_resources(
 def _with_a_better_tagger(pipeline: Pipeline, tagged: TaggedText | None, raw: TaggedText) -> Pipeline:
     """The network corrects single words, and a new tagger carries that over to their endings and contexts."""
     tagger, seed = pipeline.preprocessor.tagger, pipeline.settings.seed
-    if not (isinstance(tagger, Tagger) and set(tagger.tagset) <= set(TAGS)):
+    if not is_read_by_network(tagger):
         return pipeline
     some = raw.select(raw.sample(WEAKLY_LABELLED_WORDS, np.random.default_rng(seed)))
     if (scores := pipeline.tag_scores(tagged_by(tagger, some))) is None:

@@ -29,10 +29,10 @@ _GOSPEL_VERSES = 800
 def languages_of(
     treebanks: Sequence[Trees], credits: Sequence[Metadata], bibles: Mapping[str, Verses], settings: Settings
 ) -> Languages:
-    """`bibles` are by their languages' codes."""
+    """`bibles` are by their languages' codes, and each has a treebank."""
     treebanks, options, device = list(map(wholly_ud2, treebanks)), settings.universal, choose_device(settings.device)
     codes = [credit["language"] for credit in credits]
-    for code in progress([code for code in bibles if code in codes], "Bibles"):
+    for code in progress(list(bibles), "Bibles"):
         own = [at for at in range(len(codes)) if codes[at] == code]
         for column, bible in zip(
             REAL_BIBLES, _projected(code, bibles[code], treebanks[own[0]].text, settings), strict=True

@@ -74,7 +74,7 @@ def _host() -> str:
 
 
 def _fetch(repository: str, tag: str, folder: Path, wanted: str, hint: str) -> Path:
-    """urllib3's retries end once a reply begins, but most failures of a large download come after that."""
+    """urllib3's retries end once a reply begins, so they would not cover an archive that is cut short."""
     if folder.is_dir():
         return folder
     try:

@@ -1,7 +1,7 @@
 """How a file's tags are spelt, and the check that it shares them with a source or a parser."""
 
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
@@ -13,10 +13,14 @@ from gpuperm.readers.tag_proposal import offer_tag_map
 _TOLERATED_SHARE = 0.1
 
 
+def mapped_tag(tag: str, tag_map: Mapping[str, str]) -> str:
+    """By its own spelling, or else in any case."""
+    return tag_map.get(tag) or {old.upper(): new for old, new in tag_map.items()}.get(tag.upper(), tag)
+
+
 def spellings(tags: Collection[str], tag_map: dict[str, str], *, file: str) -> dict[str, str]:
     """How each tag of a file is written from here on: mapped, and in capitals if the set is universal."""
-    folded = {tag.upper(): new for tag, new in tag_map.items()}
-    mapped = {tag: tag if tag == UNTAGGED else tag_map.get(tag, folded.get(tag.upper(), tag)) for tag in tags}
+    mapped = {tag: tag if tag == UNTAGGED else mapped_tag(tag, tag_map) for tag in tags}
     if not is_universal(set(mapped.values())):
         return mapped
     tidy = {new: unicodedata.normalize("NFKC", new).upper().removesuffix(".") for new in mapped.values()}

@@ -20,6 +20,7 @@ from gpuperm.readers.scanning.cells import Row, rows_of
 from gpuperm.readers.scanning.column_names import NAMES, plain_name
 from gpuperm.readers.scanning.request import Request, sample_of
 from gpuperm.readers.tag_proposal import offer_tag_map
+from gpuperm.readers.tag_sets import mapped_tag
 
 _HEADERS = {
     "word": ["headword", "lexeme", "lexemeform", "citationform", "lx", "entry", *NAMES["word"].split(), "lemma"],
@@ -78,10 +79,9 @@ def read_word_list(path: PathLike, reader: Reader) -> Dictionary:
 
 def universal_classes(written: str, tag_map: Mapping[str, str]) -> list[str]:
     """Of a cell such as `n`, `Transitive verb` or `adj/adv`."""
-    mapped = {tag.upper(): new for tag, new in tag_map.items()}
 
     def meaning(name: str) -> str | None:
-        new = unicodedata.normalize("NFKC", tag_map.get(name, mapped.get(name.upper(), name)))
+        new = unicodedata.normalize("NFKC", mapped_tag(name, tag_map))
         return usual_meaning(new) if any(map(str.isalpha, new)) else None
 
     if whole := meaning(written):

@@ -34,16 +34,14 @@ class CRF:
         templates: Templates,
         offsets: Offsets,
         prior: Scores,
-        gold: Int[np.ndarray, " items"] | Scores,
+        allowed: Scores,
         *,
         epochs: int,
         rate: float,
         dropout: float,
         seed: int,
     ) -> "CRF":
-        """`prior` is added to the scores. `gold` has each item's label or -1, or else a weight for each label."""
-        known = gold[:, None]
-        allowed = gold if gold.ndim == 2 else (known < 0) | (known == np.arange(prior.shape[1]))
+        """`prior` is added to the scores. `allowed` has a weight for each label, and equal weights say nothing."""
         allowed = np.ascontiguousarray(allowed, np.float32)
         hashed, used = feature_rows(templates, _SLOTS), np.zeros(_SLOTS, bool)
         used[hashed] = True

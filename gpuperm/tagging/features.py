@@ -25,6 +25,12 @@ def without_marks(form: str, marks: str | None = None) -> str:
     return _MARKS.sub("", apart) if marks is None else apart.translate(dict.fromkeys(map(ord, marks)))
 
 
+def word_ids(text: TaggedText) -> Column:
+    """`Spellings.word`, where nothing else of them is needed."""
+    kinds, forms = intern(text.forms.tolist())
+    return string_ids(map(folded, forms))[kinds]
+
+
 class Spellings:
     """Each is worked out once for each different form."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import reduce
+from typing import TypeGuard
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from gpuperm.corpus.word_keys import TAGS
 from gpuperm.readers.raw_text import Segments
 from gpuperm.tagging.perceptron import PerceptronTagger
 from gpuperm.tagging.resources.labels import weak_labels
-from gpuperm.tagging.resources.resource import Resource, TagWeights, relative
+from gpuperm.tagging.resources.resource import Resource, TagWeights, relative, with_columns_of
 from gpuperm.tagging.tagger import Tagger
 from gpuperm.tagging.tokenising.cutting import cut
 from gpuperm.tagging.tokenising.multiword import Multiwords
@@ -36,8 +37,7 @@ def weakly_trained(
     """From any tagged text, and from what the resources show of the `raw` text."""
     raw = raw and raw.select(raw.sample(WEAKLY_LABELLED_WORDS, np.random.default_rng(seed))).without_tags()
     text = TaggedText.join([*filter(None, [tagged and tagged.without_evidence(), raw])])
-    for resource in resources.values():
-        text = resource.added_to(text)
+    text = with_columns_of(resources, text)
     return replace(Tagger.train(text, _given(text), seed=seed, weak=weak_labels(text)), resources=resources)
 
 
@@ -47,6 +47,11 @@ def self_trained(tagger: Tagger, tagged: TaggedText | None, raw: TaggedText, sco
     labels = np.pad(relative(np.exp(2 * scores)), ((text.words - raw.words, 0), (0, 0)), constant_values=1)
     weak = (labels + 1e-4) * np.isin(TAGS, tagger.tagset)
     return replace(Tagger.train(text, _given(text), seed=seed, weak=weak), resources=tagger.resources)
+
+
+def is_read_by_network(tagger: Tagger | PerceptronTagger | None) -> TypeGuard[Tagger]:
+    """The network takes a CRF's evidence, and only on universal tags."""
+    return isinstance(tagger, Tagger) and set(tagger.tagset) <= set(TAGS)
 
 
 def _given(text: TaggedText) -> np.ndarray:

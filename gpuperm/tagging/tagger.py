@@ -12,7 +12,7 @@ from gpuperm.corpus.treebank import TaggedText, indices_in, renamed
 from gpuperm.corpus.word_keys import TAGS
 from gpuperm.kernels.cpu.crf import Scores
 from gpuperm.tagging.crf import CRF
-from gpuperm.tagging.features import BEGINNINGS, ENDINGS, Spellings
+from gpuperm.tagging.features import BEGINNINGS, ENDINGS, Spellings, word_ids
 from gpuperm.tagging.resources import RESOURCES
 from gpuperm.tagging.resources.resource import Resource, TagEvidence, TagWeights, shares
 from gpuperm.tagging.tally import Tally
@@ -97,18 +97,13 @@ class Tagger:
 
     def knows(self, text: TaggedText) -> Bool[np.ndarray, " words"]:
         """The words that a person has given a class, in tagged text or in a resource."""
-        tagged = self.tagged.of(Spellings(text).word[None])[0].ravel() > 0
+        tagged = self.tagged.of(word_ids(text)[None])[0].ravel() > 0
         return tagged | self.stated(text).any(1)
 
     def stated(self, text: TaggedText) -> Bool[np.ndarray, "words tags"]:
         """The universal tags that a person has given each word in a resource."""
         blank = np.zeros((text.words, len(TAGS)), bool)
         return np.any([blank, *(resource.stated(text) for resource in self.resources.values())], axis=0)
-
-    def with_resources(self, text: TaggedText) -> TaggedText:
-        for resource in self.resources.values():
-            text = resource.added_to(text)
-        return text
 
     def _marginals(self, spelt: Spellings) -> tuple[Scores, Scores]:
         offsets, prior = spelt.text.offsets, np.zeros((spelt.text.words, len(self.tagset)), np.float32)

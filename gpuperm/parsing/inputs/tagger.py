@@ -19,7 +19,7 @@ from gpuperm.parsing.inputs.kinds import WIDTH, Evidence, Table
 from gpuperm.parsing.universal.contexts import ContextStatistics
 from gpuperm.tagging.resources import RESOURCES
 from gpuperm.tagging.resources.labels import weak_labels
-from gpuperm.tagging.resources.resource import Simulation, TagEvidence
+from gpuperm.tagging.resources.resource import Simulation, TagEvidence, with_columns_of
 from gpuperm.tagging.tagger import ABSENT_TAG, TAG_FEATURES, WORD_FEATURES, Tagger
 
 _JACKKNIFED, _JACKKNIFED_FEATURES = Column("jackknifed tagger"), Column("jackknifed features", "_")
@@ -94,7 +94,7 @@ def tagged_by(tagger: Tagger, text: TaggedText, *, certain: Bool[np.ndarray, " w
     if certain is not None:
         certain = certain & text.tagged(*TAGS)
         table[certain, :, 0] = np.eye(len(TAGS))[text.tags_in(TAGS)[certain]]
-    text = tagger.with_resources(text).with_tags(of_tags[..., 0].argmax(1), tagger.tagset)
+    text = with_columns_of(tagger.resources, text).with_tags(of_tags[..., 0].argmax(1), tagger.tagset)
     return text.with_column(TaggerEvidence.column, TagEvidence(table, of_words).rows())
 
 

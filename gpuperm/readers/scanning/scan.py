@@ -39,7 +39,7 @@ class Scan:
         return column_of(self.blocks, index) if self.rows is None else [row[index] for row in self.rows]
 
     def glosses(self) -> list[str]:
-        if self.rows is None and not any("Gloss=" in block or "Glosses=" in block for block in self.blocks):
+        if self.rows is None and not any("Gloss" in block for block in self.blocks):
             return []
         return [found[1] or found[2] if (found := _GLOSS.match(cell)) else "_" for cell in self.column(MISC)]
 

@@ -7,15 +7,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from gpuperm.base.hashing import string_ids
 from gpuperm.corpus.columns import FEATURES, GLOSSES, LEMMAS, Column
 from gpuperm.corpus.leipzig import GROUP_TAGS, LABEL_OF, Gloss, has_small_labels
 from gpuperm.corpus.treebank import TaggedText, Trees, intern, offsets_of
 from gpuperm.corpus.word_keys import TAGS, tags_of
+from gpuperm.tagging.features import word_ids
 from gpuperm.tagging.gloss_lexicons import gloss_language, gloss_lexicons
 from gpuperm.tagging.resources.resource import Resource, Simulation, TagEvidence, TagWeights, one_hot, relative, shares
 from gpuperm.tagging.tally import Tally
-from gpuperm.tagging.tokenising.letters import folded
 
 _VERBAL, _NOMINAL = {"tense", "aspect", "mood", "voice", "non-finite"}, {"core case", "oblique case", "nominaliser"}
 _VERB, _NOUN, _NAME = one_hot(["VERB"]), one_hot(["NOUN"]), one_hot(["PROPN"])
@@ -46,11 +45,11 @@ class Glosses(Resource):
         written = text.values(GLOSSES).tolist()
         language, small_labels = gloss_language(written)[0], has_small_labels(set(written))
         rows = analysed(written, language, small_labels=small_labels).rows()
-        return cls(language, small_labels, Tally.empty(rows.shape[1]).plus(_words(text), rows))
+        return cls(language, small_labels, Tally.empty(rows.shape[1]).plus(word_ids(text)[None], rows))
 
     def evidence(self, text: TaggedText) -> TagEvidence:
         """A word without a gloss gets the mean of those that it has had."""
-        written, ((times,), (sums,)) = _glosses_of(text), self.tally.of(_words(text))
+        written, ((times,), (sums,)) = _glosses_of(text), self.tally.of(word_ids(text)[None])
         own, usual = analysed(written.tolist(), self.language, small_labels=self.small_labels), sums / times.clip(1)
         has, count = written != "_", own.tag_features[0].size
         usual_tags = usual[:, :count].reshape(own.tag_features.shape)
@@ -91,11 +90,6 @@ class Glosses(Resource):
 def _glosses_of(text: TaggedText) -> np.ndarray:
     """Some treebanks tag their pause marks X but gloss them as punctuation, so the network does not get that gloss."""
     return np.where(text.values(GLOSSES) == _MARK, "_", text.values(GLOSSES))
-
-
-def _words(text: TaggedText) -> np.ndarray:
-    kinds, forms = intern(text.forms.tolist())
-    return string_ids(map(folded, forms))[None, kinds]
 
 
 def analysed(written: Sequence[str], language: str, *, small_labels: bool) -> TagEvidence:

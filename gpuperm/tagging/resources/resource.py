@@ -1,7 +1,7 @@
 """A resource gives a text a column of evidence on its tags. The tagger learns from it, and the network reads it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import ClassVar, NamedTuple, Self
 
@@ -92,6 +92,12 @@ class Resource(ABC):
             own.name: CRF.restore(part, len(TAGS)) if own.type is CRF else Tally(**part) for own, part in parts.items()
         }
         return cls(**described, **tables)
+
+
+def with_columns_of(resources: Mapping[str, Resource], text: TaggedText) -> TaggedText:
+    for resource in resources.values():
+        text = resource.added_to(text)
+    return text
 
 
 def one_hot(tags: Iterable[str]) -> Float[np.ndarray, " tags"]:

@@ -2,16 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from gpuperm.base.hashing import string_ids
 from gpuperm.corpus.columns import LEMMAS, Column
 from gpuperm.corpus.treebank import TaggedText, Trees, intern
 from gpuperm.corpus.word_keys import TAGS, tags_of
-from gpuperm.tagging.features import without_marks
+from gpuperm.tagging.features import without_marks, word_ids
 from gpuperm.tagging.resources.resource import Resource, Simulation, TagEvidence, TagWeights, one_hot, relative, shares
 from gpuperm.tagging.tally import Tally
 from gpuperm.tagging.tokenising.letters import folded
@@ -40,7 +40,7 @@ class WordList(Resource):
     """Beginnings and endings. A headword counts for less the more of it is left over."""
     classes: Sequence[float]
     """The number of entries in each."""
-    coverage: float = 0.0
+    coverage: float
     """The share of the text's words that are listed as they stand."""
 
     @classmethod
@@ -49,31 +49,24 @@ class WordList(Resource):
         stems = [_stem(form) for form in forms]
         words = Tally.empty(len(TAGS)).plus(np.stack([string_ids(forms), string_ids(stems)]), classes, every=True)
         # An entry such as "-ler" is an affix.
-        cuts = [
-            (at, size) for at, stem in enumerate(stems) for size in _SHARED if size <= len(stem) and forms[at][0] != "-"
-        ]
-        keys = [string_ids(stems[at][:size] for at, size in cuts), string_ids(stems[at][-size:] for at, size in cuts)]
-        weights = np.array([0.5 ** min(len(stems[at]) - size, 8) for at, size in cuts])
-        values = classes[[at for at, _ in cuts]] * weights[:, None]
-        found = cls(words, Tally.empty(len(TAGS)).plus(np.stack(keys), values, every=True), classes.sum(0).tolist())
+        owners, sizes, keys = _parts(["" if form.startswith("-") else _stem(form) for form in forms])
+        left_over = np.array(list(map(len, stems)), np.int64)[owners] - sizes
+        values = classes[owners] * 0.5 ** left_over.clip(max=8)[:, None]
+        parts = Tally.empty(len(TAGS)).plus(keys, values, every=True)
         times = Counter(form for form in map(folded, text.forms.tolist()) if any(map(str.isalpha, form)))
-        return replace(found, coverage=sum(times[form] for form in set(forms)) / max(times.total(), 1))
+        coverage = sum(times[form] for form in set(forms)) / max(times.total(), 1)
+        return cls(words, parts, classes.sum(0).tolist(), coverage)
 
     def evidence(self, text: TaggedText) -> TagEvidence:
         kinds, forms = intern(text.forms.tolist())
         stems = [_stem(folded(form)) for form in forms]
-        lengths, at = np.array([max(len(stem), 1) for stem in stems]), np.arange(len(forms))
+        lengths = np.array([max(len(stem), 1) for stem in stems])
         times, classes = self.words.of(np.stack([string_ids(map(folded, forms)), string_ids(stems)]))
         listed = shares(np.where(times[0] > 0, classes[0], classes[1]))
         of_tags, of_words = [listed], [times[0] > 0, times[1] > 0]
 
-        cuts = [(own, size) for own, stem in enumerate(stems) for size in _SHARED if size <= len(stem)]
-        owners, sizes = np.array(cuts, np.int64).reshape(-1, 2).T
-        keys = [
-            string_ids(stems[own][:size] for own, size in cuts),
-            string_ids(stems[own][-size:] for own, size in cuts),
-        ]
-        for sums in self.parts.of(np.stack(keys))[1]:
+        owners, sizes, keys = _parts(stems)
+        for sums in self.parts.of(keys)[1]:
             # A long match counts most, and short ones back it up.
             weights, pooled, longest = sums.sum(1), np.zeros((len(forms), len(TAGS))), np.zeros(len(forms), np.int64)
             np.add.at(pooled, owners, shares(sums) * (weights.clip(max=1) * 4.0**sizes)[:, None])
@@ -86,12 +79,11 @@ class WordList(Resource):
         totals = np.array(self.classes)
         of_tags += [inner, listed > 0, np.log(shares(totals) + 0.002) / 4 + 1]
         constants = (np.log1p(totals.sum()) / 3 - 2, self.coverage, 1)
-        of_words += [size / lengths, np.log1p(size) / 2, *(np.full(len(at), own) for own in constants)]
+        of_words += [size / lengths, np.log1p(size) / 2, *(np.full(len(forms), own) for own in constants)]
         return TagEvidence(*(part[kinds] for part in TagEvidence.of(of_tags, of_words)))
 
     def stated(self, text: TaggedText) -> Bool[np.ndarray, "words tags"]:
-        kinds, forms = intern(text.forms.tolist())
-        return (self.words.of(np.stack([string_ids(map(folded, forms))] * 2))[1][0] > 0)[kinds]
+        return self.words.of(np.stack([word_ids(text)] * 2))[1][0] > 0
 
     def _headwords_within(self, stems: Sequence[str]) -> tuple[TagWeights, Float[np.ndarray, " words"]]:
         """The classes and the length of the longest one, for languages that inflect at both ends."""
@@ -141,6 +133,16 @@ class WordList(Resource):
 
 def _stem(form: str) -> str:
     return without_marks(form).strip("-=")
+
+
+def _parts(
+    stems: Sequence[str],
+) -> tuple[Int[np.ndarray, " parts"], Int[np.ndarray, " parts"], Int[np.ndarray, "2 parts"]]:
+    """For each length that a stem could share: which stem, that length, and the keys of its beginning and ending."""
+    cuts = [(at, size) for at, stem in enumerate(stems) for size in _SHARED if size <= len(stem)]
+    owners, sizes = np.array(cuts, np.int64).reshape(-1, 2).T
+    keys = [string_ids(stems[at][:size] for at, size in cuts), string_ids(stems[at][-size:] for at, size in cuts)]
+    return owners, sizes, np.stack(keys)
 
 
 def classes_of(entries: Mapping[str, Iterable[str]]) -> dict[str, Classes]:

@@ -57,8 +57,9 @@ class Tokeniser:
         known, only_in = _words_in(letters, np.array([label[-1:] in (WORD_END, TOKEN_END) for label in labels])[gold])
         blank = cls(Multiwords.train(tokens), labels, _inner_marks(tokens), known)
         templates, prior = templates_of(letters, known, only_in, syllabic=blank.syllabic), blank._prior(letters)
+        allowed = np.eye(len(labels), dtype=np.float32)[gold]
         crf = CRF.train(
-            templates, letters.offsets, prior, gold, epochs=_EPOCHS, rate=_RATE, dropout=_DROPOUT, seed=seed
+            templates, letters.offsets, prior, allowed, epochs=_EPOCHS, rate=_RATE, dropout=_DROPOUT, seed=seed
         )
         return replace(blank, crf=crf)
 
