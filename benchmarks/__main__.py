@@ -38,6 +38,7 @@ DEFAULT = {
     "parsers": parsers.speed,
     "parse": whole_process.parsing,
     "retrain": whole_process.retraining,
+    "without-tags": whole_process.without_tags,
 }
 ON_REQUEST = {
     "udpipe": parsers.against_udpipe,
@@ -50,6 +51,7 @@ ON_REQUEST = {
     "new-testaments": resources.bibles,
     "glosses": resources.glosses,
     "encoder": raw_text.with_encoder,
+    "encoder-resources": resources.with_encoder,
     "parse-raw": whole_process.raw_parsing,
     "bibles": bibles.by_default,
     "bibles-unjudged": bibles.unjudged,

@@ -12,6 +12,7 @@ import torch
 import yaml
 
 from gpuperm.base.progress import only_errors
+from gpuperm.base.scope import updated
 from gpuperm.corpus.columns import GLOSSES, LEMMAS
 from gpuperm.corpus.treebank import Document, TaggedText, part_of
 from gpuperm.evaluation.scores import Attachments
@@ -31,22 +32,30 @@ TWELVE = (
     "North_Sami-Giella Scottish_Gaelic-ARCOSG Yoruba-YTB Zaar-Autogramm"
 )
 WITH_BIBLES = "Hausa-SouthernAutogramm Indonesian-GSD Latvian-LVTB Persian-Seraji Telugu-MTG"
+IN_XLM_R = "Armenian-ArmTDP Georgian-GLC Javanese-CSUI Scottish_Gaelic-ARCOSG"
 GLOSSED = "Hausa-SouthernAutogramm Zaar-Autogramm Ika-ChibErgIS Bokota-ChibErgIS Bambara-CRB Chukchi-HSE"
 
 
 def word_lists(data: Path, device: torch.device) -> None:
     runs = ["list 100", "list 300", "list 1000", "lemmas", "tagged 100", "tagged 100 + list 300"]
-    compare(data, device, TWELVE, runs)
+    compare(data, device, TWELVE, [*runs, "trees 10", "list 100 + trees 10", "list 300 + trees 10"])
+
+
+def with_encoder(data: Path, device: torch.device) -> None:
+    """The network must be trained to read the encoder."""
+    compare(data, device, IN_XLM_R, ["encoder", "list 300", "encoder + list 300", "tagged 100", "encoder + tagged 100"])
 
 
 def bibles(data: Path, device: torch.device) -> None:
     runs = ["Mark", "Bible", "list 100", "Bible + list 100", "tagged 100", "Bible + tagged 100"]
-    compare(data, device, WITH_BIBLES, runs)
+    compare(data, device, WITH_BIBLES, [*runs, "trees 10", "Bible + trees 10"])
 
 
 def glosses(data: Path, device: torch.device) -> None:
     runs = ["glosses", "earlier glosses", "list 300", "glosses + list 300", "tagged 100", "glosses + tagged 100"]
-    compare(data, device, GLOSSED, runs)
+    compare(data, device, GLOSSED, [*runs, "trees 10", "glosses + trees 10"])
+    # Only Hausa has both.
+    compare(data, device, GLOSSED.split()[0], ["glosses", "Bible", "glosses + Bible"])
 
 
 def compare(data: Path, device: torch.device, treebanks: str, runs: Sequence[str]) -> None:
@@ -61,13 +70,8 @@ def compare(data: Path, device: torch.device, treebanks: str, runs: Sequence[str
                 parsed = transfer(given).from_words
             assert given.test and parsed
             totals, text = Attachments.of(given.test.trees, parsed).totals(), given.test.text
-            found.append(
-                [
-                    100 * (parsed.text.as_written().tags_in(text.tagset) == text.tags).mean(),
-                    totals["uas"],
-                    totals["las"],
-                ]
-            )
+            tags = 100 * (parsed.text.as_written().tags_in(text.tagset) == text.tags).mean()
+            found.append([tags, totals["uas"], totals["las"]])
             print("  {}, {}: {:.1f} {:.1f} {:.1f}".format(job.settings.target_language, name, *found[-1]), flush=True)
     for name, found in rows.items():
         (tags, uas, las), scores = np.mean(found, 0), [row[1] for row in found]
@@ -77,8 +81,8 @@ def compare(data: Path, device: torch.device, treebanks: str, runs: Sequence[str
 def jobs(
     data: Path, device: torch.device, treebanks: str, folders: Sequence[str] = ("ud2", "ud2-more")
 ) -> Iterator[Job]:
-    """With the texts and tests that a grid would have."""
-    grid = {"treebanks": list(folders), "targets": treebanks.split()}
+    """With the texts and tests that a grid would have. `own` has the text's trees, for `prepared` to choose from."""
+    grid = {"treebanks": list(folders), "targets": treebanks.split(), "variants": {"": {"trees": "all"}}}
     config = {"target_words": 10_000, "sources_per_target": 0, "parser": "universal", "self_train": True, "grid": grid}
     options = {"device": str(device), "universal": {"network": os.environ.get("GPUPERM_NETWORK", "builtin")}}
     with tempfile.TemporaryDirectory() as folder:
@@ -92,7 +96,7 @@ def jobs(
 
 def prepared(job: Job, has: Sequence[str], data: Path) -> Job:
     """The run sees the words of the text, and beside them only what it `has`."""
-    assert job.document and job.test
+    assert job.document and job.test and job.own
     whole, test, counts = job.document, job.test, {own.split()[0]: own.split()[-1] for own in has}
     lists = [commonest_words(whole.text, int(counts["list"]))] if "list" in counts else []
     lists += [lemma_list(TaggedText.join([whole.text, test.text]))] if "lemmas" in counts else []
@@ -103,10 +107,17 @@ def prepared(job: Job, has: Sequence[str], data: Path) -> Job:
         text = test.text.without(GLOSSES)
         test = replace(test, text=text, trees=replace(test.trees, text=text))
     order = np.random.default_rng(0).permutation(len(whole.text))
-    few, rest = (part_of(whole, np.sort(own)) for own in np.split(order, [int(counts.get("tagged", 0))]))
+    tagged, others = map(np.sort, np.split(order, [int(counts.get("tagged", counts.get("trees", 0)))]))
+    few, rest = part_of(whole, tagged), part_of(whole, others)
+    own = None
+    if "trees" in counts:
+        own = replace(part_of(job.own, tagged), text=few.text)
+        own = replace(own, trees=replace(own.trees, text=few.text))
     raw = Segments(rest.name, [], None, Document(rest.name, rest.text.without_tags(), rest.blocks))
     supplies = Supplies([Dictionary("the list", own, {}) for own in lists], bible)
-    return prepare(job.settings, [], few if few.blocks else None, test=test, monolingual=[raw], supplies=supplies)
+    changes = {"own_trees.folds": 1, "encoder": "xlm-roberta-base" if "encoder" in has else None}
+    document, settings = few if few.blocks else None, updated(job.settings, changes)
+    return prepare(settings, [], document, test=test, own=own, monolingual=[raw], supplies=supplies)
 
 
 @cache

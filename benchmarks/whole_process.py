@@ -18,8 +18,11 @@ import torch
 from benchmarks import udpipe
 from benchmarks.timing import Cost, process
 from gpuperm.base.writing import write_text
+from gpuperm.corpus.columns import GLOSSES
 from gpuperm.corpus.demo import write_demo
+from gpuperm.corpus.treebank import sentences_of
 from gpuperm.readers.reader import Reader, conll_files
+from gpuperm.tagging.resources.word_list import commonest_words
 
 _CONLLU = """
 import conllu, gzip, sys
@@ -172,3 +175,45 @@ def retraining(data: Path, device: torch.device, *, repeats: int = 7) -> None:
         print(f"UDPipe 1's training alone: {spent:.0f} s, ratio {spent / np.median(seconds[:, 0]):.1f}")
     else:
         print("UDPipe 1 is left out: it needs the extra `benchmark`.")
+
+
+def without_tags(data: Path, device: torch.device, *, repeats: int = 3) -> None:
+    """`transfer` on one Hausa text with each resource, against a run in which 100 of its sentences are tagged."""
+    text = Reader().document(data / "ud2/UD_Hausa-SouthernAutogramm").text
+    sentences, tags = sentences_of(text), np.split(np.array(text.tagset)[text.tags], text.offsets[1:-1])
+    glosses = np.split(text.values(GLOSSES), text.offsets[1:-1])
+
+    def block(words: Sequence[str], tags: Sequence[str], misc: Sequence[str]) -> str:
+        rows = enumerate(zip(words, tags, misc, strict=True), 1)
+        return "".join(f"{at}\t{word}\t_\t{tag}\t_\t_\t_\t_\t_\t{own}\n" for at, (word, tag, own) in rows) + "\n"
+
+    contents = {
+        "raw": [" ".join(words) + "\n" for words in sentences],
+        "few": [block(words, own, "_" * len(own)) for words, own in zip(sentences[:100], tags, strict=False)],
+        "list": [f"{word}\t{tag}\n" for word, (tag,) in commonest_words(text, 300).items()],
+        "glossed": [
+            block(words, "_" * len(own), [f"Gloss={gloss}" for gloss in own])
+            for words, own in zip(sentences, glosses, strict=True)
+        ],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        raw, few, listed, glossed = paths = [Path(folder, name) for name in contents]
+        for path, lines in zip(paths, contents.values(), strict=True):
+            write_text(path, lines)
+        runs = {
+            "100 tagged sentences": [few, "--monolingual", raw],
+            "a list of 300 words": [raw, "--lexicon", listed],
+            "glosses": [glossed],
+            "the New Testament": [raw, "--bible", data / "new-testaments/ha.tsv.gz"],
+        }
+        command = [sys.executable, "-m", "gpuperm", "transfer", "--device", device, "--quiet", "--output"]
+        costs = np.array(
+            [
+                [process([*command, Path(folder, f"{number} {name}"), "--target", *run]) for name, run in runs.items()]
+                for number in range(repeats)
+            ]
+        )
+    ratios = np.median(costs[..., 0] / costs[:, :1, 0], 0)
+    print(f"{text.words:,} words")
+    for name, (wall, _, megabytes), ratio in zip(runs, np.median(costs, 0), ratios, strict=True):
+        print(f"{name}: {wall:.1f} s, ratio {ratio:.2f}, {megabytes:.0f} MB")

@@ -91,8 +91,8 @@ universal:
   network: builtin       # or a folder from `gpuperm train --parser universal`
   tuning_rate: 0.0003    # of fine-tuning in `transfer`, on a source's trees and on its own parses
   tuning_words: 20000    # at most, of each of those two kinds of tree
-  epochs: 6              # with gold tags alone; this and the keys below are for `gpuperm train`
-  versions: 100          # of the treebanks, drawn anew in each epoch
+  epochs: 3              # with gold tags alone; this and the keys below are for `gpuperm train`
+  versions: 200          # of the treebanks, drawn anew in each epoch
   version_words: 2500    # words of each version that are trained on
   reordered: 0.65        # the share of versions that take another language's order
   thinned: 0.5           # the share that may lose function words
@@ -100,7 +100,7 @@ universal:
   hidden: 128
   learning_rate: 0.003
   batch_words: 800
-  expert_epochs: 48      # further ones, with simulated taggers and resources too; with 0 it reads only tags
+  expert_epochs: 36      # further ones, with simulated taggers and resources too; with 0 it reads only tags
   encoder_words: 5000    # of each treebank, for `train --encoder`
   encoder_epochs: 5
 

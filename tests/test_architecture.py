@@ -19,16 +19,16 @@ EXAMPLES = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").re
 
 def test_the_manuals_new_evidence_takes_one_file_and_one_line(tmp_path, monkeypatch):
     file, line = EXAMPLES[2:]
-    (tmp_path / "capitals.py").write_text(file)
+    (tmp_path / "doubled.py").write_text(file)
     monkeypatch.setattr(inputs, "__path__", [*inputs.__path__, str(tmp_path)])
     monkeypatch.setitem(inputs.INPUTS.places, *ast.literal_eval(f"{{{line}}}").popitem())
-    # Only its capital shows which word is the root, since the parser reads no words and lowers those that it counts.
-    first, second = "Ab/NOUN/0/root ab/NOUN/1/nmod", "ab/NOUN/2/nmod Ab/NOUN/0/root"
+    # Only that evidence shows which word is the root: the two have the same length, edges and neighbours.
+    first, second = "katkat/NOUN/0/root kaslat/NOUN/1/nmod", "kaslat/NOUN/2/nmod katkat/NOUN/0/root"
     (folder := tmp_path / "UD_Toy").mkdir()
     (folder / "qaa-ud-train.conllu").write_text("".join(map(sentence, [first, second] * 100)))
     tiny = {"epochs": 1, "expert_epochs": 3, "versions": 4, "hidden": 16, "batch_words": 20, "learning_rate": 0.01}
     parser = gpuperm.load(gpuperm.train(folder, tmp_path / "model", parser="universal", universal=tiny))
-    parsed = parser([[("Ab", "NOUN"), ("ab", "NOUN")], [("ab", "NOUN"), ("Ab", "NOUN")]])
+    parsed = parser([[("katkat", "NOUN"), ("kaslat", "NOUN")], [("kaslat", "NOUN"), ("katkat", "NOUN")]])
     assert [[word["head"] for word in words] for words in parsed] == [[0, 1], [2, 0]]
 
 

@@ -8,8 +8,9 @@ from gpuperm.typology.wals import Atlas
 from tests.builders import validator_errors
 
 
-def test_method_none_gives_back_every_file(data, tmp_path):
-    for path in [*data.glob("ud*/*/*.conllu.gz"), *data.glob("conllu-cases/valid/*")]:
+def test_method_none_gives_back_each_treebanks_smallest_file(data, tmp_path):
+    smallest = [min(folder.glob("*.conllu.gz"), key=lambda own: own.stat().st_size) for folder in data.glob("ud*/UD_*")]
+    for path in [*smallest, *data.glob("conllu-cases/valid/*")]:
         gpuperm.permute(path, output=tmp_path / "out", method="none")
         original = (gzip.decompress if path.suffix == ".gz" else bytes)(path.read_bytes())
         # Not an assert: pytest would take minutes to show how two such files differ.

@@ -112,8 +112,8 @@ class UniversalSettings(Section):
     network: Text = "builtin"
     tuning_rate: Positive = 0.0003
     tuning_words: Count = 20_000
-    epochs: Count = 6
-    versions: Count = 100
+    epochs: Count = 3
+    versions: Count = 200
     version_words: Count = 2500
     reordered: Share = 0.65
     thinned: Share = 0.5
@@ -121,7 +121,7 @@ class UniversalSettings(Section):
     hidden: Annotated[int, Field(ge=1, le=2048)] = 128
     learning_rate: Positive = 0.003
     batch_words: Count = 800
-    expert_epochs: Natural = 48
+    expert_epochs: Natural = 36
     encoder_words: Count = 5000
     encoder_epochs: Count = 5
 

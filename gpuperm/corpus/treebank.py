@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise, repeat
+from itertools import pairwise, repeat, starmap
 from typing import TypeVar
 
 import numpy as np
@@ -171,6 +171,15 @@ class TaggedText:
         shuffled = generator.permutation(len(self))
         return np.sort(shuffled[: np.searchsorted(np.cumsum(self.lengths[shuffled]), words) + 1])
 
+    def pieces(self, words: int) -> Iterator[range]:
+        """The sentences of successive pieces of equal size, which is about `words` words."""
+        count = max(1, round(self.words / words))
+        cuts = np.unique(np.searchsorted(self.offsets, np.arange(count + 1) * self.words // count))
+        return starmap(range, pairwise(cuts.tolist()))
+
+    def split(self, words: int) -> Iterator[TaggedText]:
+        return (self.select(np.array(piece)) for piece in self.pieces(words))
+
     def positions_keeping(self, kept: Bool[np.ndarray, " words"]) -> Positions:
         before = offsets_of(kept)
         return np.where(kept, before[:-1] - before[self.starts], REMOVED)
@@ -178,6 +187,8 @@ class TaggedText:
     @cached_property
     def digest(self) -> str:
         columns = [[own.name, self.columns[own].tolist()] for own in (FEATURES, LEMMAS) if own in self.columns]
+        read = sorted((own for own in self.columns if own == GLOSSES or own.is_evidence), key=lambda own: own.name)
+        columns += [[own.name, digest(self.columns[own])] for own in read]
         return digest(self.tags, self.tagset, self.offsets, self.forms, *columns)
 
 
@@ -287,11 +298,8 @@ class Document:
         return Document(parts[0].name, TaggedText.join([part.text for part in parts]), blocks)
 
     def split(self, words: int) -> Iterator[Document]:
-        """Successive pieces of equal size, which is about `words` words."""
-        text, count = self.text, max(1, round(self.text.words / words))
-        cuts = np.unique(np.searchsorted(text.offsets, np.arange(count + 1) * text.words // count))
-        for first, end in pairwise(cuts.tolist()):
-            yield Document(self.name, text.select(np.arange(first, end)), self.blocks[first:end])
+        for piece in self.text.pieces(words):
+            yield Document(self.name, self.text.select(np.array(piece)), self.blocks[piece.start : piece.stop])
 
 
 @dataclass(frozen=True, eq=False)

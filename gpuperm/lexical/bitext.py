@@ -47,8 +47,7 @@ class Side:
     def tagged(self, sentences: Sequence[Sentence], sides: Iterable[Segments]) -> TaggedText:
         """CoNLL-U keeps its own tags; everything else gets the tagger's."""
         given = [side.words.text for side in sides if side.words is not None and "_" not in side.words.text.tagset]
-        whole = untagged(sentences)
-        pieces = list(map(whole.select, np.array_split(np.arange(len(whole)), 1 + whole.words // PIECE_WORDS)))
+        pieces = untagged(sentences).split(PIECE_WORDS)
         pool = TaggedText.join([*(self.tagger.adapted_to(piece).tag(piece) for piece in pieces), *given])
         latest = {tuple(words): index for index, words in enumerate(sentences_of(pool))}
         return pool.select(np.array([latest[words] for words in sentences]))

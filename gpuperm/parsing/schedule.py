@@ -26,6 +26,7 @@ class Schedule:
     """Stands for all of the above. A checkpoint is resumed only under the same key."""
     held_out: Sequence[Batch] = ()
     patience: int | None = None
+    weight_decay: float = 0
     paces: Mapping[str, float] = field(default_factory=dict)
     """For parameters that learn at a multiple of the rate."""
 

@@ -73,7 +73,8 @@ class TrainingLoop:
             values, gradients, means, squares, counts = map(list, zip(*rows, strict=True))
             adam(
                 values, gradients, means, squares, [], counts, fused=True, amsgrad=False, beta1=BETAS[0],
-                beta2=BETAS[1], lr=rate, weight_decay=0, eps=1e-8, maximize=False,
+                beta2=BETAS[1], lr=rate, eps=1e-8, maximize=False,
+                weight_decay=self.schedule.weight_decay, decoupled_weight_decay=True,
             )  # fmt: skip
 
     def end_epoch(self) -> None:

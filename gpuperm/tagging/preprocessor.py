@@ -37,8 +37,8 @@ def weakly_trained(
     """From any tagged text, and from what the resources show of the `raw` text."""
     raw = raw and raw.select(raw.sample(WEAKLY_LABELLED_WORDS, np.random.default_rng(seed))).without_tags()
     text = TaggedText.join([*filter(None, [tagged and tagged.without_evidence(), raw])])
-    text = with_columns_of(resources, text)
-    return replace(Tagger.train(text, _given(text), seed=seed, weak=weak_labels(text)), resources=resources)
+    text, given = with_columns_of(resources, text), _given(text)
+    return replace(Tagger.train(text, given, seed=seed, weak=weak_labels(text, len(given))), resources=resources)
 
 
 def self_trained(tagger: Tagger, tagged: TaggedText | None, raw: TaggedText, scores: TagWeights, seed: int) -> Tagger:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -19,6 +20,8 @@ from gpuperm.tagging.tally import Tally
 
 TAG_FEATURES, WORD_FEATURES = 14, 17
 """How many numbers `TagEvidence` has for each word and tag, and for each word."""
+WORDS_AT_ONCE = 25_000
+"""Working out a word's evidence takes several kilobytes."""
 _FLOOR = 1e-4
 _TALLIES = ("taught", "parts", "guessed")
 """As they are stored."""
@@ -86,6 +89,9 @@ class Tagger:
 
     def adapted_to(self, text: TaggedText) -> "Tagger":
         """With what raw text shows. A sentence counts once, and its tags are not read."""
+        return reduce(Tagger._adapted_to_piece, text.split(WORDS_AT_ONCE), self)
+
+    def _adapted_to_piece(self, text: TaggedText) -> "Tagger":
         if not len(new := unseen(ids := keys_by_spelling(text), self.sentences)):
             return self
         spelt = Spellings(text.select(new))

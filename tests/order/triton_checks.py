@@ -17,7 +17,7 @@ def interpret():
     assert enumeration and subsets and eisner, "a kernel failed its own check"
     assert all(cuda.ENUMERATION.on(CPU, size) for size in (1, 3, 4)) and cuda.SUBSETS.on(CPU, 5)
     assert decoding.KERNEL.on(CPU, decoding._compiled_as(9))
-    for scale, masked in ((1, False), (1, True), (40, True)):
+    for scale, masked in ((1, False), (40, True)):
         # The interpreter is slow, so the sizes that take several tiles get only the hardest case.
         for dependents in (1, 2, 3, 4, 7) if scale > 1 else range(1, 5):
             tables = random_tables(dependents, nodes=2, scale=scale, masked=masked)

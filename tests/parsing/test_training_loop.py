@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import CancelledError
+from dataclasses import replace
 
 import pytest
 import torch
@@ -44,6 +45,16 @@ def test_it_gives_the_weights_that_lightning_gives(mine, tmp_path):
     torch.testing.assert_close(found, trained(network.built, schedule, CPU, NOWHERE).state_dict())
     assert not torch.allclose(found["arc.weight"], network.module.arc.weight)
     assert "parser/loss" in logged(tmp_path / "logs")
+
+
+def test_weight_decay_shrinks_the_weights_by_the_rate(mine):
+    network, schedule = examples(mine, 1)
+    schedule = replace(schedule, steps=1, weight_decay=20)
+    plain, decayed = (
+        fine_tuned(network.built(), own, CPU, None) for own in (replace(schedule, weight_decay=0), schedule)
+    )
+    lost = 20 * schedule.rate(0, 0, 1) * network.module.roles.weight
+    torch.testing.assert_close(plain.roles.weight - decayed.roles.weight, lost)
 
 
 def test_a_run_is_the_same_side_by_side_and_leaves_the_callers_randomness_alone(mine, tmp_path, two_threads):

@@ -7,9 +7,12 @@ from gpuperm.corpus.columns import FEATURES, GLOSSES
 from gpuperm.corpus.leipzig import Gloss, has_small_labels
 from gpuperm.corpus.treebank import untagged
 from gpuperm.corpus.word_keys import TAGS
+from gpuperm.parsing.inputs.tagger import tagged_by
 from gpuperm.tagging.gloss_lexicons import gloss_language
-from gpuperm.tagging.resources.bible import unshared_marks
+from gpuperm.tagging.preprocessor import weakly_trained
+from gpuperm.tagging.resources.bible import ProjectedBible, unshared_marks
 from gpuperm.tagging.resources.glosses import Glosses
+from gpuperm.tagging.resources.labels import weak_labels
 from gpuperm.tagging.resources.word_list import WordList, classes_of
 
 WORDS = st.text("abc", min_size=1, max_size=7)
@@ -102,3 +105,33 @@ def test_a_word_keeps_what_its_glosses_showed_and_given_features_stand():
 
 def test_marks_that_only_one_text_writes_are_found():
     assert unshared_marks(untagged([["mukàn", "jeː", "ñu"]]), untagged([["mukan", "ñu"]])) == "ː\u0300"
+
+
+def test_a_bibles_labels_give_way_to_tagged_text_and_a_lists_do_not():
+    text, noun, verb = untagged([["ab"]]), TAGS.index("NOUN"), TAGS.index("VERB")
+    row = np.zeros((1, len(TAGS) * ProjectedBible.sizes[0] + ProjectedBible.sizes[1]))
+    row[0, noun * ProjectedBible.sizes[0]] = 1
+    projected = text.with_column(ProjectedBible.column, row)
+    assert weak_labels(projected)[0, verb] < 0.02 and weak_labels(projected, 1500)[0, verb] > 0.5
+    listed = WordList.of(classes_of({"ab": ["NOUN"]}), text).added_to(text)
+    assert weak_labels(listed, 1500)[0, verb] == weak_labels(listed)[0, verb] < 0.001
+
+
+def test_a_long_text_is_tagged_in_pieces_as_it_would_be_whole(monkeypatch):
+    text = untagged([[*["ab", "cd", "ef"][at % 3 :], f"x{at}"] for at in range(30)])
+    tagger = weakly_trained(None, text, {"lexicon": WordList.of(classes_of({"ab": ["NOUN"], "ef": ["VERB"]}), text)}, 0)
+    given = text.with_tags((text.forms == "cd").astype(int), ["_", "ADJ"])
+    whole = tagged_by(tagger.adapted_to(text), given, certain=text.sentence_of > 10)
+    for module in ("tagging.tagger", "parsing.inputs.tagger"):
+        monkeypatch.setattr(f"gpuperm.{module}.WORDS_AT_ONCE", 11)
+    found = tagged_by(tagger.adapted_to(text), given, certain=text.sentence_of > 10)
+    assert found.tags.tolist() == whole.tags.tolist() and found.columns.keys() == whole.columns.keys()
+    for column, values in whole.columns.items():
+        np.testing.assert_allclose(found.columns[column], values, atol=0.01)
+
+
+def test_other_glosses_or_evidence_make_another_text():
+    """Or else an interrupted training would go on from what it had learned of the earlier ones."""
+    texts = [glossed("a b", "x y"), glossed("a b", "x z")]
+    texts += [texts[0].with_column(WordList.column, np.full((2, 1), value)) for value in (0.0, 1.0)]
+    assert len({text.digest for text in texts}) == 4

@@ -11,6 +11,7 @@ INPUTS: "Registry[type[Input]]" = Registry(
     "input",
     {
         "tags": "gpuperm.parsing.inputs.tags:Tags",
+        "spelling": "gpuperm.parsing.inputs.spelling:Spelling",
         "words": "gpuperm.parsing.inputs.words:Words",
         "tagger": "gpuperm.parsing.inputs.tagger:TaggerEvidence",
         "encoder": "gpuperm.parsing.inputs.encoder:EncoderEvidence",

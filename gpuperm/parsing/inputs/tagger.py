@@ -20,7 +20,7 @@ from gpuperm.parsing.universal.contexts import ContextStatistics
 from gpuperm.tagging.resources import RESOURCES
 from gpuperm.tagging.resources.labels import weak_labels
 from gpuperm.tagging.resources.resource import Simulation, TagEvidence, with_columns_of
-from gpuperm.tagging.tagger import ABSENT_TAG, TAG_FEATURES, WORD_FEATURES, Tagger
+from gpuperm.tagging.tagger import ABSENT_TAG, TAG_FEATURES, WORD_FEATURES, WORDS_AT_ONCE, Tagger
 
 _JACKKNIFED, _JACKKNIFED_FEATURES = Column("jackknifed tagger"), Column("jackknifed features", "_")
 _WEIGHT, _FOLDS = 4.0, 5
@@ -66,7 +66,8 @@ class TaggerEvidence(Evidence):
         few, others = np.split(generator.permutation(len(trees)), [int(min(count, len(trees) / 2)) * has_tags])
         seed, rest = int(generator.integers(2**31)), text.select(others)
         if weakly or not len(few):
-            tagger = Tagger.train(text, text.words_of(few), seed=seed, weak=weak_labels(text))
+            given = text.words_of(few)
+            tagger = Tagger.train(text, given, seed=seed, weak=weak_labels(text, len(given)))
         else:
             tagger = Tagger.train(text.select(few), seed=seed)
         evidence = tagged_by(tagger.adapted_to(rest), rest).columns[self.column]
@@ -88,12 +89,17 @@ class TaggerEvidence(Evidence):
 
 def tagged_by(tagger: Tagger, text: TaggedText, *, certain: Bool[np.ndarray, " words"] | None = None) -> TaggedText:
     """The text with the tagger's best tags, and with its evidence. In that, the `certain` tags have probability 1."""
+    pieces = list(text.split(WORDS_AT_ONCE))
+    certain = (np.zeros(text.words, bool) if certain is None else certain) & text.tagged(*TAGS)
+    parts = np.split(certain, np.cumsum([piece.words for piece in pieces[:-1]], dtype=np.int64))
+    return TaggedText.join([_tagged_piece(tagger, *own) for own in zip(pieces, parts, strict=True)])
+
+
+def _tagged_piece(tagger: Tagger, text: TaggedText, certain: Bool[np.ndarray, " words"]) -> TaggedText:
     of_tags, of_words = tagger.evidence(text)
     table, places = np.tile(ABSENT_TAG, (text.words, len(TAGS), 1)), indices_in(tagger.tagset, TAGS)
     table[:, places[places >= 0]] = of_tags[:, places >= 0]
-    if certain is not None:
-        certain = certain & text.tagged(*TAGS)
-        table[certain, :, 0] = np.eye(len(TAGS))[text.tags_in(TAGS)[certain]]
+    table[certain, :, 0] = np.eye(len(TAGS))[text.tags_in(TAGS)[certain]]
     text = with_columns_of(tagger.resources, text).with_tags(of_tags[..., 0].argmax(1), tagger.tagset)
     return text.with_column(TaggerEvidence.column, TagEvidence(table, of_words).rows())
 

@@ -15,6 +15,7 @@ from gpuperm.corpus.treebank import Trees
 from gpuperm.corpus.word_keys import TAGS
 from gpuperm.parsing.biaffine import Batch
 from gpuperm.parsing.inputs.kinds import kinds_of_evidence, optional_evidence
+from gpuperm.parsing.inputs.spelling import Spelling
 from gpuperm.parsing.inputs.tags import Tags, shared_features
 from gpuperm.parsing.parser import Labels, Languages
 from gpuperm.parsing.schedule import Schedule
@@ -26,6 +27,7 @@ from gpuperm.tagging.resources.resource import Simulation
 
 _LONGEST_SENTENCE = 70
 _GOLD_SHARE, _SHARING = 0.35, 3
+_WEIGHT_DECAY = 0.02
 Epochs = Callable[[int], Iterator[Example]]
 
 
@@ -43,7 +45,7 @@ def new_ensemble(languages: Languages, settings: Settings, workspace: Workspace)
     """One network, which reads each kind of evidence that is always on."""
     options, texts = settings.universal, [trees.text for trees in languages.treebanks]
     labels = Labels(TAGS, Labels.of(Trees.join([_bare(own) for own in languages.treebanks])).relations, 2)
-    inputs = {"tags": Tags(shared_features(texts) if options.features else [])}
+    inputs = {"tags": Tags(shared_features(texts) if options.features else []), "spelling": Spelling()}
     blank = Network(labels, Architecture(options.hidden), inputs, {}, str(choose_device(settings.device)))
     for name, kind in kinds_of_evidence().items():
         if options.expert_epochs and not kind.option:
@@ -65,7 +67,8 @@ def extended(ensemble: Ensemble, languages: Languages, settings: Settings, works
             (trees.select(own), ContextStatistics().plus(trees.text))
             for trees, own in zip(treebanks, short, strict=True)
         ]
-        start = replace(ensemble.first, inputs={"tags": ensemble.first.inputs["tags"]}).with_input(name, evidence)
+        plain = {key: own for key, own in ensemble.first.inputs.items() if key not in ensemble.first.evidence}
+        start = replace(ensemble.first, inputs=plain).with_input(name, evidence)
         epochs = getattr(settings.universal, f"{kind.option}_epochs")
         member = _trained(languages, settings, workspace, start, partial(lambda own, _: iter(own), same), epochs)
         ensemble = ensemble.with_member(name, member)
@@ -98,14 +101,11 @@ def _trained(
     def batches(epoch: int) -> list[Batch]:
         return start.batched(list(examples(epoch)), options.batch_words)
 
-    data = [
-        (trees.digest, credit["language"], sorted(own.name for own in trees.text.columns))
-        for trees, credit in zip(languages.treebanks, languages.credits, strict=True)
-    ]
+    data = [(trees.digest, own["language"]) for trees, own in zip(languages.treebanks, languages.credits, strict=True)]
     key = digest(data, only(settings, uses(settings) - {"device"}).model_dump(), described, *arrays.values())
     schedule = Schedule(
         batches=batches, steps=len(batches(epochs - 1)), epochs=epochs, seed=settings.seed, key=key,
-        learning_rate=options.learning_rate, batch_words=options.batch_words,
+        learning_rate=options.learning_rate, batch_words=options.batch_words, weight_decay=_WEIGHT_DECAY,
     )  # fmt: skip
     workspace = Workspace(
         *(folder and folder.joinpath(*start.evidence.keys() & optional_evidence().keys()) for folder in workspace)

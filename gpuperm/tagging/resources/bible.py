@@ -30,6 +30,7 @@ _SIMULATED_SHARE = 0.7
 @dataclass(frozen=True, eq=False)
 class ProjectedBible(Resource):
     column, sizes = Column("bible"), (6, 10 + len(_RELATIONS))
+    worth = 300
     crf: CRF
     tally: Tally
     """By word, stem and ending: the votes for each tag, the relations, and the heads to the left and to the right."""

@@ -12,7 +12,7 @@ _MARK, _NUMBER = one_hot(["PUNCT"]) + _RARELY * one_hot(["SYM", "X"]), one_hot([
 _WORD = 1 - (1 - _RARELY) * one_hot(["PUNCT", "SYM", "X"])
 
 
-def weak_labels(text: TaggedText) -> TagWeights:
+def weak_labels(text: TaggedText, tagged_words: int = 0) -> TagWeights:
     """What the resources' columns agree on. A word with no letter is a number or punctuation."""
     kinds, forms = intern(text.forms.tolist())
     by_shape = (
@@ -20,5 +20,5 @@ def weak_labels(text: TaggedText) -> TagWeights:
     )
     weights = np.array(list(by_shape)).reshape(-1, len(TAGS))[kinds].clip(min=1e-4)
     for kind in (kind for name in RESOURCES if (kind := RESOURCES[name]).column in text.columns):
-        weights *= kind.labels(kind.evidence_in(text), text)
+        weights *= kind.labels(kind.evidence_in(text), text) ** (1 / (1 + tagged_words / kind.worth))
     return relative(weights).astype(np.float32)

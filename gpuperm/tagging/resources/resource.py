@@ -50,6 +50,8 @@ class Resource(ABC):
     column: ClassVar[Column]
     sizes: ClassVar[tuple[int, int]]
     """How many features its evidence has for each word and tag, and for each word."""
+    worth: ClassVar[float] = np.inf
+    """In tagged words. Its labels count for less as the user's tagged text grows past that."""
 
     @abstractmethod
     def evidence(self, text: TaggedText) -> TagEvidence: ...

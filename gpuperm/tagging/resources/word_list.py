@@ -25,7 +25,7 @@ _UNLISTED = 0.3 + 0.7 * one_hot(["NOUN", "VERB", "ADJ", "PROPN", "ADV"])
 # Of a word's several classes, those further left tend to be its commoner ones.
 _USUAL_FIRST = "ADP CCONJ DET AUX PRON NOUN VERB NUM SCONJ ADJ PROPN ADV PART INTJ PUNCT SYM X"
 _PREFERENCE = 0.75 ** np.array([_USUAL_FIRST.split().index(tag) for tag in TAGS])
-_SIMULATED_SHARE, _DICTIONARY_SHARE, _ROUGH_SHARE = 0.45, 0.3, 0.3
+_SIMULATED_SHARE, _DICTIONARY_SHARE, _ROUGH_SHARE = 0.45, 0.3, 0.2
 _FEWEST_SIMULATED, _MOST_SIMULATED = 25, 1200
 # What a dictionary often calls the classes that only UD tells apart.
 _ROUGH_CLASSES = {"AUX": "VERB", "SCONJ": "CCONJ", "DET": "PRON", "PROPN": "NOUN", "PART": "ADV"}

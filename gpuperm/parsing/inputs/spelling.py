@@ -1,0 +1,64 @@
+"""What spelling shows in any language: the kind of a punctuation mark, capitals, and affixes that neighbours share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import regex
+from jaxtyping import Float
+from torch import Tensor
+
+from gpuperm.base.hashing import string_ids
+from gpuperm.corpus.treebank import TaggedText, intern
+from gpuperm.parsing.biaffine import Embedder, TagInput, Vectors, with_root, zero_layer
+from gpuperm.parsing.inputs.kinds import WIDTH, Input, Table
+from gpuperm.parsing.universal.contexts import ContextStatistics
+from gpuperm.tagging.classifier import neighbour
+
+_KINDS = (
+    r"\p{Quotation_Mark}+|``", r"\p{Ps}", r"\p{Pe}", r"\p{Pd}+", r"[?؟？]+", r"\p{Sentence_Terminal}+", r"[,،，、]",
+    r"[:：]", r"\p{Terminal_Punctuation}", r"[^\p{L}\p{N}]+", r"\p{Lu}.*", r".*\p{N}.*",
+)  # fmt: skip
+"""A word is of the first kind that it matches."""
+_KIND = regex.compile("|".join(f"({own})" for own in _KINDS))
+_AFFIXES, _STEPS = (slice(-1, None), slice(-2, None), slice(2)), (-3, -2, -1, 1, 2, 3)
+_SIZE = len(_KINDS) + 3 + len(_AFFIXES) * len(_STEPS)
+
+
+@dataclass(frozen=True, eq=False)
+class Spelling(Input):
+    def tables(self, text: TaggedText, contexts: ContextStatistics) -> Mapping[str, Table]:
+        if not text.has_forms:
+            return {}
+        words, forms = intern(text.forms.tolist())
+        found = np.array([match.lastindex if (match := _KIND.fullmatch(form)) else 0 for form in forms])[words]
+        # Languages disagree on which quotation mark opens, but every second one closes.
+        quotes = np.cumsum(is_quote := found == 1)
+        closes = is_quote & ((quotes - (quotes - is_quote)[text.starts]) % 2 == 0)
+        columns = [
+            found[:, None] == np.arange(len(_KINDS) + 1),
+            closes,
+            np.log([len(own) + 1 for own in forms])[words] / 2,
+        ]
+        for affix in _AFFIXES:
+            ids = string_ids(form.lower()[affix] for form in forms)[words]
+            columns += [ids == neighbour(ids, text, step) for step in _STEPS]
+        return {"spelling": (None, np.column_stack(columns).astype(np.float16))}
+
+    def embedder(self) -> Embedder:
+        return SpellingEmbedder()
+
+
+class SpellingEmbedder(Embedder):
+    reads = ("spelling",)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.projection = zero_layer(_SIZE, WIDTH)
+
+    def forward(self, tags: TagInput, rows: Float[Tensor, "batch words size"]) -> tuple[Vectors, TagInput]:
+        vectors = self.projection(rows.float())
+        if self.training:
+            # Some texts have tags and no words.
+            vectors = vectors * self.dropout.kept(0.1, len(rows), 1, 1, device=rows.device)
+        return with_root(vectors), tags
