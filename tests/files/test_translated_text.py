@@ -191,3 +191,23 @@ def test_two_spellings_of_a_book_are_no_tag_set(write, pattern):
     texts = [*GERMAN, *ENGLISH]
     rows = [pattern.format("num" if at == 2 else "NUM", at, text) for at, text in enumerate(texts, 1)]
     assert read_segments(write("\n".join(rows)), Reader()).lines == texts
+
+
+@pytest.mark.parametrize(
+    ("top", "pattern"),
+    [
+        ("text,verse,chapter,book\n", '"{1}",{0},1,MRK\n'),
+        ("book,chapter,verse,text\n", "MRK,1.0,{}.0,{}\n"),
+        ("", "MRK\t1E+00\t{}\t{}\n"),
+        ("", "ＭＲＫ １:{}\t{}\n"),
+    ],
+)
+def test_verse_numbers_as_programs_save_them(write, top, pattern):
+    english = write("".join(f"MRK.1.{at}\t{line}\n" for at, line in enumerate(ENGLISH, 1)), "english")
+    assert pairs(english, write(top + "".join(pattern.format(*own) for own in enumerate(GERMAN, 1)))) == THREE
+
+
+def test_a_word_in_the_column_of_chapters_names_no_other_book(write):
+    english = write("".join(f"{book}.1.{at}\t{book} {at}\n" for book in ("MAT", "MRK") for at in (1, 2, 3)), "english")
+    german = write("book,chapter,verse,text\nMRK,about 1,1,eins\nMRK,1,2,zwei\nMRK,1,3,drei\n")
+    assert pairs(english, german) == [("MRK 2", "zwei"), ("MRK 3", "drei")]

@@ -14,6 +14,7 @@ from gpuperm.readers.scanning.request import Request, sample_of
 SUMMARY = "verses with ids"
 _ID_NAMES = re.compile(r"(verse|sentence|sent|segment)?[ _]?(id|ref|reference|key|no|number)|vref|verse|book|chapter")
 _TEXT_NAMES = re.compile(r"(verse[ _]?)?text|sentence|translation|content|scripture")
+_DECIMAL = re.compile(r"\d{1,9}\.\d{1,9}|\d(\.\d{1,9})?[eE]\+0\d")
 
 
 def recognises(text: str) -> bool:
@@ -27,7 +28,7 @@ def separator_of(text: str) -> str | None:
         header = next(filter(is_header, rows[:10]), None)
         rows = [row for row in rows if not header or row.line > header.line]
         shown = [row for row in rows if len(row.cells) > 1 and _has_id(row, separator)]
-        if header and separator == "\t":
+        if header and (separator == "\t" or {"chapter", "verse"} <= set(map(str.lower, header.cells))):
             shown = [row for row in rows if len(row.cells) > 1]
         plain = separator == "\t" or (header and f"{separator} " not in header.written)
         if 2 * len(shown) > len(rows) and (plain or not _is_prose(shown, separator)):
@@ -66,6 +67,7 @@ def passages(text: str, request: Request) -> list[Passage]:
         rows = [row for row in rows if row.line > header.line and row.cells != header.cells]
     if separator != "\t":
         rows = _with_whole_text(rows, separator, header)
+    rows = _with_whole_numbers(rows)
     if not (full := [row for row in rows if len(row.cells) > 1]):
         return []
     width = len(header.cells) if header else statistics.mode(len(row.cells) for row in full)
@@ -78,7 +80,7 @@ def passages(text: str, request: Request) -> list[Passage]:
         *book, verse = parts = [row.cell(at) for at in ids]
         name = f"{' '.join(book)}:{verse}" if book else verse
         named = all(parts) and (is_id(verse) or (not book and " " not in name and len(row.cells) > 1))
-        named = named and not any(map(SPREADSHEET_ERROR.match, parts))
+        named = named and not any(map(SPREADSHEET_ERROR.match, parts)) and all(map(is_id, book[1:]))
         found.append(Passage(row.line, name, row.cell(column)) if named else Passage(row.line, "", row.written))
     return found
 
@@ -108,6 +110,14 @@ def _with_whole_text(rows: list[Row], separator: str, header: Row | None) -> lis
         else row
         for row in rows
     ]
+
+
+def _with_whole_numbers(rows: list[Row]) -> list[Row]:
+    """Programs save 12 as 12.0 or 1.2E+01. But in a column that also has 12.1, the full stop follows a chapter."""
+    numbers = [(at, cell) for row in rows for at, cell in enumerate(row.cells) if _DECIMAL.fullmatch(cell)]
+    kept = {at for at, cell in numbers if not float(cell).is_integer()}
+    whole = {(at, cell): f"{float(cell):.0f}" for at, cell in numbers if at not in kept}
+    return [row._replace(cells=[whole.get(own, own[1]) for own in enumerate(row.cells)]) for row in rows]
 
 
 def _columns(rows: list[Row], names: list[str], request: Request) -> tuple[list[int], int]:

@@ -1,6 +1,7 @@
 """What every layout of untagged text makes of a file, and how verse ids are compared."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from gpuperm.readers.scanning.cells import Row, rows_of
@@ -33,6 +34,7 @@ def is_id(cell: str) -> bool:
 
 def verses_of(name: str) -> list[Key]:
     """Book, chapter and verse of each verse that an id covers, so that `Gen 1:1-2` meets `GEN.1.1` and `GEN.1.2`."""
+    name = unicodedata.normalize("NFKC", name)
     if found := _OTHER_SPELLING.fullmatch(name):
         name = "{} {}:{}".format(*filter(None, found.groups()))
     if found := _CHAPTER_AND_VERSE.fullmatch(name):
