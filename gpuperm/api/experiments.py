@@ -15,6 +15,7 @@ from gpuperm.base.ownership import output_file, output_folder
 from gpuperm.base.progress import log, only_errors
 from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import READING, from_preset, unused, warn_unused
+from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output
 from gpuperm.corpus.tag_names import is_universal
 from gpuperm.corpus.treebank import Document
@@ -38,7 +39,6 @@ from gpuperm.runs.grid.running import run_grid
 from gpuperm.runs.outputs import write_run
 from gpuperm.runs.report.page import write_report, writer_of
 from gpuperm.runs.run_folder import RunFolder, adopt_earlier_release, check_run_folder
-from gpuperm.tagging.preprocessor import Preprocessor
 from gpuperm.tagging.resources.glosses import is_glossed
 from gpuperm.typology.provenance import of_languages
 
@@ -97,9 +97,7 @@ def transfer(
     own = reader.treebank(trees, partial=True) if trees else None
     verses = matched(read_bible(bible, reader)) if bible else None
     supplies = Supplies([read_word_list(path, reader) for path in _word_lists(lexicon)], verses)
-    cutter = partial(
-        _cut, own=own, reader=reader, seed=settings.seed, can_tag=bool(own or settings.encoder or supplies)
-    )
+    cutter = partial(_cut, own=own, supplies=supplies, reader=reader, settings=settings)
     sources, document, gold = read_inputs(
         source, target, test, settings, stored=bool(models), reader=reader, cut=cutter
     )
@@ -142,10 +140,12 @@ def _word_lists(lexicon: Location) -> list[Path]:
     return files_of(lexicon)
 
 
-def _cut(target: Location, own: Document | None, reader: Reader, seed: int, can_tag: bool) -> Document | None:
-    """A target without tags. Unless something else `can_tag` it, it needs glosses."""
-    sample = tagged_sample(None, own)
-    preprocessor = Preprocessor.train(sample, seed=seed) if sample else Preprocessor()
+def _cut(
+    target: Location, own: Document | None, supplies: Supplies, reader: Reader, settings: Settings
+) -> Document | None:
+    """A target without tags. Unless something else can tag it, it needs glosses."""
+    can_tag = bool(own or settings.encoder or supplies)
+    preprocessor = supplies.preprocessor(tagged_sample(None, own), settings.seed)
     files = files_of(target, tag_files=True)
     with nullcontext() if can_tag else only_errors():
         texts = [read_segments(path, reader) for path in files]

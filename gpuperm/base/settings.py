@@ -19,7 +19,12 @@ RETIRED: dict[str, dict[str, object]] = {
     "blend": {"least_gain": 0.12, "sharpness": 1.4, "rake": True, "smoothing": 20.0, "bias_words": 500.0},
 }
 """Keys that are still accepted, with their last defaults."""
-FORMER_DEFAULTS: dict[str, object] = {"lexical.epochs": 3, "universal.epochs": 20, "universal.expert_epochs": 5}
+FORMER_DEFAULTS: dict[str, object] = {
+    "lexical.epochs": 3,
+    "universal.epochs": 20,
+    "universal.expert_epochs": 5,
+    "universal.versions": 100,
+}
 """Stored configs hold these though nobody chose them, so no warning says that they go unused."""
 
 

@@ -89,7 +89,7 @@ def prepared(
     bare = document.text if document and is_untagged(document) else None
     if monolingual or bare or supplies:
         words, scored = _ENCODED_WORDS if encoded else _PARSED_WORDS, test.text if test else None
-        preprocessor = Preprocessor.train(sample, seed=settings.seed) if sample else Preprocessor()
+        preprocessor = supplies.preprocessor(sample, settings.seed)
         preprocessor, raw = having_read(preprocessor, monolingual, scored, words=words)
         preprocessor, raw = with_resources(preprocessor, supplies, sample, bare, raw, scored, settings.seed)
         if not (preprocessor.tagger or encoded):

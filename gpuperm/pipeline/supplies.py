@@ -11,14 +11,17 @@ from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.corpus.columns import GLOSSES
 from gpuperm.corpus.leipzig import has_small_labels
-from gpuperm.corpus.treebank import TaggedText
+from gpuperm.corpus.treebank import Document, TaggedText
+from gpuperm.corpus.typed_letters import plain_spelling
 from gpuperm.lexical.bible import Verses, projected_bible
 from gpuperm.lexical.reference_bibles import stem_of
 from gpuperm.readers.word_lists import Dictionary
 from gpuperm.tagging.gloss_lexicons import gloss_language, gloss_lexicons
+from gpuperm.tagging.preprocessor import Preprocessor
 from gpuperm.tagging.resources.glosses import Glosses, analysed, is_glossed
 from gpuperm.tagging.resources.resource import Resource
 from gpuperm.tagging.resources.word_list import WordList, classes_of
+from gpuperm.tagging.tokenising.apostrophes import edges_in
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 
 _SAMPLED_WORDS, _SAMPLED_VERSES = 20_000, 3000
@@ -34,6 +37,13 @@ class Supplies:
 
     def __bool__(self) -> bool:
         return bool(self.dictionaries or self.bible)
+
+    def preprocessor(self, sample: Document | None, seed: int) -> Preprocessor:
+        """Without tagged text, the word lists show whether an apostrophe is a letter."""
+        if sample:
+            return Preprocessor.train(sample, seed=seed)
+        listed = (word for own in self.dictionaries for word in (*own.classes, *own.glosses))
+        return Preprocessor(tokeniser=Tokeniser(apostrophes=edges_in(listed)))
 
     def resources(self, text: TaggedText, tokeniser: Tokeniser, seed: int) -> dict[str, Resource]:
         """`text` is all that the user has, and may be glossed."""
@@ -88,7 +98,8 @@ def _scripts(words: Iterable[str]) -> Counter[str]:
 
 
 def _check_language(name: str, words: Iterable[str], text: TaggedText, least: float) -> None:
-    words, forms = list(words), [form for form in text.forms.tolist() if any(map(str.isalpha, form))]
+    words = list(map(plain_spelling, words))
+    forms = [form for form in map(plain_spelling, text.forms.tolist()) if any(map(str.isalpha, form))]
     theirs, ours = _scripts(words), _scripts(forms)
     if (
         theirs

@@ -10,9 +10,9 @@ from gpuperm.base.errors import InputError
 from gpuperm.corpus.columns import PREDICTED
 from gpuperm.corpus.tag_names import is_universal
 from gpuperm.corpus.treebank import Document, TaggedText, intern, sentences_of
+from gpuperm.tagging.features import word_key
 from gpuperm.tagging.preprocessor import PIECE_WORDS, weakly_trained
 from gpuperm.tagging.tagger import Tagger
-from gpuperm.tagging.tokenising.letters import folded
 
 _EXAMPLE_WORDS, _CONTEXT = 8, 6
 
@@ -30,8 +30,8 @@ def words_to_list(document: Document, pipeline: Pipeline, count: int) -> list[di
         pipeline = replace(pipeline, preprocessor=replace(pipeline.preprocessor, tagger=blank))
     text = pipeline.tagged(text)
     known = ~text.values(PREDICTED) | (tagger.knows(text) if isinstance(tagger, Tagger) else False)
-    kinds, words = intern(list(map(folded, text.forms.tolist())))
-    times, done = Counter(map(folded, whole.forms.tolist())), set(kinds[known].tolist())
+    kinds, words = intern(list(map(word_key, text.forms.tolist())))
+    times, done = Counter(map(word_key, whole.forms.tolist())), set(kinds[known].tolist())
     open_ = [at for at, word in enumerate(words) if at not in done and any(map(str.isalpha, word))]
     chosen = sorted(open_, key=lambda at: -times[words[at]])[:count]
     return [_row(text, np.flatnonzero(kinds == at), times[words[at]]) for at in chosen]

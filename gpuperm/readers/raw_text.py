@@ -10,6 +10,7 @@ from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, composed, display_name, read_text, stream_lines
 from gpuperm.corpus.treebank import Document, sentences_of
+from gpuperm.corpus.typed_letters import without_stray_marks
 from gpuperm.corpus.wording import counted
 from gpuperm.readers.layouts import TEXT_LAYOUTS, both_sides, conll, usfm, verse_table, verses
 from gpuperm.readers.reader import Reader, files_of
@@ -31,6 +32,8 @@ class Segments:
     """The lines that are empty because the line before holds their text too."""
     layout: str | None = None
     """As the user named it."""
+    comments: Sequence[Sequence[str]] = ()
+    """Each line's, if any line has some."""
 
 
 def read_segments(path: PathLike, reader: Reader, *, expected: Collection[str] = ()) -> Segments:
@@ -52,6 +55,7 @@ def read_segments(path: PathLike, reader: Reader, *, expected: Collection[str] =
         replace(Document.join(documents), name=str(path)) if documents else None,
         frozenset(start + index for part, start in zip(parts, starts, strict=False) for index in part.joined),
         reader.choice.text,
+        [own for part in parts for own in part.comments or [()] * len(part.lines)],
     )
 
 
@@ -80,7 +84,7 @@ def segments_of(text: str, request: Request, reader: Reader) -> Segments:
         return Segments(request.file, lines, ids if len(ids) == len(named) and not numbered else None, document)
     name = reader.choice.text or next(name for name in TEXT_LAYOUTS if TEXT_LAYOUTS[name].recognises(text))
     reader.layout_applied |= bool(reader.choice.text)
-    passages = TEXT_LAYOUTS[name].passages(request.composed(text), request)
+    passages = TEXT_LAYOUTS[name].passages(without_stray_marks(request.composed(text)), request)
     if not (plain := name in ("lines", "paragraphs")):
         passages = _with_ids(passages, request)
     size = counted(sum(passage.text not in ("", RANGE) for passage in passages), "line" if plain else "verse")
@@ -92,7 +96,8 @@ def from_passages(passages: Sequence[Passage], name: str) -> Segments:
     ids = [composed(passage.name) for passage in passages]
     joined = frozenset(index for index, passage in enumerate(passages) if passage.text == RANGE)
     lines = ["" if passage.text == RANGE else composed(passage.text) for passage in passages]
-    return Segments(name, lines, ids if ids and all(ids) else None, joined=joined)
+    comments = [passage.comments for passage in passages]
+    return Segments(name, lines, ids if ids and all(ids) else None, joined=joined, comments=comments * any(comments))
 
 
 def _with_ids(passages: list[Passage], request: Request) -> list[Passage]:

@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 
 from gpuperm.base.hashing import string_ids
 from gpuperm.corpus.treebank import TaggedText, intern
+from gpuperm.corpus.typed_letters import plain_spelling
 from gpuperm.tagging.classifier import Templates, neighbour
 from gpuperm.tagging.tokenising.letters import folded, kind_of
 
@@ -25,17 +26,22 @@ def without_marks(form: str, marks: str | None = None) -> str:
     return _MARKS.sub("", apart) if marks is None else apart.translate(dict.fromkeys(map(ord, marks)))
 
 
-def word_ids(text: TaggedText) -> Column:
+def word_key(form: str, *, one_apostrophe: bool = True) -> str:
+    return folded(plain_spelling(form, one_apostrophe=one_apostrophe))
+
+
+def word_ids(text: TaggedText, *, one_apostrophe: bool = True) -> Column:
     """`Spellings.word`, where nothing else of them is needed."""
     kinds, forms = intern(text.forms.tolist())
-    return string_ids(map(folded, forms))[kinds]
+    return string_ids(word_key(form, one_apostrophe=one_apostrophe) for form in forms)[kinds]
 
 
 class Spellings:
     """Each is worked out once for each different form."""
 
-    def __init__(self, text: TaggedText) -> None:
-        self.text, (self.kinds, self.forms) = text, intern(text.forms.tolist())
+    def __init__(self, text: TaggedText, *, one_apostrophe: bool = True) -> None:
+        self.text, (self.kinds, typed) = text, intern(text.forms.tolist())
+        self.forms = [plain_spelling(form, one_apostrophe=one_apostrophe) for form in typed]
         self.lower = list(map(folded, self.forms))
         self.shapes = [_REPEATS.sub(r"\1", "".join(map(kind_of, form)))[:4] for form in self.forms]
         self.word, self.shape = self._seen_as(str), string_ids(self.shapes)[self.kinds]

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float, Int
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.corpus.identity import Keys, keys_by_spelling, unseen
 from gpuperm.corpus.treebank import TaggedText, indices_in, renamed
+from gpuperm.corpus.typed_letters import has_two_apostrophes
 from gpuperm.corpus.word_keys import TAGS
 from gpuperm.kernels.cpu.crf import Scores
 from gpuperm.tagging.crf import CRF
@@ -52,6 +53,8 @@ class Tagger:
     sentences: Keys = field(default_factory=lambda: np.zeros(0, np.int64))
     resources: Mapping[str, Resource] = field(default_factory=dict)
     """Under their names in the registry."""
+    one_apostrophe: bool = False
+    """Whether all kinds of apostrophe are read as one. Formats 2 and 3 tell them apart."""
 
     @classmethod
     def train(
@@ -69,7 +72,8 @@ class Tagger:
             tagset = tuple(sorted({*tagset, *(TAGS[at] for at in np.flatnonzero(weak.any(0)))}))
             gold[given] = text.tags_in(tagset)[given]
         marks = np.eye(len(tagset), dtype=np.float32)[gold[given]]
-        spelt, prior = Spellings(text), np.zeros((text.words, len(tagset)), np.float32)
+        alike = not has_two_apostrophes(text.forms[given].tolist())
+        spelt, prior = Spellings(text, one_apostrophe=alike), np.zeros((text.words, len(tagset)), np.float32)
         labels = np.ones_like(prior) if weak is None else np.pad(weak, ((0, 0), (0, 1)))[:, indices_in(tagset, TAGS)]
         # A word's tagged uses say more of its other uses than any resource can.
         labels[np.isin(spelt.word, spelt.word[given])] = 1
@@ -85,7 +89,8 @@ class Tagger:
         parts = blank.plus(_parts(spelt)[:, given[firsts]], marks[firsts])
         rates = np.stack([marks.sum(0), marks[tagged.of(words[None])[0].ravel() == 1].sum(0)])
         rates += _WEAK_WORDS * shares(labels).mean(0) * weakly
-        return cls(tagset, text.ud_version, whole, blind, tagged, parts, rates, Tally.empty(2 * len(tagset) + 2))
+        predicted = Tally.empty(2 * len(tagset) + 2)
+        return cls(tagset, text.ud_version, whole, blind, tagged, parts, rates, predicted, one_apostrophe=alike)
 
     def adapted_to(self, text: TaggedText) -> "Tagger":
         """With what raw text shows. A sentence counts once, and its tags are not read."""
@@ -94,7 +99,7 @@ class Tagger:
     def _adapted_to_piece(self, text: TaggedText) -> "Tagger":
         if not len(new := unseen(ids := keys_by_spelling(text), self.sentences)):
             return self
-        spelt = Spellings(text.select(new))
+        spelt = Spellings(text.select(new), one_apostrophe=self.one_apostrophe)
         whole, blind = self._marginals(spelt)
         capital, first = spelt.word_features[:, 0], spelt.word_features[:, 4]
         values = np.column_stack([whole, np.log(blind + _FLOOR), capital * (1 - first), 1 - capital])
@@ -103,7 +108,7 @@ class Tagger:
 
     def knows(self, text: TaggedText) -> Bool[np.ndarray, " words"]:
         """The words that a person has given a class, in tagged text or in a resource."""
-        tagged = self.tagged.of(word_ids(text)[None])[0].ravel() > 0
+        tagged = self.tagged.of(word_ids(text, one_apostrophe=self.one_apostrophe)[None])[0].ravel() > 0
         return tagged | self.stated(text).any(1)
 
     def stated(self, text: TaggedText) -> Bool[np.ndarray, "words tags"]:
@@ -117,7 +122,7 @@ class Tagger:
         return whole, self.blind.probabilities(spelt.context, offsets, prior)
 
     def evidence(self, text: TaggedText) -> TagEvidence:
-        spelt, tags = Spellings(text), len(self.tagset)
+        spelt, tags = Spellings(text, one_apostrophe=self.one_apostrophe), len(self.tagset)
         whole, blind = self._marginals(spelt)
         common, rare = (self.rates + 0.2) / (self.rates + 0.2).sum(1, keepdims=True)
         (tagged_times,), (tagged,) = self.tagged.of(spelt.word[None])
@@ -152,6 +157,7 @@ class Tagger:
         for name, tally in zip(_TALLIES, (self.tagged, self.parts, self.predicted), strict=True):
             arrays |= tally.arrays(f"{name}/")
         described: Metadata = {"tags": self.tagset, "ud_version": self.ud_version, "resources": {}}
+        described["one_apostrophe"] = self.one_apostrophe
         for name, resource in self.resources.items():
             own, described["resources"][name] = resource.state()
             arrays |= {f"resources/{name}/{key}": array for key, array in own.items()}
@@ -167,7 +173,8 @@ class Tagger:
             name: RESOURCES[name].restore(with_prefix(f"resources/{name}/", arrays), own)
             for name, own in described.get("resources", {}).items()
         }
-        return cls(tags, described["ud_version"], whole, blind, tagged, parts, rates, predicted, sentences, resources)
+        version, alike = described["ud_version"], described.get("one_apostrophe", False)
+        return cls(tags, version, whole, blind, tagged, parts, rates, predicted, sentences, resources, alike)
 
 
 def _parts(spelt: Spellings) -> Int[np.ndarray, "levels words"]:

@@ -10,13 +10,14 @@ from torch import Tensor
 
 from gpuperm.base.hashing import string_ids
 from gpuperm.corpus.treebank import TaggedText, intern
+from gpuperm.corpus.typed_letters import plain_spelling
 from gpuperm.parsing.biaffine import Embedder, TagInput, Vectors, with_root, zero_layer
 from gpuperm.parsing.inputs.kinds import WIDTH, Input, Table
 from gpuperm.parsing.universal.contexts import ContextStatistics
 from gpuperm.tagging.classifier import neighbour
 
 _KINDS = (
-    r"\p{Quotation_Mark}+|``", r"\p{Ps}", r"\p{Pe}", r"\p{Pd}+", r"[?؟？]+", r"\p{Sentence_Terminal}+", r"[,،，、]",
+    r"\p{Quotation_Mark}+", r"\p{Ps}", r"\p{Pe}", r"\p{Pd}+", r"[?؟？]+", r"\p{Sentence_Terminal}+", r"[,،，、]",
     r"[:：]", r"\p{Terminal_Punctuation}", r"[^\p{L}\p{N}]+", r"\p{Lu}.*", r".*\p{N}.*",
 )  # fmt: skip
 """A word is of the first kind that it matches."""
@@ -30,7 +31,8 @@ class Spelling(Input):
     def tables(self, text: TaggedText, contexts: ContextStatistics) -> Mapping[str, Table]:
         if not text.has_forms:
             return {}
-        words, forms = intern(text.forms.tolist())
+        words, typed = intern(text.forms.tolist())
+        forms = list(map(plain_spelling, typed))
         found = np.array([match.lastindex if (match := _KIND.fullmatch(form)) else 0 for form in forms])[words]
         # Languages disagree on which quotation mark opens, but every second one closes.
         quotes = np.cumsum(is_quote := found == 1)

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from gpuperm.base.hashing import ABSENT, string_ids
 from gpuperm.corpus.columns import FEATURES, LEMMAS
 from gpuperm.corpus.treebank import TaggedText, intern
+from gpuperm.corpus.typed_letters import plain_spelling
 from gpuperm.parsing.biaffine import Embedder, TagInput, Vectors, with_root
 from gpuperm.parsing.inputs.kinds import WIDTH, Input, Table
 from gpuperm.parsing.universal.contexts import ContextStatistics
@@ -22,9 +23,11 @@ _MOST_ENTRIES, _MOST_PARTS, _DROPOUT = 20_000, 20, 0.2
 @dataclass(frozen=True, eq=False)
 class Words(Input):
     vocabulary: Keys
+    one_apostrophe: bool = False
+    """Whether all kinds of apostrophe are read as one. Formats 1 and 2 tell them apart."""
 
     def tables(self, text: TaggedText, contexts: ContextStatistics) -> Mapping[str, Table]:
-        kinds, parts = _parts_of(text)
+        kinds, parts = _parts_of(text, self.one_apostrophe)
         return {"parts": (kinds, rows_in(self.vocabulary, parts))}
 
     def embedder(self) -> Embedder:
@@ -47,12 +50,14 @@ class WordEmbedder(Embedder):
         return with_root(self.parts(parts.flatten(0, 1)).unflatten(0, parts.shape[:2])), tags
 
 
-def _parts_of(text: TaggedText) -> tuple[Int[np.ndarray, " words"], Int[np.ndarray, "kinds parts"]]:
+def _parts_of(
+    text: TaggedText, one_apostrophe: bool
+) -> tuple[Int[np.ndarray, " words"], Int[np.ndarray, "kinds parts"]]:
     """Each word's row, and the rows, which are filled up with ABSENT."""
     tags = np.array(text.tagset, dtype=object)[text.tags]
     columns = [own.tolist() for own in (text.forms, tags, text.values(LEMMAS), text.values(FEATURES))]
     kinds, words = intern(list(map("\t".join, zip(*columns, strict=True))))
-    rows = [_parts(*word.split("\t"))[:_MOST_PARTS] for word in words]
+    rows = [_parts(*plain_spelling(word, one_apostrophe=one_apostrophe).split("\t"))[:_MOST_PARTS] for word in words]
     width = max(map(len, rows))
     return kinds, string_ids(part for row in rows for part in [*row, *[None] * (width - len(row))]).reshape(-1, width)
 
@@ -67,7 +72,7 @@ def _parts(form: str, tag: str, lemma: str, feats: str) -> list[str]:
     return [f"*{form[:5] if lemma == '_' else lemma.lower()}", *(f"{part} {tag}" for part in parts)]
 
 
-def vocabulary_of(text: TaggedText) -> Keys:
-    kinds, parts = _parts_of(text)
+def vocabulary_of(text: TaggedText, *, one_apostrophe: bool) -> Keys:
+    kinds, parts = _parts_of(text, one_apostrophe)
     keys, times = np.unique(parts[kinds], return_counts=True)
     return np.union1d(keys[np.argsort(-times, kind="stable")[:_MOST_ENTRIES]], [ABSENT])

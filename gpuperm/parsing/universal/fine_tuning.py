@@ -10,6 +10,7 @@ from gpuperm.base.settings import Settings
 from gpuperm.base.workspace import Workspace
 from gpuperm.corpus import relations
 from gpuperm.corpus.treebank import TaggedText, Trees, indices_in
+from gpuperm.corpus.typed_letters import has_two_apostrophes
 from gpuperm.parsing.inputs.kinds import WIDTH
 from gpuperm.parsing.inputs.tags import Tags
 from gpuperm.parsing.inputs.words import Words, vocabulary_of
@@ -78,10 +79,11 @@ def _with_words_of(network: Network, text: TaggedText) -> Network:
     words, tags = network.inputs.get("words"), network.inputs["tags"]
     assert isinstance(tags, Tags)
     known = words.vocabulary if isinstance(words, Words) else np.zeros(0, np.int64)
-    vocabulary = np.union1d(known, vocabulary_of(text))
+    alike = words.one_apostrophe if isinstance(words, Words) else not has_two_apostrophes(text.forms.tolist())
+    vocabulary = np.union1d(known, vocabulary_of(text, one_apostrophe=alike))
     weights = np.zeros((len(vocabulary), WIDTH), np.float16)
     weights[np.searchsorted(vocabulary, known)] = network.weights.get(_WORDS, 0)
-    network = network.with_input("words", Words(vocabulary)).with_input(
+    network = network.with_input("words", Words(vocabulary, alike)).with_input(
         "tags", Tags(tags.features, _DROPOUT_WITH_WORDS)
     )
     return replace(network, weights=network.weights | {_WORDS: weights})

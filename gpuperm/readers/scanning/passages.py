@@ -22,6 +22,7 @@ class Passage(NamedTuple):
     name: str
     """Its id as written, or "" if it has none."""
     text: str
+    comments: tuple[str, ...] = ()
 
 
 def filled_rows(text: str, separator: str) -> list[Row]:

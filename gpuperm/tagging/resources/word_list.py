@@ -11,10 +11,9 @@ from gpuperm.base.hashing import string_ids
 from gpuperm.corpus.columns import LEMMAS, Column
 from gpuperm.corpus.treebank import TaggedText, Trees, intern
 from gpuperm.corpus.word_keys import TAGS, tags_of
-from gpuperm.tagging.features import without_marks, word_ids
+from gpuperm.tagging.features import without_marks, word_ids, word_key
 from gpuperm.tagging.resources.resource import Resource, Simulation, TagEvidence, TagWeights, one_hot, relative, shares
 from gpuperm.tagging.tally import Tally
-from gpuperm.tagging.tokenising.letters import folded
 
 Classes = Float[np.ndarray, " tags"]
 _SHARED = range(2, 13)
@@ -45,7 +44,7 @@ class WordList(Resource):
 
     @classmethod
     def of(cls, entries: Mapping[str, Classes], text: TaggedText) -> "WordList":
-        forms, classes = list(map(folded, entries)), shares(np.array(list(entries.values())).reshape(-1, len(TAGS)))
+        forms, classes = list(map(word_key, entries)), shares(np.array(list(entries.values())).reshape(-1, len(TAGS)))
         stems = [_stem(form) for form in forms]
         words = Tally.empty(len(TAGS)).plus(np.stack([string_ids(forms), string_ids(stems)]), classes, every=True)
         # An entry such as "-ler" is an affix.
@@ -53,15 +52,15 @@ class WordList(Resource):
         left_over = np.array(list(map(len, stems)), np.int64)[owners] - sizes
         values = classes[owners] * 0.5 ** left_over.clip(max=8)[:, None]
         parts = Tally.empty(len(TAGS)).plus(keys, values, every=True)
-        times = Counter(form for form in map(folded, text.forms.tolist()) if any(map(str.isalpha, form)))
+        times = Counter(form for form in map(word_key, text.forms.tolist()) if any(map(str.isalpha, form)))
         coverage = sum(times[form] for form in set(forms)) / max(times.total(), 1)
         return cls(words, parts, classes.sum(0).tolist(), coverage)
 
     def evidence(self, text: TaggedText) -> TagEvidence:
         kinds, forms = intern(text.forms.tolist())
-        stems = [_stem(folded(form)) for form in forms]
+        stems = [_stem(word_key(form)) for form in forms]
         lengths = np.array([max(len(stem), 1) for stem in stems])
-        times, classes = self.words.of(np.stack([string_ids(map(folded, forms)), string_ids(stems)]))
+        times, classes = self.words.of(np.stack([string_ids(map(word_key, forms)), string_ids(stems)]))
         listed = shares(np.where(times[0] > 0, classes[0], classes[1]))
         of_tags, of_words = [listed], [times[0] > 0, times[1] > 0]
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from gpuperm.tagging.tokenising.samples import Token
 
-_SPACE, _LINE_BREAK = re.compile(r"\s*"), re.compile(r"[\n\r\v\f\x1c-\x1e\x85\u2028\u2029]")
+_SPACE, _LINE_BREAK = re.compile(r"[\s\u200b]*"), re.compile(r"[\n\r\v\f\x1c-\x1e\x85\u2028\u2029\u200b]")
 _ESCAPES = {" ": r"\s", "\t": r"\t", "\n": r"\n", "\r": r"\r"}
 Placed = tuple[Token, str]
 """With the white space after it."""

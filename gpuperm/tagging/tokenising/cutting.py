@@ -1,12 +1,14 @@
 """From the lines of a raw text to untagged CoNLL-U."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice, pairwise
 
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.corpus.treebank import Document, untagged
+from gpuperm.corpus.typed_letters import without_stray_marks
 from gpuperm.readers.raw_text import Segments
 from gpuperm.readers.scanning.sanity import warn_of_lengths
 from gpuperm.tagging.tokenising.blocks import block_of, placed
@@ -21,7 +23,7 @@ def cut(segments: Segments, tokeniser: Tokeniser, splitter: Splitter, *, words: 
     if segments.words is not None:
         yield from segments.words.split(words)
         return
-    if not any(map(str.strip, segments.lines)):
+    if not any(without_stray_marks(line).strip() for line in segments.lines):
         raise InputError("holds no sentences.", "Write one sentence or paragraph a line.", file=segments.name)
     if segments.ids and (empty := sum(not line.strip() for line in segments.lines) - len(segments.joined)):
         log.warning("%s: %d verses are empty and are left out.", segments.name, empty)
@@ -44,7 +46,9 @@ def _up_to(words: int, sentences: Iterator[tuple[int, str, list[str]]]) -> Itera
 
 def _sentences(segments: Segments, tokeniser: Tokeniser, splitter: Splitter) -> Iterator[tuple[int, str, list[str]]]:
     """Each one's line, block and words. A verse stays whole, so that it can still be matched with its translation."""
-    free, lines = not segments.ids and segments.layout != "lines", segments.lines
+    free, lines = not segments.ids and segments.layout != "lines", list(map(without_stray_marks, segments.lines))
+    if (opening := "".join(lines[:_SAMPLED_LINES])) == opening.lower():
+        splitter = replace(splitter, lower_case=True)
     numbers = [number for number, line in enumerate(lines, 1) if line.strip()]
     if wrapped := free and are_wrapped(lines[:_SAMPLED_LINES]):
         numbers = [number for number in numbers if number == 1 or not lines[number - 2]]
@@ -64,6 +68,7 @@ def _sentences(segments: Segments, tokeniser: Tokeniser, splitter: Splitter) -> 
                 raise InputError(cause, "Write one sentence a line.", file=segments.name, line=number)
             name = "_".join(segments.ids[number - 1].split()) if segments.ids else count
             comments = ["# newpar"] * (paragraphs and not first) + [f"# sent_id = {name}"]
+            comments += segments.comments[number - 1] if segments.comments else []
             yield number, block_of(tokens[first:end], comments), forms
     if (split or wrapped) and segments.layout != "paragraphs":
         cause = "its lines break in mid-sentence" if wrapped else "it has lines far longer than sentences"

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from operator import add
 
 import numpy as np
 import regex
@@ -14,6 +15,7 @@ from jaxtyping import Bool, Int
 
 from gpuperm.base.hashing import string_ids
 from gpuperm.corpus.treebank import intern, offsets_of
+from gpuperm.tagging.tokenising.apostrophes import letters_among
 from gpuperm.tagging.tokenising.syllables import sounds_of
 
 Flags = Bool[np.ndarray, " letters"]
@@ -46,6 +48,12 @@ WORD_KINDS = b"khi9sAa"
 _KIND = regex.compile("|".join(f"({pattern})" for pattern in _KINDS.values()))
 # Over a line's kinds. Beyond Unicode's rules, a run of full stops is one token.
 _TOKEN = regex.compile(r"(?:[Aa9]|(?<=[Aa])['m.](?=[Aa])|(?<=9)['.,](?=9))+|k+|s+|\.+|\S")
+_HEBREW = regex.compile(r"""(?<=\p{Word_Break=Hebrew_Letter}\p{M}*)('|"(?=\p{Word_Break=Hebrew_Letter}))""")
+_ADDRESS = regex.compile(
+    r"""(?<![\w.+-])(?:(?:[a-z]{2,10}://|www\.)(?:[!-~--[()<>"]]|\w|\([^\s()]*\))+(?<=[\w/=#)])"""
+    r"|(?:mailto:)?[\w.+-]{1,64}@[\w-]+(?:\.[\w-]+)*\.\p{L}{2,})",
+    regex.V1 | regex.IGNORECASE,
+)
 
 
 @lru_cache(maxsize=2**16)
@@ -69,9 +77,11 @@ class Letters:
     spaced: Flags
     """Whether a space or the line's end follows."""
     offsets: Int[np.ndarray, " lines+1"]
+    apostrophes: Sequence[str] = ()
+    """The edges of a word at which an apostrophe can be a letter."""
 
     @classmethod
-    def of(cls, lines: Sequence[str]) -> "Letters":
+    def of(cls, lines: Sequence[str], apostrophes: Sequence[str] = ()) -> "Letters":
         """No line may be blank."""
         chunks = [line.split() for line in lines]
         cut = {chunk: letters_in(chunk) for chunk in {chunk for line in chunks for chunk in line}}
@@ -79,14 +89,39 @@ class Letters:
         ends = offsets_of(list(map(len, parts)))
         spaced = np.zeros(ends[-1], bool)
         spaced[ends[1:] - 1] = True
-        return cls([letter for part in parts for letter in part], spaced, ends[offsets_of(list(map(len, chunks)))])
+        written = [letter for part in parts for letter in part]
+        return cls(written, spaced, ends[offsets_of(list(map(len, chunks)))], apostrophes)
 
     def __len__(self) -> int:
         return len(self.written)
 
     @cached_property
     def distinct(self) -> tuple[Column, tuple[str, ...]]:
-        return intern(self.written)
+        """An apostrophe that is a letter is always the same one."""
+        read = list(self.written)
+        if self.apostrophes:
+            lines, letters = self._spelt.split("\n"), self._letter_at.tolist()
+            for line, start in zip(lines, offsets_of([len(line) + 1 for line in lines]).tolist(), strict=False):
+                for at in letters_among(line, self.apostrophes):
+                    read[letters[start + at]] = "ʼ"
+        return intern(read)
+
+    @cached_property
+    def _spelt(self) -> str:
+        gaps = np.where(self.spaced, " ", "")
+        gaps[self.offsets[1:] - 1] = "\n"
+        return "".join(map(add, self.written, gaps.tolist()))
+
+    @cached_property
+    def _letter_at(self) -> Int[np.ndarray, " characters"]:
+        return np.repeat(np.arange(len(self)), np.array(list(map(len, self.written))) + self.spaced)
+
+    @cached_property
+    def addresses(self) -> list[slice]:
+        """The letters of each URL and e-mail address."""
+        joined = "".join(self.written)
+        found = _ADDRESS.finditer(self._spelt) if any(sign in joined for sign in ("@", "://", "www.")) else ()
+        return [slice(self._letter_at[own.start()], self._letter_at[own.end() - 1] + 1) for own in found]
 
     @cached_property
     def ids(self) -> Column:
@@ -112,6 +147,8 @@ class Letters:
         places = np.arange(len(self)) + offsets_of(self.spaced)[:-1]
         kinds = np.full(len(self) + int(self.spaced.sum()), ord(" "), np.uint8)
         kinds[places] = self.kinds
+        if any("א" <= letter[0] <= "ת" for letter in self.distinct[1]):
+            kinds[places[self._letter_at[[found.start() for found in _HEBREW.finditer(self._spelt)]]]] = ord("a")
         ends = np.zeros(len(kinds), bool)
         ends[[found.end() - 1 for found in _TOKEN.finditer(kinds.tobytes().decode())]] = True
         return ends[places] & ~self.joined

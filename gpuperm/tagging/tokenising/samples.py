@@ -58,6 +58,21 @@ def as_usually_spaced(tokens: Sequence[Token]) -> list[Token]:
     return [token._replace(spaced=own) for token, own in zip(tokens, [*spaced, True], strict=True)]
 
 
+def free_forms(tokens: Sequence[Token]) -> list[str]:
+    """Those that lean on no other word, as l' and 's do."""
+    leaning = {
+        at + by
+        for at, (own, after) in enumerate(pairwise(tokens))
+        for by in (0, 1)
+        if not own.spaced and _has_letter(own) and _has_letter(after)
+    }
+    return [token.form for at, token in enumerate(tokens) if at not in leaning]
+
+
+def _has_letter(token: Token) -> bool:
+    return any(map(str.isalpha, token.form))
+
+
 def _last_letter(form: str) -> int:
     return len(form) - len(letters_in(form)[-1])
 

@@ -11,7 +11,7 @@ import regex
 from gpuperm.corpus.treebank import TaggedText, sentences_of
 from gpuperm.tagging.tokenising.samples import Token
 
-_STOP = regex.compile(r"[\p{Sentence_Terminal}\u037e]+")
+_STOP = regex.compile(r"[\p{Sentence_Terminal}\u037e…]+")
 _CLOSER = regex.compile(r"[\p{Pe}\p{Pf}\p{Quotation_Mark}]+")
 _STOP_AT_END = regex.compile(r"\p{Sentence_Terminal}[\p{Pe}\p{Pf}\p{Quotation_Mark}]*$")
 _STOP_WITHIN = regex.compile(r"\p{Sentence_Terminal}\s")

@@ -10,9 +10,11 @@ import numpy as np
 from gpuperm.base.hashing import string_ids
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.corpus.treebank import Document, indices_in, offsets_of
+from gpuperm.corpus.typed_letters import ZERO_WIDTH_SPACE, without_stray_marks
 from gpuperm.kernels.cpu.crf import Scores
 from gpuperm.tagging.crf import CRF
 from gpuperm.tagging.tokenising import samples
+from gpuperm.tagging.tokenising.apostrophes import edges_in
 from gpuperm.tagging.tokenising.features import Known, Spans, runs, templates_of
 from gpuperm.tagging.tokenising.letters import WORD_KINDS, Letters, folded, kind_of, letters_in
 from gpuperm.tagging.tokenising.multiword import Multiwords
@@ -36,6 +38,8 @@ class Tokeniser:
     """The punctuation and symbols that the sample has inside tokens, and the space if it has that."""
     known: Known = field(default_factory=lambda: np.zeros(1, np.int64))
     crf: CRF | None = None
+    apostrophes: Sequence[str] = ()
+    """The edges of a word at which the language has an apostrophe for a letter."""
 
     @classmethod
     def train(cls, sample: Document, *, seed: int = 0) -> "Tokeniser":
@@ -52,10 +56,12 @@ class Tokeniser:
         lines = [tokens for tokens in lines if tokens and _is_cut_between_letters(tokens)]
         if not lines:
             return cls()
-        letters, tokens = Letters.of(list(map(samples.line_of, lines))), [token for own in lines for token in own]
+        tokens = [token for own in lines for token in own]
+        edges = edges_in(samples.free_forms(tokens))
+        letters = Letters.of(list(map(samples.line_of, lines)), edges)
         labels, gold = _labelled(tokens, letters)
         known, only_in = _words_in(letters, np.array([label[-1:] in (WORD_END, TOKEN_END) for label in labels])[gold])
-        blank = cls(Multiwords.train(tokens), labels, _inner_marks(tokens), known)
+        blank = cls(Multiwords.train(tokens), labels, _inner_marks(tokens), known, apostrophes=edges)
         templates, prior = templates_of(letters, known, only_in, syllabic=blank.syllabic), blank._prior(letters)
         allowed = np.eye(len(labels), dtype=np.float32)[gold]
         crf = CRF.train(
@@ -70,7 +76,7 @@ class Tokeniser:
 
     def __call__(self, lines: Iterable[str]) -> Iterator[list[Token]]:
         """Each line's tokens. A space within one stands for any white space."""
-        stream = iter(lines)
+        stream = (without_stray_marks(line).replace(ZERO_WIDTH_SPACE, " ") for line in lines)
         while batch := list(islice(stream, _BATCH_LINES)):
             found = self._cut([line for line in batch if line.strip()])
             yield from (next(found) if line.strip() else [] for line in batch)
@@ -97,11 +103,13 @@ class Tokeniser:
         return prior
 
     def _cut(self, lines: list[str]) -> Iterator[list[Token]]:
-        letters, names = Letters.of(lines), list(self.labels or PLAIN_LABELS)
+        letters, names = Letters.of(lines, self.apostrophes), list(self.labels or PLAIN_LABELS)
         scores = self._prior(letters)
         if self.crf:
             templates = templates_of(letters, self.known, syllabic=self.syllabic)
             scores = self.crf.probabilities(templates, letters.offsets, scores)
+        for address in letters.addresses:
+            scores[address] = np.eye(len(names))[[0] * (address.stop - address.start - 1) + [1]]
         found, spaced = scores.argmax(1), letters.spaced
         ending = np.array([label.endswith(TOKEN_END) for label in names])
         ends = np.flatnonzero(ending[found]) + 1
@@ -125,6 +133,7 @@ class Tokeniser:
     def state(self) -> tuple[Arrays, Metadata]:
         arrays = {"known": self.known} | (self.crf.arrays("chain/") if self.crf else {})
         described = {"inner_marks": self.inner_marks, "labels": list(self.labels.items())}
+        described |= {"apostrophes": self.apostrophes} if self.apostrophes else {}
         return arrays, described | asdict(self.multiwords)
 
     @classmethod
@@ -133,7 +142,7 @@ class Tokeniser:
         labels = dict(described["labels"])
         crf = CRF.restore(with_prefix("chain/", arrays), len(labels)) if labels else None
         multiwords = Multiwords(dict(described["splits"]), dict(described["ambiguous"]), described.get("analyses", ()))
-        return cls(multiwords, labels, described["inner_marks"], arrays["known"], crf)
+        return cls(multiwords, labels, described["inner_marks"], arrays["known"], crf, described.get("apostrophes", ()))
 
 
 def _is_cut_between_letters(tokens: Sequence[Token]) -> bool:

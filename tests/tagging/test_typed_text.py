@@ -1,0 +1,122 @@
+"""Raw text as people type it."""
+
+import re
+
+import conllu
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gpuperm
+from gpuperm.corpus.treebank import TaggedText, sentences_of, untagged
+from gpuperm.corpus.typed_letters import APOSTROPHES, plain_spelling, without_stray_marks
+from gpuperm.readers.raw_text import Segments
+from gpuperm.tagging.preprocessor import Preprocessor
+from gpuperm.tagging.tagger import Tagger
+from gpuperm.tagging.tokenising.apostrophes import edges_in
+from gpuperm.tagging.tokenising.tokeniser import Tokeniser
+from tests.builders import INPUTS, validator_errors
+
+TYPED = INPUTS / "typed"
+
+
+def tagged(tmp_path, name, sample=INPUTS / "tagged/clean.txt"):
+    gpuperm.tag(TYPED / name, tmp_path / "out", train=sample)
+    found = conllu.parse((tmp_path / "out").read_text(encoding="utf-8"))
+    return [" ".join(f"{word['form']}/{word['upos']}" for word in words) for words in found]
+
+
+def cut(line, tokeniser=None):
+    return " ".join(next((tokeniser or Tokeniser()).words([line])))
+
+
+@pytest.mark.parametrize("mark", "ʼ'’")
+def test_any_apostrophe_is_the_samples_letter_and_keeps_its_spelling(tmp_path, mark):
+    sample = (TYPED / "apostrophes.sample.txt").read_text(encoding="utf-8").replace("ʼ", mark)
+    (tmp_path / "sample").write_text(sample, encoding="utf-8")
+    expected = [f"Ri/DET tz{own}i{own}/NOUN xwar/VERB ./PUNCT" for own in "ʼ’'"]
+    assert tagged(tmp_path, "apostrophes.txt", tmp_path / "sample") == expected
+
+
+def test_a_word_list_shows_that_letter_too_and_the_model_keeps_it(tmp_path):
+    (tmp_path / "list").write_text("ri\tDET\ntzʼiʼ\tPROPN\nxwar\tVERB\n", encoding="utf-8")
+    gpuperm.transfer(
+        target=TYPED / "apostrophes.txt", lexicon=tmp_path / "list", output=tmp_path / "run", self_train=False
+    )
+    written = conllu.parse((tmp_path / "run/target.parsed.conllu").read_text(encoding="utf-8"))
+    later = gpuperm.load(tmp_path / "run")("Ri tz´i´ xwar.")
+    assert [(own[1]["form"], own[1]["upos"]) for own in [*written, *later]] == [(f"tz{a}i{a}", "PROPN") for a in "ʼ’'´"]
+
+
+@pytest.mark.parametrize(
+    ("words", "line", "expected"),
+    [
+        ("tzʼiʼ", "Xcha’ ‘ri tz’i’ xwar’.", "Xcha’ ‘ ri tz’i’ xwar ’ ."),
+        ("tzʼiʼ", "Xcha': 'Ri tz'i' xwar.' Ri tz'i'.", "Xcha' : ' Ri tz'i' xwar . ' Ri tz'i' ."),
+        ("tzʼiʼ", "'Ri tz'i' xwar'", "' Ri tz'i' xwar '"),
+        ("ʻāina", "Ka 'āina ‘o Hawai‘i.", "Ka 'āina ‘o Hawai‘i ."),
+        ("ʻāina", "‘Aloha’ ka 'āina", "‘ Aloha ’ ka 'āina"),
+        ("don't ' ' 'tis", "'Dogs' don't.", "' Dogs ' don't ."),
+    ],
+)
+def test_quotation_marks_stay_apart(words, line, expected):
+    assert cut(line, Tokeniser(apostrophes=edges_in(words.split()))) == expected
+
+
+def test_two_letters_that_the_sample_tells_apart_stay_apart():
+    tagger = Tagger.train(TaggedText.of(["NOUN", "VERB"] * 5, [1] * 10, ["aʻa", "aʼa"] * 5))
+    found = tagger.tag(untagged([["aʼa"], ["aʻa"]]))
+    assert [found.tagset[tag] for tag in found.tags] == ["VERB", "NOUN"]
+
+
+def test_what_cannot_be_seen_makes_no_word_new(tmp_path):
+    assert tagged(tmp_path, "invisible.txt") == ["Kedi/NOUN sütü/NOUN içti/VERB ./PUNCT"] * 3
+    tagger = Tagger.train(TaggedText.of(["NOUN", "PUNCT", "NOUN"], [3], ["kedi", "...", 'צה"ל']))
+    assert tagger.knows(untagged([["ke\u00addi", "\u200fkedi", "…", "צה״ל", "ke\u200cdi"]])).tolist() == [True] * 4 + [
+        False
+    ]
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ('צה"ל אמר: "ג\'ירפה" וכו\'.', 'צה"ל אמר : " ג\'ירפה " וכו\' .'),
+        ("צה״ל", "צה״ל"),
+        ("ខ្ញុំ\u200bទៅ", "ខ្ញុំ ទៅ"),
+        ("(See https://example.org/a_(b)?c=1&d.)", "( See https://example.org/a_(b)?c=1&d . )"),
+        ("At www.example.org, or <a.b+c@mail.example.org>.", "At www.example.org , or < a.b+c@mail.example.org > ."),
+        ("and/or @home", "and / or @ home"),
+    ],
+)
+def test_tokens_by_unicodes_rules(line, expected):
+    assert cut(line) == expected
+
+
+def test_an_address_is_one_token_whatever_the_sample(tmp_path):
+    assert [len(line.split()) for line in tagged(tmp_path, "addresses.txt")] == [4, 4]
+
+
+def test_a_text_without_capitals_has_sentences(tmp_path):
+    assert len(tagged(tmp_path, "lower-case.txt")) == 6
+    (found,) = Preprocessor().cut(Segments("text", ["Kedi geldi… Su aktı... Çocuk vb. şeyler."], None))
+    assert found.text.lengths.tolist() == [3, 3, 5]
+
+
+LINES = st.text("aא'’ʼ\" .@/:w\u200b\u200f\u00ad\u0301", min_size=1, max_size=14).map("a{}".format)
+
+
+@given(st.lists(LINES, min_size=1, max_size=3), st.sets(st.sampled_from(["start", "end"])))
+def test_no_letter_is_lost_or_respelt(lines, edges):
+    (found,) = Preprocessor(tokeniser=Tokeniser(apostrophes=sorted(edges))).cut(
+        Segments("", lines, None, layout="lines")
+    )
+    expected = [re.sub("[ \u200b]", "", without_stray_marks(line)) for line in lines]
+    assert list(map("".join, sentences_of(found.text))) == expected
+
+
+def test_a_zero_width_space_is_recorded_in_valid_output(tmp_path):
+    (tmp_path / "text").write_text("\u200fKedi\u200bsütü iç\u00adti\u200e.\n", encoding="utf-8")
+    gpuperm.tag(tmp_path / "text", tmp_path / "tagged", train=INPUTS / "tagged/clean.txt")
+    gpuperm.parse(None, tmp_path / "tagged", tmp_path / "out")
+    assert r"SpacesAfter=\u200B" in (tmp_path / "out").read_text() and not validator_errors(tmp_path / "out")
+    assert {plain_spelling(f"a{mark}") for mark in APOSTROPHES} == {"a'"}
