@@ -16,6 +16,7 @@ from benchmarks import (
     kernels,
     parsers,
     raw_text,
+    reading,
     resources,
     study,
     tokenising,
@@ -38,6 +39,7 @@ DEFAULT = {
     "parsers": parsers.speed,
     "parse": whole_process.parsing,
     "retrain": whole_process.retraining,
+    "elan": reading.elan_files,
     "without-tags": whole_process.without_tags,
 }
 ON_REQUEST = {
@@ -64,7 +66,7 @@ ON_REQUEST = {
     "validity": checks.validity,
 }
 BENCHMARKS = DEFAULT | ON_REQUEST
-WITHOUT_DATA = {"kernels", "gpu", "backends", "roofline"}
+WITHOUT_DATA = {"kernels", "gpu", "backends", "roofline", "elan"}
 
 
 def main(argv: Sequence[str]) -> int:

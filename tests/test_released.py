@@ -41,7 +41,8 @@ def test_commands_take_their_flags(release):
         for word in name.split():
             command = command.commands[word]
         now = {(action.option_strings or [action.dest])[0]: action for action in command._actions}
-        assert {flag: now[flag].nargs for flag in released} == {flag: nargs for flag, (nargs, _) in released.items()}
+        # One that took a single value may take several.
+        assert all(now[flag].nargs in (nargs, "+" if nargs is None else nargs) for flag, (nargs, _) in released.items())
         assert all(released[flag][1] for flag, action in now.items() if action.required)
 
 

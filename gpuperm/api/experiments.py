@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import READING, from_preset, unused, warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output
+from gpuperm.corpus.sentence_ids import as_corpus
 from gpuperm.corpus.tag_names import is_universal
 from gpuperm.corpus.treebank import Document
 from gpuperm.evaluation.scores import Scores
@@ -32,7 +34,7 @@ from gpuperm.pipeline.supplies import Supplies
 from gpuperm.pipeline.transfer import preprocessor_of, transfer_settings
 from gpuperm.pipeline.transfer import transfer as run_transfer
 from gpuperm.readers.raw_text import read_bible, read_segments
-from gpuperm.readers.reader import Location, Reader, each_of, files_of
+from gpuperm.readers.reader import Location, Reader, each_of, files_of, name_of
 from gpuperm.readers.word_lists import read_word_list
 from gpuperm.runs.grid.config import read_grid
 from gpuperm.runs.grid.running import run_grid
@@ -151,7 +153,9 @@ def _cut(
         texts = [read_segments(path, reader) for path in files]
     if not (can_tag or any(text.words and is_glossed(text.words.text) for text in texts)):
         return None
-    return Document.join([piece for text in texts for piece in preprocessor.cut(text)])
+    return replace(
+        Document.join(as_corpus([Document.join(list(preprocessor.cut(text))) for text in texts])), name=name_of(target)
+    )
 
 
 def _warn_of_known_language(job: Job, network: Parser | None, files: Sequence[Path]) -> None:

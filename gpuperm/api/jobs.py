@@ -1,6 +1,7 @@
 """Reading the files of a run that reorders."""
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from gpuperm.base.errors import InputError, UntaggedError
@@ -43,7 +44,7 @@ def read_inputs(
         try:
             document = own.document(target, expected={tag for part in sources for tag in part.text.tagset})
         except UntaggedError:
-            if cut is None or str(target) == "-" or (document := cut(target)) is None:
+            if cut is None or Path("-") in files_of(target, tag_files=True) or (document := cut(target)) is None:
                 raise
     if sources and not stored:
         note_library_scheme(settings, own)

@@ -54,9 +54,8 @@ def tag(
         check_output(path, inputs=inputs)
     check_apart(save_model, output, "the tagged text")
     reader = Reader(settings)
-    learned = (
-        Preprocessor.load(model) if model else Preprocessor.train(reader.document(train or ""), seed=settings.seed)
-    )
+    sample = reader.document(train, beside_input=bool(input or texts)) if train else None
+    learned = Preprocessor.train(sample, seed=settings.seed) if sample else Preprocessor.load(model or "")
     assert learned.tagger
     tagset, reads_raw = learned.tagger.tagset, isinstance(learned.tagger, Tagger)
     used = READING | ({"seed"} if train else set())

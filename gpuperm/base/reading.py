@@ -1,4 +1,4 @@
-"""The one place where a user's bytes become text: gzip, encodings, line ends and size limits."""
+"""The one place where a user's bytes become text: gzip, spreadsheets, encodings, line ends and size limits."""
 
 import codecs
 import gzip
@@ -9,15 +9,15 @@ import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import IO, cast
 
-from gpuperm.base import limits
+from gpuperm.base import limits, office
 from gpuperm.base.errors import InputError
 
 PathLike = str | Path
 _CHUNK = 2**18
-_OFFICE_FILES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,17 +37,20 @@ def check_one_pipe(paths: Iterable[PathLike | None]) -> None:
 
 def read_text(path: PathLike, *, encoding: str | None = None) -> str:
     """A whole file, with "\\n" line ends. `encoding` applies only if the file is not Unicode."""
-    chunks: list[bytes] = []
-    size = 0
-    for chunk in _chunks(path):
-        check_size(size := size + len(chunk), path)
-        chunks.append(chunk)
+    chunks = list(_within_limit(_chunks(path), path))
     try:
         return "".join(_decode(iter(chunks), path, None))
     except _NotUnicodeError:
         if encoding is None:
             raise
     return "".join(_decode(iter(chunks), path, encoding))
+
+
+def _within_limit(chunks: Iterable[bytes], path: PathLike) -> Iterator[bytes]:
+    size = 0
+    for chunk in chunks:
+        check_size(size := size + len(chunk), path)
+        yield chunk
 
 
 def composed(text: str) -> str:
@@ -156,9 +159,10 @@ def _marked_encoding(start: bytes) -> str | None:
 def _decode(chunks: Iterator[bytes], path: PathLike, legacy: str | None) -> Iterator[str]:
     name = display_name(path)
     chunk = next(chunks, b"")
-    if chunk.startswith(_OFFICE_FILES):
-        remedy = "Save a spreadsheet as CSV in UTF-8, and a document as plain text. Unpack an archive."
-        raise InputError("is a spreadsheet, a document or a zip archive, not text.", remedy, file=name)
+    if chunk.startswith(office.SIGNATURES):
+        table = office.spreadsheet_text(b"".join(_within_limit(chain([chunk], chunks), path)), name).encode()
+        chunks, legacy = (table[at : at + _CHUNK] for at in range(0, len(table), _CHUNK)), None
+        chunk = next(chunks, b"")
     encoding = _marked_encoding(chunk) or legacy or "utf-8"
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
     line, open_length = 1, 0

@@ -17,7 +17,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "S",
         "help": "treebanks: CoNLL-U files, folders, or ud:NAME",
     },
-    "target": {"metavar": "T", "help": "tagged text: CoNLL-U, word/TAG, a word a line, a table, Toolbox and more"},
+    "target": {
+        "nargs": "+",
+        "action": "extend",
+        "metavar": "T",
+        "help": "files or folders of tagged text: CoNLL-U, word/TAG, a table, Toolbox, ELAN and more",
+    },
     "test": {"metavar": "G", "help": "target trees to score on"},
     "trees": {
         "nargs": "+",

@@ -1,9 +1,11 @@
 """Reading and giving `sent_id`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from gpuperm.base.reading import composed
 from gpuperm.corpus.identity import keys_by_spelling
 from gpuperm.corpus.treebank import Document, Text
 
@@ -36,6 +38,32 @@ def with_lasting_ids(document: Document) -> Document:
     stem = re.sub(r"\W+", "-", Path(document.name).name.lstrip(".").partition(".")[0])
     marked = enumerate(zip(document.blocks, keys_by_spelling(document.text).tolist(), strict=True), 1)
     return replace(document, blocks=[_with_id(block, f"{stem}-{at}-{key % 16**4:04x}") for at, (block, key) in marked])
+
+
+def as_corpus(parts: Sequence[Document]) -> list[Document]:
+    """Each of several files begins a document of its name. If their sentences' ids clash, those get that name too."""
+    if len(parts := [part for part in parts if part.blocks]) < 2:
+        return list(parts)
+    paths = [Path(part.name.removesuffix(".gz")) for part in parts]
+    namings = (
+        [own.stem for own in paths],
+        [f"{own.parent.name}-{own.stem}" for own in paths],
+        [own.name for own in paths],
+    )
+    names = next(
+        (own for own in namings if len(set(own)) == len(own)), [f"{own.stem}-{at}" for at, own in enumerate(paths, 1)]
+    )
+    ids = [set(map(sentence_id, part.blocks)) - {None} for part in parts]
+    clash, found = sum(map(len, ids)) > len(set().union(*ids)), []
+    for part, name in zip(parts, (composed(re.sub(r"[\s/]+", "_", own)) for own in names), strict=True):
+        blocks = [
+            _with_id(block, f"{name}-{own}") if clash and (own := sentence_id(block)) else block
+            for block in part.blocks
+        ]
+        if not re.search(r"(?m)^#\s*newdoc", blocks[0]):
+            blocks[0] = f"# newdoc id = {name}\n{blocks[0]}"
+        found.append(replace(part, blocks=blocks))
+    return found
 
 
 def _with_id(block: str, name: str) -> str:

@@ -12,8 +12,9 @@ from gpuperm.base.reading import PathLike, composed, display_name, read_text, st
 from gpuperm.corpus.treebank import Document, sentences_of
 from gpuperm.corpus.typed_letters import without_stray_marks
 from gpuperm.corpus.wording import counted
-from gpuperm.readers.layouts import TEXT_LAYOUTS, both_sides, conll, usfm, verse_table, verses
+from gpuperm.readers.layouts import TEXT_LAYOUTS, both_sides, conll, elan, usfm, verse_table, verses
 from gpuperm.readers.reader import Reader, files_of
+from gpuperm.readers.scanning.foreign import refuse_foreign, refuse_xml
 from gpuperm.readers.scanning.passages import HOW_TO_NUMBER, RANGE, Passage
 from gpuperm.readers.scanning.request import Request, sample_of
 
@@ -82,12 +83,18 @@ def segments_of(text: str, request: Request, reader: Reader) -> Segments:
         # Other layouts are numbered as they are read, which says nothing about their translation.
         numbered = ids == [str(at + 1) for at in range(len(ids))] and not conll.fit(sample_of(text), request)
         return Segments(request.file, lines, ids if len(ids) == len(named) and not numbered else None, document)
+    text = without_stray_marks(text)
     name = reader.choice.text or next(name for name in TEXT_LAYOUTS if TEXT_LAYOUTS[name].recognises(text))
-    reader.layout_applied |= bool(reader.choice.text)
-    passages = TEXT_LAYOUTS[name].passages(without_stray_marks(request.composed(text)), request)
+    if name == "elan":
+        request = replace(request, details=reader.choice.details if reader.choice.name in (None, name) else {})
+    reader.layout_applied |= bool(reader.choice.text or request.details)
+    passages = TEXT_LAYOUTS[name].passages(request.composed(text), request)
     if not (plain := name in ("lines", "paragraphs")):
         passages = _with_ids(passages, request)
-    size = counted(sum(passage.text not in ("", RANGE) for passage in passages), "line" if plain else "verse")
+    size = counted(
+        sum(passage.text not in ("", RANGE) for passage in passages),
+        "line" if plain else "sentence" if name == "elan" else "verse",
+    )
     log.info("%s: read as %s: %s.", request.file, TEXT_LAYOUTS[name].SUMMARY, size)
     return replace(from_passages(passages, request.file), layout=reader.choice.text)
 
@@ -111,6 +118,10 @@ def _with_ids(passages: list[Passage], request: Request) -> list[Passage]:
                 passage.line,
                 passage.text[:60],
             )
+        elif kept and passage.name == next(reversed(kept)):
+            message = "%s, line %d: the id %s is used twice, so both parts are taken for one verse."
+            log.warning(message, request.file, passage.line, passage.name[:40])
+            kept[passage.name] = kept[passage.name]._replace(text=f"{kept[passage.name].text} {passage.text}".strip())
         elif not passage.name or passage.name in kept:
             cause = f"the id {passage.name[:40]} is used twice." if passage.name else "this line has no id."
             if not request.skip_invalid:
@@ -127,7 +138,11 @@ def running_text(path: PathLike, *, encoding: str | None = None) -> Iterator[str
     start = list(itertools.islice(lines, 500))
     if usfm.recognises("\n".join(start)):
         return (passage.text for passage in usfm.passages("\n".join([*start, *lines]), Request(display_name(path))))
-    sample = "\n".join(start)
+    sample, request = "\n".join(start), Request(display_name(path))
+    if elan.recognises(sample):
+        return (passage.text for passage in elan.passages("\n".join([*start, *lines]), request))
+    refuse_foreign(sample, request)
+    refuse_xml(sample, request)
     ids = _ID_AND_TAB if verse_table.separator_of(sample) == "\t" else verses.id_pattern(sample)
     texts = (
         line[found.end() :] if ids and (found := ids.match(line)) else line for line in itertools.chain(start, lines)

@@ -1,5 +1,6 @@
 """Reading sources and targets from files and folders."""
 
+import logging
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
@@ -8,10 +9,11 @@ from typing import TypeAlias
 
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError, UntaggedError, listing
-from gpuperm.base.progress import log
+from gpuperm.base.progress import log, say_once
 from gpuperm.base.reading import PathLike, check_size, display_name, read_text
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.relations import harmonised
+from gpuperm.corpus.sentence_ids import as_corpus
 from gpuperm.corpus.treebank import Document, TaggedText, Treebank
 from gpuperm.corpus.wording import HOW_TO_TAG, counted
 from gpuperm.readers.download import treebank_folder
@@ -27,7 +29,12 @@ from gpuperm.readers.tag_map import read_tag_map
 
 _SUFFIXES = (".conllu", ".conll", ".conllx", ".conllup")
 # A folder stands for its files of the first of these kinds that it has.
-_TEXT_SUFFIXES = ((".txt",), (".csv", ".tsv", ".vrt", ".vert", ".flextext", ".tbt", ".sfm", ".usfm"))
+_TEXT_SUFFIXES = (
+    (".eaf",),
+    (".txt",),
+    (".csv", ".tsv", ".vrt", ".vert", ".flextext", ".tbt", ".sfm", ".usfm", ".xlsx", ".ods"),
+    (".xml",),
+)
 Location: TypeAlias = PathLike | Sequence["Location"]
 Lenient: TypeAlias = Callable[[str, Request], Iterator[Document] | None]
 
@@ -49,7 +56,15 @@ def files_of(location: Location, *, tag_files: bool = False) -> list[Path]:
     kinds = (_SUFFIXES, *_TEXT_SUFFIXES) if tag_files else (_SUFFIXES,)
     files = next(filter(None, (files_ending(path, suffixes) for suffixes in kinds)), [])
     if not files:
-        raise InputError("this folder holds no CoNLL-U files.", "Their names end in .conllu or .conllu.gz.", file=path)
+        wanted = "texts" if tag_files else "CoNLL-U files"
+        endings = listing([suffix for suffixes in kinds for suffix in suffixes], most=20)
+        raise InputError(f"this folder holds no {wanted}.", f"Their names end in {endings}.", file=path)
+    others = [own.name for suffixes in kinds[1:-1] for own in files_ending(path, suffixes) if own not in files]
+    if others and not conll_files(path):
+        say_once(
+            logging.WARNING,
+            f"{path}: only files of one kind are read, and not {listing(others)}. Name any that you need.",
+        )
     return files
 
 
@@ -61,7 +76,7 @@ def files_ending(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
     return sorted(
         path
         for path in folder.iterdir()
-        if path.name.lower().removesuffix(".gz").endswith(suffixes) and not path.name.startswith(".")
+        if path.name.lower().removesuffix(".gz").endswith(suffixes) and not path.name.startswith((".", "~$"))
     )
 
 
@@ -85,7 +100,7 @@ class Reader:
         trees, blocks = [], list[str]()
         for path in files_of(location):
             request = self.request(display_name(path))
-            found = scan_tagged(read_text(path, encoding=self.encoding), request, self.choice, for_trees=True)
+            found = scan_tagged(read_text(path, encoding=self.encoding), request, self.choice, as_conllu=True)
             if found is None:
                 raise no_trees(request.file)
             if found.word_lines:
@@ -100,15 +115,24 @@ class Reader:
         _check_count(joined.text.tagset, limits.TAGS, "tags", name_of(location))
         return Treebank(name_of(location), joined.text, blocks, joined)
 
-    def document(self, location: Location, *, expected: Collection[str] = ()) -> Document:
-        """Tagged text in any layout, without its trees. A missing tag gets a stand-in, but stays `_` in `blocks`."""
+    def document(self, location: Location, *, expected: Collection[str] = (), beside_input: bool = False) -> Document:
+        """Tagged text in any layout, without its trees. A missing tag gets a stand-in, but stays `_` in `blocks`.
+
+        With `beside_input`, `--layout` may be meant for another file, so it holds for CoNLL-U only if it names XPOS.
+        """
+        as_conllu = beside_input and [self.choice.details.get(key) for key in ("word", "tag")] not in (
+            ["2", "5"],
+            [None, "5"],
+        )
         parts = [
-            self._document(read_text(path, encoding=self.encoding), self.request(display_name(path), expected))
+            self._document(
+                read_text(path, encoding=self.encoding), self.request(display_name(path), expected), as_conllu=as_conllu
+            )
             for path in files_of(location, tag_files=True)
         ]
         if not any(part.blocks for part in parts):
             raise _no_text(location)
-        joined = replace(Document.join(parts), name=name_of(location))
+        joined = replace(Document.join(as_corpus(parts)), name=name_of(location))
         _check_count(joined.text.tagset, limits.TAGS, "tags", joined.name)
         return joined
 
@@ -137,7 +161,7 @@ class Reader:
 
     def words(self, text: str, request: Request) -> Document | None:
         """A file that is cut into words, with `_` for each tag that it lacks. None if it is running text."""
-        if (found := scan_words(text, request, self.choice)) is None:
+        if (found := scan_words(text, request, self.choice)) is None or not found.is_cut:
             return None
         _describe(found)
         _list_faults(found)
@@ -168,8 +192,8 @@ class Reader:
         _list_faults(found)
         return Treebank(found.file, trees.text, [found.blocks[sentence] for sentence in kept], trees)
 
-    def _document(self, text: str, request: Request) -> Document:
-        found = scan_tagged(text, request, self.choice)
+    def _document(self, text: str, request: Request, *, as_conllu: bool = False) -> Document:
+        found = scan_tagged(text, request, self.choice, as_conllu=as_conllu)
         if found is None:
             remedy = f"{HOW_TO_TAG}\nIf it has tags, say where, as in --layout columns,tag=2 or --layout mark=_."
             raise UntaggedError("this is untagged text.", remedy, file=request.file)
@@ -225,7 +249,9 @@ def _no_text(location: Location) -> InputError:
 
 
 def name_of(location: Location) -> str:
-    return display_name(location) if isinstance(location, str | Path) else listing(location, most=3)
+    if isinstance(location, str | Path):
+        return display_name(location)
+    return name_of(location[0]) if len(location) == 1 else listing(location, most=3)
 
 
 def _check_count(labels: Collection[str], limit: int, kind: str, file: str) -> None:

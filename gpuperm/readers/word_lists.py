@@ -13,12 +13,13 @@ from gpuperm.corpus.tag_names import UNIVERSAL, usual_meaning
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.corpus.wording import counted
 from gpuperm.readers.layouts import conll
-from gpuperm.readers.layouts.flextext import parsed_xml, text_of
 from gpuperm.readers.layouts.toolbox import fields_of
 from gpuperm.readers.reader import Reader
 from gpuperm.readers.scanning.cells import Row, rows_of
 from gpuperm.readers.scanning.column_names import NAMES, plain_name
+from gpuperm.readers.scanning.foreign import refuse_foreign
 from gpuperm.readers.scanning.request import Request, sample_of
+from gpuperm.readers.scanning.xml import parsed_xml, text_of
 from gpuperm.readers.tag_proposal import offer_tag_map
 from gpuperm.readers.tag_sets import mapped_tag
 
@@ -53,6 +54,7 @@ def read_word_list(path: PathLike, reader: Reader) -> Dictionary:
     text, request = read_text(path, encoding=reader.encoding), reader.request(display_name(path))
     if text.strip() and conll.fit(sample_of(text), request):
         raise request.error("this is CoNLL-U, not a word list.", "Give tagged text as --target.")
+    refuse_foreign(sample_of(text), request)
     is_toolbox = re.search(r"(?m)^\\\w", sample_of(text))
     layout, read = (
         ("LIFT", _lift) if text.lstrip()[:1] == "<" else ("Toolbox", _toolbox) if is_toolbox else ("a table", _table)

@@ -4,15 +4,22 @@ import csv
 import io
 import itertools
 import json
+import re
+import zipfile
+from functools import partial
 from xml.sax.saxutils import escape
+
+import openpyxl
 
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.blocks import FORM, UPOS, word_rows
 from gpuperm.readers.reader import Reader
+from gpuperm.readers.scanning.punctuation import is_punctuation
+from tests.files.elan import elan
 
 
 def read(path, content, **options):
-    path.write_text(content, encoding="utf-8")
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return Reader(Settings(**options)).document(path)
 
 
@@ -66,6 +73,74 @@ def flextext(text):
     phrases = ("".join(word.format(escape(w), escape(t)) for w, t in words) for words in text)
     body = "".join(f"<phrase><words>{words}</words></phrase>" for words in phrases)
     return f"<document><interlinear-text><phrases>{body}</phrases></interlinear-text></document>"
+
+
+def webanno(text):
+    lines = ["#FORMAT=WebAnno TSV 3.3", "#T_SP=de.tudarmstadt.ukp.dkpro.core.api.lexmorph.type.pos.POS|coarseValue", ""]
+    for s, words in enumerate(text, 1):
+        lines += ["", "#Text=" + " ".join(w for w, _ in words)]
+        escaped = [(re.sub(r"[][\\|_;*]", r"\\\g<0>", w), t) for w, t in words]
+        lines += [f"{s}-{i}\t{9 * i}-{9 * i + 8}\t{w}\t{t}\t" for i, (w, t) in enumerate(escaped, 1)]
+    return "\n".join(lines)
+
+
+def xlsx(*sheets):
+    book, out = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(out)
+    return out.getvalue()
+
+
+def ods(rows, repeats=1):
+    cell = '<table:table-cell office:value-type="string" table:number-columns-repeated="{}">'
+    cell += "<text:p>{}</text:p></table:table-cell>"
+    cells = ("".join(cell.format(repeats, escape(str(own))) for own in row) for row in rows)
+    body = "".join(f'<table:table-row table:number-rows-repeated="{repeats}">{own}</table:table-row>' for own in cells)
+    content = f'<table:table table:name="One">{body}</table:table>'
+    for name in ("spreadsheet", "body", "document-content"):
+        content = f"<office:{name}>{content}</office:{name}>"
+    return archive(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<m/>",
+            "content.xml": content,
+        }
+    )
+
+
+def archive(members, compression=zipfile.ZIP_STORED):
+    with zipfile.ZipFile(out := io.BytesIO(), "w", compression) as file:
+        for name, content in members.items():
+            file.writestr(name, content)
+    return out.getvalue()
+
+
+def word_table(text):
+    return [["sentence", "word", "pos"], *([s, w, t] for s, words in enumerate(text, 1) for w, t in words)]
+
+
+def examples(text):
+    """With a gloss for each word, and a line of tags."""
+    tiers = (
+        [[w for w, _ in words], ["." if is_punctuation(w) else "go-PST" for w, _ in words], [t for _, t in words]]
+        for words in text
+    )
+    return "".join(
+        f"({s}) " + "\n    ".join([*map(" ".join, lines), "'A translation.'\n\n"]) for s, lines in enumerate(tiers, 1)
+    )
+
+
+def cldf(text):
+    out = io.StringIO()
+    rows = (
+        [s, " ".join(w for w, _ in words), *map("\t".join, zip(*((w, "go", t) for w, t in words), strict=True))]
+        for s, words in enumerate(text)
+    )
+    csv.writer(out).writerows([["ID", "Primary_Text", "Analyzed_Word", "Gloss", "POS"], *rows])
+    return out.getvalue()
 
 
 def two_lines(text):
@@ -125,4 +200,15 @@ WRITERS = {
     ),
     "trees": (vertical("  ({t} {w})", "(S\n", ")\n"), "brackets"),
     "two lines": (two_lines, "interlinear"),
+    "verifiable xml": (lambda text: re.sub(r"(</?)phrase>", r"\1word>", flextext(text)), "flextext"),
+    "elan": (elan, "elan,word=word,tag=pos"),
+    "elan, backwards": (partial(elan, order=reversed), "elan"),
+    "elan, words that share their sentence's time": (partial(elan, words="timed", order=reversed), "elan"),
+    "elan, words with times": (partial(elan, words="within", order=reversed), "elan"),
+    "elan, words on their own": (partial(elan, words="top"), "elan"),
+    "webanno": (webanno, "webanno,tag=coarseValue"),
+    "examples": (examples, "examples"),
+    "cldf": (cldf, "cldf"),
+    "xlsx": (lambda text: xlsx(word_table(text)), "table"),
+    "ods": (lambda text: ods(word_table(text)), "table"),
 }

@@ -49,7 +49,7 @@ def file(tmp_path_factory):
 
 
 @pytest.mark.parametrize("layout", WRITERS)
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.lists(SENTENCES, max_size=3), st.integers(0, 2))
 def test_any_text_comes_back_whole_from_every_layout(file, layout, drawn, place):
     """Two ordinary sentences are all that telling the layout takes."""

@@ -16,6 +16,7 @@ from gpuperm.readers.raw_text import read_segments, running_text
 from gpuperm.readers.reader import Reader
 from gpuperm.tagging.preprocessor import Preprocessor
 from tests.builders import INPUTS
+from tests.files.elan import transcription
 
 WORDS = st.sampled_from(
     [
@@ -59,6 +60,7 @@ def numbered(pattern, top=""):
 
 
 WRITERS = {
+    "elan": [transcription],
     "lines": [numbered("{1}\n"), numbered("{1}\n\n")],
     "paragraphs": [" ".join],
     "verses": [numbered("GEN 1:{} {}\n"), numbered("[3:{}] {}\n"), numbered("400010{:02} {}\n"), numbered("{}. {}\n")],

@@ -120,7 +120,7 @@ def test_foreign_tags_and_raw_text(tmp_path):
         (PLAIN.replace("4\tred", "7\tred"), "line 6: expected word 4"),
         (PLAIN.replace("6\t.", "6-7\tx" + "\t_" * 8 + "\n6\t."), "covers words that the sentence lacks"),
         (gzip.compress(PLAIN.encode())[:-9], "cut short"),
-        (b"PK\x03\x04\0\0\0\0", "not text"),
+        (b"PK\x03\x04\0\0\0\0", "archive is cut short"),
         ("", "holds no sentences"),
         ("x" * (limits.LINE_CHARACTERS + 1), "a line is longer"),
         (sentence("a/X/0/root " * (limits.SENTENCE_WORDS + 1)), "more than 2,000 words"),

@@ -106,7 +106,8 @@ def test_unknown_classes_get_a_tag_map(read, tmp_path, caplog):
         ((INPUTS / "plain.conllu").read_text(), "this is CoNLL-U"),
         ("\\t Kedi geldi\n\\g cat came\n", "interlinear text as --target"),
         ("<lift><entry>", "not valid XML"),
-        ("<html></html>", "not a LIFT dictionary"),
+        ("<html></html>", "a web page"),
+        ("<entries></entries>", "not a LIFT dictionary"),
     ],
 )
 def test_what_is_no_word_list_is_refused(read, content, message):

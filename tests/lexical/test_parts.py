@@ -152,7 +152,12 @@ def test_verses_as_spreadsheets_save_them(tmp_path, line):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("One two\tv1", "has no id"), ("v1\tOne\tnote", "more than two"), ("v1\ta\nv1\tb", "twice")]
+    ("text", "message"),
+    [
+        ("One two\tv1", "has no id"),
+        ("v1\tOne\tnote", "more than two"),
+        ("v1\tOne two\nv2\tA b c d\nv1\tE f g h", "twice"),
+    ],
 )
 def test_malformed_verses(tmp_path, text, message):
     (tmp_path / "text").write_text(text)

@@ -24,12 +24,16 @@ class Layout(Protocol):
 # Of two layouts that are both certain, the earlier wins.
 _MODULES = {
     "conllu": "conll",
+    "webanno": "webanno",
+    "elan": "elan",
     "flextext": "flextext",
     "xml": "xml_words",
     "json": "json_lines",
     "brackets": "brackets",
     "toolbox": "toolbox",
+    "cldf": "example_table",
     "table": "table",
+    "examples": "examples",
     "conll2009": "conll2009",
     "columns": "columns",
     "pairs": "pairs",
@@ -49,6 +53,12 @@ class TextLayout(Protocol):
     def passages(self, text: str, request: Request) -> list[Passage]: ...
 
 
-_TEXT_MODULES = {"usfm": "usfm", "verse-table": "verse_table", "verses": "verses", "lines": "plain_lines"}
+_TEXT_MODULES = {
+    "elan": "elan",
+    "usfm": "usfm",
+    "verse-table": "verse_table",
+    "verses": "verses",
+    "lines": "plain_lines",
+}
 _TEXT_MODULES["paragraphs"] = "plain_lines"
 TEXT_LAYOUTS = Registry[TextLayout]("text", {name: f"{__name__}.{module}" for name, module in _TEXT_MODULES.items()})

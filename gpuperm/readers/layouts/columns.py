@@ -54,7 +54,7 @@ def scan_untagged(text: str, request: Request) -> Scan | None:
     roles = replace(find_roles(plain, request, {}, among=[-1]), tag=None)
     words = [row.cell(roles.word) for row in plain]
     # Verses have an id and a sentence on each line.
-    if 2 * sum(is_id(row.cell(roles.word)) or any(cell.count(" ") > 2 for cell in row.cells) for row in plain) >= len(
+    if 2 * sum(is_id(row.cell(roles.word)) or any(len(cell.split()) > 3 for cell in row.cells) for row in plain) >= len(
         plain
     ):
         return None

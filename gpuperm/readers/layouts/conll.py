@@ -33,6 +33,8 @@ def fit(sample: str, request: Request) -> float:
     lines = [line for written in sample.split("\n") if (line := written.strip()) and line[0] != "#"]
     if not lines or _PLUS_HEADER.match(sample):
         return CERTAIN
+    if "#FORMAT=WebAnno" in sample[:100]:
+        return 0.0
     # A spreadsheet of the same columns has their names on top.
     if not _ID.match(lines[0]) and any("form" in line.lower().split() for line in lines[:5]):
         return 0.0

@@ -47,7 +47,7 @@ def scan(text: str, request: Request) -> Scan:
                 else:
                     word.fields[f"Line{place}"] = value
         sentences.append(sentence)
-    return as_scan(sentences, request, SUMMARY)
+    return as_scan(sentences, request, SUMMARY, interlinear=True)
 
 
 def _groups(text: str, request: Request) -> list[list[Line]]:

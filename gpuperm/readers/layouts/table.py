@@ -1,4 +1,4 @@
-"""A spreadsheet saved as CSV or TSV, with a header that names its columns in any order."""
+"""A spreadsheet, CSV or TSV, with a header that names its columns in any order."""
 
 import re
 
@@ -40,9 +40,9 @@ def scan(text: str, request: Request) -> Scan:
     roles = _roles(header, plain, request)
     word, tag = (repr(header.cell(at)) if header.cell(at) else "no named column" for at in (roles.word, roles.tag))
     reading = f"a table (words in {word}, tags in {tag}, header on line {rows[start].line})"
-    if _spaced(plain, roles.word) and _spaced(plain, roles.tag):
+    if in_sentences := _spaced(plain, roles.word) and _spaced(plain, roles.tag):
         body = [part for row in body for part in _words_of(row, roles, request)]
-    return scan_rows(body, roles, separator, request, reading)
+    return scan_rows(body, roles, separator, request, reading, interlinear=in_sentences)
 
 
 def _spaced(rows: list[Row], column: int | None) -> bool:

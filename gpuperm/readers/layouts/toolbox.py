@@ -9,22 +9,13 @@ from gpuperm.readers.scanning.request import CERTAIN, MARGIN, Request
 from gpuperm.readers.scanning.scan import Scan
 from gpuperm.readers.scanning.sentences import Collector, Word, as_scan, comment
 from gpuperm.readers.scanning.tag_fit import CAPITALS_FIT, tag_fit
-from gpuperm.readers.scanning.tiers import aligned, is_punctuation, stem_of
+from gpuperm.readers.scanning.tiers import USUAL_NAMES, aligned, annotate
 
 SUMMARY = "Toolbox interlinear text"
 DETAILS = ("word", "tag", "sentence", "ends")
-_USUAL = {
-    "word": ("tx", "t", "txt", "text", "wd", "word"),
-    "tag": ("ps", "pos", "p"),
-    "sentence": ("ref", "rf", "segnum"),
-    "Morphemes": ("mb", "m", "mph", "morph"),
-    "Gloss": ("ge", "g", "gl", "gls", "gloss"),
-    "translation": ("ft", "f", "fte", "tr", "trans"),
-}
 _ALIGNED = ("tag", "Gloss", "Morphemes")
 # ELAN adds the speaker after an @.
 _FIELD = re.compile(r"[ \t]*\\([^\s@]+)\S*[ \t]?(.*)")
-_NOT_ANALYSED = re.compile(r"\*{3}|\?{3}")
 
 
 class _Field(NamedTuple):
@@ -41,7 +32,7 @@ def fit(sample: str, request: Request) -> float:
     # USFM is written with the same backslashes.
     if "v" in markers:
         return CERTAIN * ("tx" in markers)
-    return CERTAIN * bool(len(markers) > 1 or markers.intersection(_USUAL["word"]))
+    return CERTAIN * bool(len(markers) > 1 or markers.intersection(USUAL_NAMES["word"]))
 
 
 def scan(text: str, request: Request) -> Scan:
@@ -65,7 +56,7 @@ def scan(text: str, request: Request) -> Scan:
         else:
             bundle.append(field)
     tiers = f"words in \\{roles['word']}" + (f", tags in \\{roles['tag']}" if "tag" in roles else "")
-    return as_scan(collector.finish(), request, f"{SUMMARY} ({tiers})")
+    return as_scan(collector.finish(), request, f"{SUMMARY} ({tiers})", interlinear=True)
 
 
 def fields_of(text: str) -> list[_Field]:
@@ -87,7 +78,9 @@ def _roles(fields: list[_Field], request: Request) -> dict[str, str]:
     items: defaultdict[str, list[str]] = defaultdict(list)
     for field in fields:
         items[field.marker] += field.value.split()
-    roles = {role: found[0] for role, usual in _USUAL.items() if (found := [name for name in usual if items.get(name)])}
+    roles = {
+        role: found[0] for role, usual in USUAL_NAMES.items() if (found := [name for name in usual if items.get(name)])
+    }
     for role in ("word", "tag", "sentence"):
         if (asked := request.details.get(role, "").lstrip("\\")) and asked not in items:
             raise request.error(f"--layout {role}={asked} names no marker here.", f"There are {listing(items)}.")
@@ -132,9 +125,5 @@ def _add_bundle(bundle: list[_Field], roles: dict[str, str], collector: Collecto
         elif groups is None:
             sentence.comments.append(comment(role if role == "translation" else f"{field.marker}_tier", field.value))
         for index, (word, group) in enumerate(zip(words, groups or [], strict=False)):
-            if role == "tag":
-                word.tag = _NOT_ANALYSED.sub("", stem_of(group, split[index] if split else []))
-                word.tag = word.tag or "PUNCT" * (is_punctuation(word.form) and not group)
-            if role != "tag" or len(group) > 1 or word.tag not in ("", *(group or [word.tag])):
-                word.fields["MorphemeTags" if role == "tag" else role] = re.sub(r" ?([-=~]) ?", r"\1", " ".join(group))
+            annotate(word, role, group, split[index] if split else [])
     sentence.words += words

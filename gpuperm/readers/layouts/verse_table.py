@@ -38,7 +38,7 @@ def separator_of(text: str) -> str | None:
 
 def _has_id(row: Row, separator: str) -> bool:
     """An indented line has none, and nor has one whose tab follows a speaker's name."""
-    first = takewhile(lambda cell: cell.count(" ") < 4, row.cells[:3])
+    first = takewhile(lambda cell: len(cell.split()) < 5, row.cells[:3])
     found = any(map(is_id, first)) or (is_id(row.cells[-1]) and not row.cells[-1].endswith("."))
     if separator == "\t":
         return any(row.cells[:-1]) and (found or re.fullmatch(r"\S*\d\S*", row.cells[0]) is not None)
@@ -67,6 +67,8 @@ def passages(text: str, request: Request) -> list[Passage]:
         rows = [row for row in rows if row.line > header.line and row.cells != header.cells]
     if separator != "\t":
         rows = _with_whole_text(rows, separator, header)
+    if rows and _is_total(rows[-1]):
+        log.warning("%s, line %d: %r is taken for a total.", request.file, rows[-1].line, rows.pop().written[:60])
     rows = _with_whole_numbers(rows)
     if not (full := [row for row in rows if len(row.cells) > 1]):
         return []
@@ -110,6 +112,17 @@ def _with_whole_text(rows: list[Row], separator: str, header: Row | None) -> lis
         else row
         for row in rows
     ]
+
+
+def _is_total(row: Row) -> bool:
+    """At most one word, and then numbers."""
+    filled = list(filter(None, row.cells))
+    return (
+        len(filled) > 0
+        and not is_id(filled[0])
+        and " " not in filled[0]
+        and not any(map(str.isalpha, "".join(filled[1:])))
+    )
 
 
 def _with_whole_numbers(rows: list[Row]) -> list[Row]:

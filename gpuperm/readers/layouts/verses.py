@@ -1,9 +1,9 @@
-"""A verse a line, with its id and a space in front: `GEN 1:1 text`, `[3:16] text` or `40001001 text`."""
+"""A verse a line, after its id: `GEN 1:1 text`, `GEN 1 1 text`, `[3:16] text` or `40001001 text`."""
 
 import re
 
 from gpuperm.readers.scanning.numbering import are_ids
-from gpuperm.readers.scanning.passages import REFERENCE, Passage, filled_rows
+from gpuperm.readers.scanning.passages import REFERENCE, SPACED_REFERENCE, Passage, filled_rows
 from gpuperm.readers.scanning.request import Request, sample_of
 
 SUMMARY = "verses with ids"
@@ -27,7 +27,7 @@ def passages(text: str, request: Request) -> list[Passage]:
 def id_pattern(text: str) -> re.Pattern[str] | None:
     """What most lines begin with, unless that is part of their sentences."""
     rows = filled_rows(sample_of(text), "\n")
-    for pattern in (REFERENCE, _NUMBERED):
+    for pattern in (REFERENCE, SPACED_REFERENCE, _NUMBERED):
         found = [(row, start) for row in rows if (start := pattern.match(row.written))]
         if (
             2 * len(found) > len(rows)

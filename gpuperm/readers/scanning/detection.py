@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from gpuperm.base.errors import listing
 from gpuperm.readers.layouts import LAYOUTS, columns, conll
+from gpuperm.readers.scanning.foreign import has_markup, refuse_foreign, refuse_xml
 from gpuperm.readers.scanning.request import CERTAIN, MARGIN, Choice, Request, sample_of
 from gpuperm.readers.scanning.scan import Scan
 from gpuperm.readers.scanning.tag_fit import LEAST_FIT
@@ -12,16 +13,18 @@ from gpuperm.readers.scanning.tag_fit import LEAST_FIT
 _CLEAR_FIT = 0.45
 
 
-def scan_tagged(text: str, request: Request, choice: Choice, *, for_trees: bool = False) -> Scan | None:
-    """A file that has to be tagged, or None if it is not. CoNLL-U is CoNLL-U, unless another layout is named for it."""
+def scan_tagged(text: str, request: Request, choice: Choice, *, as_conllu: bool = False) -> Scan | None:
+    """A file that has to be tagged, or None if it is not. With `as_conllu`, no `--layout` changes how that is read."""
     sample = sample_of(text)
-    if (for_trees or not choice.name) and conll.fit(sample, request):
+    if not choice.name:
+        refuse_foreign(sample, request)
+    if (as_conllu or not choice.name) and conll.fit(sample, request):
         return replace(conll.scan(text, request), chosen=choice.name == "conllu")
     request, names = replace(request, details=choice.details), _candidates(choice, request)
     name = names[0] if len(names) == 1 else _best(names, sample, request, LEAST_FIT)
     if name is None and choice:
         raise request.error("no layout fits this file and --layout.", f"Name the layout too: {listing(names)}.")
-    return replace(LAYOUTS[name].scan(text, request), chosen=bool(choice)) if name else None
+    return replace(LAYOUTS[name].scan(text, request), chosen=True) if name and choice else _guessed(name, text, request)
 
 
 def scan_words(text: str, request: Request, choice: Choice) -> Scan | None:
@@ -29,6 +32,7 @@ def scan_words(text: str, request: Request, choice: Choice) -> Scan | None:
     sample = sample_of(text)
     if not sample.strip() or (choice.text and not conll.fit(sample, request)):
         return None
+    refuse_foreign(sample, request)
     # `--layout` may be meant for another file of the run, so it holds here only if it fits.
     if choice and not conll.fit(sample, request):
         chosen = replace(request, details=choice.details)
@@ -36,7 +40,26 @@ def scan_words(text: str, request: Request, choice: Choice) -> Scan | None:
             return replace(LAYOUTS[name].scan(text, chosen), chosen=True)
     # Text in capitals would pass for lines of tags, which have no words to offer anyway.
     name = _best([name for name in LAYOUTS if name != "tags"], sample, request, _CLEAR_FIT)
-    return LAYOUTS[name].scan(text, request) if name else columns.scan_untagged(text, request)
+    untagged = None if name else columns.scan_untagged(text, request)
+    return untagged if untagged and not has_markup(untagged.forms) else _guessed(name, text, request)
+
+
+def _guessed(name: str | None, text: str, request: Request) -> Scan | None:
+    """Unless the file declares its layout, a reading must give tags to most of the words that it was told from."""
+    sample = sample_of(text)
+    found = LAYOUTS[name].scan(text, request) if name else None
+    if name and found and LAYOUTS[name].fit(sample, request) == CERTAIN:
+        return found
+    if not found or has_markup(found.forms[:1000]):
+        refuse_xml(sample, request)
+    if found:
+        last = sample.count("\n") + 1 + found.first_lines[0] if found.first_lines else 0
+        bare, words = (sum(line <= last for line in lines) for lines in (found.bare_lines, found.word_lines))
+        if 2 * bare > words:
+            cause = f"read as {found.reading}, {bare:,} of its first {words:,} words would have no tag."
+            remedy = f"If that is right, give --layout {name}. If it is raw text, give --layout text=lines."
+            raise request.error(cause, remedy, found.bare_lines[0])
+    return found
 
 
 def _candidates(choice: Choice, request: Request) -> list[str]:

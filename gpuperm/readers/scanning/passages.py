@@ -12,6 +12,7 @@ HOW_TO_NUMBER = "Write each verse once, as id<TAB>text. If the lines have no ids
 _BOOK = r"(?:[1-4]\s?)?[^\W\d][^\s\d:,;]{0,24}(?:\s[^\W\d]+){0,2}"
 _NUMBERS = r"\d{1,3}[:.,_]\d{1,3}[a-z]?(?:[-–]\d{1,3}[a-z]?)?"
 REFERENCE = re.compile(rf"[\[(]?((?:{_BOOK}[\s._]?)?{_NUMBERS})[\])]?[:.]?(?:\s+(?:\|\s+)?|$)")
+SPACED_REFERENCE = re.compile(rf"((?:{_BOOK}|\d\d?)\s+\d{{1,3}}\s+\d{{1,3}})(?:\s+|$)")
 _CHAPTER_AND_VERSE = re.compile(r"(?:b\.)?(.*?)[\s._-]*(\d{1,3})[:.,_ ](\d{1,3})[a-z]?(?:[-–](\d{1,3})[a-z]?)?")
 _OTHER_SPELLING = re.compile(r"(\w*[^\W\d])-(\d+)-(\d+)|(0?[1-9]|[1-9]\d)(\d{3})(\d{3})")
 Key = tuple[str, int, int]

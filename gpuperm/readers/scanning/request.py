@@ -15,8 +15,8 @@ MARGIN = 0.06
 """Two readings whose fits differ by less are both possible."""
 MARK_NAMES = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";", "bar": "|", "backslash": "\\"}
 _SAMPLE_CHARACTERS = 40_000
-_DETAILS = ("word", "tag", "sentence", "mark", "ends", "text")
-_VALUES = {"ends": ("line", "blank", "stop"), "text": ("lines", "paragraphs", "verses", "verse-table", "usfm")}
+_DETAILS = ("word", "tag", "sentence", "mark", "ends", "language", "text")
+_VALUES = {"ends": ("line", "blank", "stop"), "text": ("lines", "paragraphs", "verses", "verse-table", "usfm", "elan")}
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,8 @@ class Scan:
     first_lines: list[int] = field(default_factory=list)
     word_lines: list[int] = field(default_factory=list)
     """Each word's line, unless the blocks are the file's own lines."""
+    bare_lines: list[int] = field(default_factory=list)
+    """The line of each word that has nothing at all for a tag, not even `_`."""
     lengths: list[int] = field(default_factory=list)
     forms: list[str] = field(default_factory=list)
     lemmas: list[str] = field(default_factory=list)
@@ -31,6 +33,8 @@ class Scan:
     heads: list[str] = field(default_factory=list)
     relations: list[str] = field(default_factory=list)
     faults: list[InputError] = field(default_factory=list)
+    is_cut: bool = True
+    """False for a transcription whose words are only what stands between its spaces."""
     rows: list[list[str]] | None = None
     """Each word's cells, where sentences come from memory and have no blocks."""
 

@@ -10,12 +10,13 @@ from gpuperm.base.reading import composed
 from gpuperm.corpus.blocks import COLUMNS, FORM, ID, MISC, UPOS, is_spaced, plain_lines
 from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.readers.layouts.conll import KEPT
+from gpuperm.readers.scanning.punctuation import is_punctuation, stuck_marks
 from gpuperm.readers.scanning.request import Request
 from gpuperm.readers.scanning.scan import Scan
 
 STOPS = frozenset(".!?…।॥۔؟։።。！？")
 _CLOSERS = frozenset(")]}»”’」』") | STOPS
-_UNDECIDED = frozenset({"?", "??", "???"})
+UNDECIDED = frozenset({"?", "??", "???", "<Not Sure>", "<NotSure>", "***"})
 _GENERATED_COMMENT = re.compile(r"#\s*(sent_id|text)\s*=\s*(.*)")
 
 
@@ -61,8 +62,12 @@ def comment(key: str, value: str) -> str:
     return f"# {key} = {' '.join(value.split())}"
 
 
-def as_scan(sentences: list[Sentence], request: Request, reading: str, *, unmarked: bool = False) -> Scan:
+def as_scan(
+    sentences: list[Sentence], request: Request, reading: str, *, unmarked: bool = False, interlinear: bool = False
+) -> Scan:
     """`unmarked` says that the file shows no sentence ends, so that full stops have to."""
+    if interlinear:
+        _set_punctuation_apart(sentences)
     ends = request.details.get("ends")
     if ends == "stop" or (unmarked and ends is None):
         sentences = _cut_at_stops(sentences)
@@ -84,6 +89,32 @@ def as_scan(sentences: list[Sentence], request: Request, reading: str, *, unmark
         for values in (found.blocks, *found.columns):
             values[:] = map(composed, values)
     return found
+
+
+def _set_punctuation_apart(sentences: list[Sentence]) -> None:
+    """It needs no tag in the file. It gets one only if some word has one, or else the text would pass for tagged."""
+    every = [word for sentence in sentences for word in sentence.words]
+    is_tagged = any(word.tag not in ("", UNTAGGED) and not is_punctuation(word.form) for word in every)
+    stuck, tag = stuck_marks([word.form for word in every]), "PUNCT" * is_tagged
+    for sentence in sentences:
+        written, sentence.words = sentence.words, []
+        for word in written:
+            before, word.form, after = stuck.get(word.form) or ([], word.form, [])
+            if is_punctuation(word.form) and not (word.tag and is_tagged):
+                word.tag = tag
+            parts = [
+                *(Word(mark, tag, word.line) for mark in before),
+                word,
+                *(Word(mark, tag, word.line) for mark in after),
+            ]
+            if len(parts) > 1:
+                word.fields = {
+                    key: own.removeprefix("".join(before)).removesuffix("".join(after))
+                    for key, own in word.fields.items()
+                }
+                for part in parts[:-1]:
+                    part.fields["SpaceAfter"] = "No"
+            sentence.words += parts
 
 
 def _own_name(sentence: Sentence) -> str:
@@ -137,6 +168,7 @@ def _add(found: Scan, sentence: Sentence, heading: list[str]) -> None:
     given = [(line, _GENERATED_COMMENT.match(line)) for line in sentence.comments]
     text = next((match[2] for _, match in given if match and match[1] == "text"), text)
     found.blocks.append("\n".join([*heading, comment("text", text), *(a for a, match in given if not match), *lines]))
+    found.bare_lines += [word.line for word in words if not word.tag]
     found.word_lines += [word.line for word in words]
     found.first_lines.append(sentence.words[0].line)
     found.lengths.append(len(words))
@@ -144,7 +176,7 @@ def _add(found: Scan, sentence: Sentence, heading: list[str]) -> None:
 
 def _are_plain(words: list[Word], forms: list[str], tags: list[str]) -> bool:
     """Whether `_columns` would take the forms and tags as they are, and add nothing."""
-    tidy = all(tags) and _UNDECIDED.isdisjoint(tags) and "\t" not in "".join(forms + tags)
+    tidy = all(tags) and UNDECIDED.isdisjoint(tags) and "\t" not in "".join(forms + tags)
     return tidy and not any(word.fields for word in words)
 
 
@@ -165,7 +197,7 @@ def _rows(words: list[Word]) -> tuple[list[list[str]], str]:
 def _columns(word: Word) -> list[str]:
     row, misc = ["_"] * len(COLUMNS), []
     row[FORM], row[UPOS] = word.form.replace("\t", " "), word.tag.replace("\t", " ") or UNTAGGED
-    if row[UPOS] in _UNDECIDED and word.form not in "_?¿؟？":
+    if row[UPOS] in UNDECIDED and (word.form not in "_?¿؟？" or "?" not in row[UPOS]):
         row[UPOS] = UNTAGGED
     for key, written in word.fields.items():
         if (value := " ".join(written.split())) in ("", "_"):

@@ -33,7 +33,9 @@ def plain_rows(rows: Sequence[Row]) -> list[Row]:
     return [row for row in unmarked if not row.is_hashed] or unmarked
 
 
-def scan_rows(rows: Sequence[Row], roles: Roles, separator: str, request: Request, reading: str) -> Scan:
+def scan_rows(
+    rows: Sequence[Row], roles: Roles, separator: str, request: Request, reading: str, *, interlinear: bool = False
+) -> Scan:
     _warn_of_odd_ids(plain_rows(rows), roles, request)
     gatherer = _Gatherer(rows, roles, separator, request)
     for row in rows:
@@ -41,7 +43,9 @@ def scan_rows(rows: Sequence[Row], roles: Roles, separator: str, request: Reques
     sentences = gatherer.collector.finish()
     unmarked = len(sentences) == 1 and roles.sentence is None and not gatherer.marks.has_sentences
     has_heads = "HEAD" in roles.fields.values()
-    return as_scan(sentences, request, reading, unmarked=unmarked and not has_heads)
+    return as_scan(
+        sentences, request, reading, unmarked=unmarked and not has_heads, interlinear=interlinear and not has_heads
+    )
 
 
 def _warn_of_odd_ids(rows: Sequence[Row], roles: Roles, request: Request) -> None:

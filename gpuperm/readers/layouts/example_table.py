@@ -1,0 +1,101 @@
+"""A table with a glossed sentence in each row, such as the ExampleTable of a CLDF dataset."""
+
+import re
+
+from gpuperm.base.errors import listing
+from gpuperm.readers.scanning.cells import Row, rows_of
+from gpuperm.readers.scanning.column_names import NAMES, plain_name
+from gpuperm.readers.scanning.request import CERTAIN, Request, sample_of
+from gpuperm.readers.scanning.scan import Scan
+from gpuperm.readers.scanning.sentences import Sentence, as_scan, comment
+from gpuperm.readers.scanning.tiers import glossed_words, with_tags
+
+SUMMARY = "a table of glossed examples"
+DETAILS = ("language", "ends")
+_NAMES = {
+    "analysed": "analyzedword analysedword analyzedtext morphemes segmentation",
+    "written": "primarytext text transcription sentence example",
+    "gloss": NAMES["Gloss"],
+    "tag": NAMES["tag"] + " partsofspeech",
+    "translation": "translatedtext translation freetranslation",
+    "id": "id ref sentid",
+    "language": "languageid",
+}
+_MOST_TITLE_LINES = 20
+
+
+def fit(sample: str, request: Request) -> float:
+    if not (found := _header(sample)):
+        return 0.0
+    separator, header, columns = found
+    rows = [row for row in rows_of(sample, separator) if row.line > header.line and row.cells]
+    in_sentences = 2 * sum(
+        len(row.cell(columns.get("analysed", columns.get("written"))).split()) > 1 for row in rows
+    ) > len(rows)
+    is_cldf = {"primarytext", "analyzedword"} & set(map(plain_name, header.cells))
+    return CERTAIN * bool(is_cldf or (in_sentences and "tag" not in columns))
+
+
+def _header(sample: str) -> tuple[str, Row, dict[str, int]] | None:
+    top = "\n".join(sample.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES])
+    for separator in ",\t;|":
+        for row in rows_of(top, separator):
+            names = list(map(plain_name, row.cells))
+            found = {
+                role: [names.index(own) for own in usual.split() if own in names] for role, usual in _NAMES.items()
+            }
+            if (
+                (found["gloss"] or "primarytext" in names)
+                and (found["analysed"] or found["written"])
+                and len(names) > 1
+            ):
+                return separator, row, {role: places[0] for role, places in found.items() if places}
+    return None
+
+
+def scan(text: str, request: Request) -> Scan:
+    if not (found := _header(sample_of(text))):
+        raise request.error("no header names the columns.", "Name two of them Analyzed_Word and Gloss.")
+    separator, header, columns = found
+    rows = rows_of(text, separator)
+    start = next((at for at, row in enumerate(rows) if row.cells == header.cells), len(rows))
+    rows = [row for row in rows[start:] if row.cells and row.cells != header.cells]
+    languages = list(dict.fromkeys(filter(None, (row.cell(columns.get("language")) for row in rows))))
+    if (asked := request.details.get("language")) not in ([None] if len(languages) < 2 else []) + languages:
+        cause = f"this table has examples of {len(languages)} languages: {listing(languages)}."
+        raise request.error(cause, "Choose one by its Language_ID, as in --layout language=ID.")
+    chosen = (row for row in rows if not asked or row.cell(columns.get("language")) == asked)
+    sentences = [_sentence(row, header, columns, request) for row in chosen]
+    return as_scan([own for own in sentences if own.words or own.fault], request, SUMMARY, interlinear=True)
+
+
+def _items(cell: str) -> list[str]:
+    """CLDF has tabs between them, which some datasets write as \\t."""
+    cell = cell.replace("\\t", "\t")
+    return [item.strip() for item in cell.split("\t")] if "\t" in cell else cell.split()
+
+
+def _sentence(row: Row, header: Row, columns: dict[str, int], request: Request) -> Sentence:
+    cells = {role: row.cell(columns.get(role)) for role in _NAMES}
+    analysed, glosses = _items(cells["analysed"]) or cells["written"].split(), _items(cells["gloss"])
+    pairs = list(zip(analysed, glosses, strict=False))
+    if len(analysed) == len(glosses):
+        analysed, glosses = [word for word, _ in pairs if word], [gloss for word, gloss in pairs if word]
+    analysed, written = list(filter(None, analysed)), cells["written"] * bool(cells["analysed"] or not glosses)
+    words = glossed_words(analysed, glosses, written, row.line)
+    sentence = Sentence(words or [], name=cells["id"])
+    if words is None and analysed:
+        cause = f"this row has {len(glosses)} glosses for {len(analysed)} words."
+        sentence.fault = request.error(
+            cause, "Give each word one gloss, or leave such rows out with --skip-invalid.", row.line
+        )
+    notes = {
+        re.sub(r"\W+", "_", name.lower()): row.cell(at)
+        for at, name in enumerate(header.cells)
+        if at not in columns.values()
+    }
+    notes["translation"] = cells["translation"]
+    notes["tag_tier"] = cells["tag"] * (not with_tags(sentence.words, _items(cells["tag"])))
+    notes["text_orig"] = written * (written.split() != [word.form for word in sentence.words])
+    sentence.comments = [comment(key or "note", value) for key, value in notes.items() if value]
+    return sentence

@@ -1,0 +1,153 @@
+"""Which tiers of an ELAN file hold each speaker's sentences, words, morphemes, glosses and tags."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gpuperm.base.errors import listing
+from gpuperm.readers.scanning.elan_tiers import Tier, middle_of
+from gpuperm.readers.scanning.request import MARGIN, Request
+from gpuperm.readers.scanning.tag_fit import USUAL_FIT, tag_fit
+
+# Of a name's parts, that of the earliest role counts: FLEx's word-gls-en is a gloss, and its word-txt-qaa a word.
+_NAMES = {
+    "other": "note notes nt comment comments cmt gesture gestures gaze ph phon phone phones phonetic ipa "
+    "title paragraph type cf hn varianttypes lit refind graid isnref",
+    "id": "ref rf segnum id",
+    "tag": "ps pos upos msa cat category wordclass tag tags",
+    "LEMMA": "lemma lemmas lem",
+    "translation": "ft fte fe tr trans transl translation translations free tf tl",
+    "Gloss": "ge gl gls gloss glosses",
+    "Morphemes": "mb mph morph morphs morpheme morphemes mot",
+    "word": "wd word words token tokens tok",
+    "text": "tx txt text orth orthography transcription transcript trs utterance utterances utt "
+    "sentence phrase po speech spch",
+}
+_ROLE_OF = {name: role for role, names in _NAMES.items() for name in names.split()}
+
+
+class Voice(NamedTuple):
+    """One speaker's tiers."""
+
+    sentences: Tier
+    """It is that of the words, if those have no sentences above them."""
+    words: Tier | None
+    roles: dict[Tier, str]
+    """Of all the tiers that are read."""
+
+
+def _role(tier: Tier) -> str:
+    """By its name, or else by that of its type."""
+    for name in (tier.name.partition("@")[0], tier.kind):
+        parts = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+        if roles := {_ROLE_OF[part] for part in parts if part in _ROLE_OF}:
+            return next(role for role in _NAMES if role in roles)
+    return ""
+
+
+def _values(tier: Tier) -> list[str]:
+    return [own.value for own in tier.annotations[:2000] if own.value]
+
+
+def _has_phrases(tier: Tier) -> bool:
+    return 3 * sum(" " in value for value in _values(tier)) > len(_values(tier))
+
+
+def _named(tiers: Sequence[Tier], detail: str, request: Request) -> list[Tier]:
+    """A name stands for that tier of every speaker."""
+    if not (asked := request.details.get(detail)):
+        return []
+    found = [own for own in tiers if asked in (own.name, own.name.partition("@")[0])]
+    if not (found := found or [own for own in tiers if own.kind == asked]):
+        remedy = f"Those with annotations are {listing([own.name for own in tiers], most=30)}."
+        raise request.error(f"--layout {detail}={asked} names no tier here.", remedy)
+    return found
+
+
+def voices_in(tiers: list[Tier], request: Request) -> list[Voice]:
+    roles = {tier: _role(tier) for tier in tiers}
+    for detail, role in (("sentence", "text"), ("word", "word"), ("tag", "tag")):
+        if named := _named(tiers, detail, request):
+            roles = {tier: role if tier in named else "other" if own == role else own for tier, own in roles.items()}
+    _join_independent(tiers, roles)
+    asked = {tier.descent[0] for detail in ("sentence", "word") for tier in _named(tiers, detail, request)}
+    roots = [tier for tier in tiers if not tier.parent and (not asked or tier in asked)]
+    voices = [
+        voice for root in roots if (voice := _voice([own for own in tiers if own.descent[0] is root], roles, request))
+    ]
+    # A tier of no known name is a transcription if it is of the same type as one, or if there is none.
+    sure = [voice for voice in voices if voice.words or any(roles[own] == "text" for own in voice.roles)]
+    kinds = {voice.sentences.kind for voice in sure}
+    chosen = [
+        own
+        for own in voices
+        if own in sure or not sure or (own.sentences.kind in kinds and not any(_overlap(own, other) for other in sure))
+    ]
+    for first, second in ((own, other) for at, own in enumerate(chosen) for other in chosen[:at]):
+        speakers = {first.sentences.speaker, second.sentences.speaker}
+        if (len(speakers) == 1 or "" in speakers) and _overlap(first, second):
+            names = second.sentences.name, first.sentences.name
+            raise request.ambiguity({f"sentence={name}": f"the transcription in {name}" for name in names})
+    return chosen
+
+
+def _overlap(first: Voice, second: Voice) -> bool:
+    """Whether they annotate the same stretches, as a transcription and its translation do."""
+    ours, theirs = (
+        {round(middle_of(own) / 100) for own in voice.sentences.descent[0].annotations} for voice in (first, second)
+    )
+    return 2 * len(ours & theirs) > min(len(ours), len(theirs))
+
+
+def _join_independent(tiers: list[Tier], roles: dict[Tier, str]) -> None:
+    """Tiers without a parent belong together by their speaker and their times."""
+    for role, above in (
+        ("word", ("text", "id")),
+        ("translation", ("text", "id")),
+        *((own, ("word", "text")) for own in ("Morphemes", "Gloss", "tag", "LEMMA")),
+    ):
+        for tier in (own for own in tiers if roles[own] == role and not own.parent):
+            parents = (own for name in above for own in tiers if roles[own] == name and own.annotations[0].times)
+            if parent := next(
+                (own for own in parents if own.speaker == tier.speaker and tier not in own.descent), None
+            ):
+                parent.adopt(tier)
+                tier.divides = role in ("word", "Morphemes")
+
+
+def _voice(tiers: list[Tier], named: dict[Tier, str], request: Request) -> Voice | None:
+    """`tiers` are a root and all below it."""
+    units = [own for own in tiers if own.divides or (not own.parent and named[own] == "word")]
+    candidates = [own for own in units if named[own] in ("word", "text", "") and not _has_phrases(own) and _values(own)]
+    words = min(candidates, key=lambda own: named[own] != "word", default=None)
+    if words:
+        sentences = words.parent.unit if words.parent else words
+    else:
+        texts = [own for own in tiers if named[own] in ("text", "word", "") and _values(own)]
+        if (
+            not texts
+            or named[tiers[0]] in ("translation", "Gloss")
+            or (named[tiers[0]] == "other" and named[texts[0]] == "")
+        ):
+            return None
+        text = min(texts, key=lambda own: (not named[own], not _has_phrases(own)))
+        sentences, named = text.unit, named | {text: "text"}
+    # A subdivision into one part leaves the id and the translation on the tier above.
+    while (
+        (above := sentences.parent)
+        and not sentences.annotations[0].times
+        and all(len(own.children.get(sentences.name, ())) < 2 for own in above.annotations)
+    ):
+        sentences = above.unit
+    roles = {own: named[own] for own in tiers if sentences in own.descent} | ({words: "word"} if words else {})
+    for tier, role in roles.items():
+        if role == "Gloss" and (words not in tier.descent if words else "phrase" in tier.name):
+            roles[tier] = "translation"
+    below = [own for own in roles if words and words in own.descent and not roles[own]]
+    fits = {own: tag_fit(_values(own), request.expected) for own in below}
+    best, *others = sorted(below, key=lambda own: -fits[own]) or [sentences]
+    if "tag" not in roles.values() and fits.get(best, 0) >= USUAL_FIT - 0.1:
+        if others and fits[others[0]] > fits[best] - MARGIN:
+            raise request.ambiguity({f"tag={own.name}": f"tags in {own.name}" for own in (best, others[0])})
+        roles[best] = "tag"
+    return Voice(sentences, words, roles)
