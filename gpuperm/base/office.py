@@ -20,7 +20,7 @@ _SECONDS = 300
 
 
 def spreadsheet_text(content: bytes, name: str) -> str:
-    """The first sheet that has anything, and the others that begin with the same row. A row's number is its line's."""
+    """The sheet with the most cells, and the others that begin with the same row. A row's number is its line's."""
     _check_kind(content, name)
     # The library ends its process when a sheet outgrows the memory, so it gets one of its own.
     command = [sys.executable, "-P", str(Path(__file__).with_name("sheets.py")), str(limits.FILE_BYTES)]
@@ -32,7 +32,8 @@ def spreadsheet_text(content: bytes, name: str) -> str:
         cause = "this spreadsheet is damaged, locked by a password or too large."
         raise InputError(cause, "Open it, and save it as CSV in UTF-8.", file=name) from None
     tops = {title: top for title, rows in sheets.items() if (top := next(filter(None, rows), None))}
-    read = [title for title, top in tops.items() if top == next(iter(tops.values()))]
+    fullest = max(tops, key=lambda title: sum(map(len, sheets[title])), default="")
+    read = [title for title, top in tops.items() if top == tops[fullest]]
     if others := [title for title in tops if title not in read]:
         message = f"{name}: only the sheet {listing(read)} is read, and not {listing(others)}. Save any other apart."
         say_once(logging.WARNING, message)

@@ -235,8 +235,8 @@ def test_a_spreadsheet_serves_wherever_a_table_does(file, tmp_path, book):
 
 def test_sheets_with_one_header_are_joined_and_the_others_named(file, caplog):
     first, second = word_table(CLEAN)[:5], [word_table(CLEAN)[0], *word_table(CLEAN)[5:]]
-    assert pairs_of(read(file, xlsx([], first, [["My notes"]], second))) == CLEAN
-    assert "is read, and not Sheet2" in caplog.text
+    assert pairs_of(read(file, xlsx([], [["My notes"]], first, second))) == CLEAN
+    assert "is read, and not Sheet1" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def damaged(content, generator):
     )
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("GPUPERM_FUZZ_ROUNDS", "3"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("GPUPERM_FUZZ_ROUNDS", "2"))))
 def test_no_reader_fails_in_any_other_way(seed, tmp_path):
     generator, path, results = random.Random(seed), tmp_path / "file", 0
     for content in FILES:

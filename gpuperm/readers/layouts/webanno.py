@@ -2,6 +2,7 @@
 
 import re
 
+from gpuperm.readers.scanning.cells import rows_of
 from gpuperm.readers.scanning.request import CERTAIN, Request
 from gpuperm.readers.scanning.scan import Scan
 from gpuperm.readers.scanning.sentences import Collector, Sentence, Word, as_scan, comment
@@ -21,24 +22,32 @@ Cells = dict[str, list[str]]
 
 
 def fit(sample: str, request: Request) -> float:
-    return CERTAIN * bool(re.match(r"\W*FORMAT=WebAnno TSV", sample))
+    return CERTAIN * ("#FORMAT=WebAnno TSV" in sample[:100])
 
 
 def scan(text: str, request: Request) -> Scan:
     if not re.search(r"#FORMAT=WebAnno TSV 3", text[:1000]):
         raise request.error("this is not version 3 of WebAnno TSV.", "Export it as WebAnno TSV 3, or as CoNLL-U.")
-    names, collector, rows, end = _columns(text), Collector(), dict[int, tuple[str, Cells]](), ""
-    for number, line in enumerate(text.split("\n"), 1):
-        token, span, form, *values = *line.rstrip("\t ").split("\t"), "", ""
-        if line.startswith("#Sentence.id="):
+    lines, collector, rows = (
+        [row for row in rows_of(text, "\t") if row.cells],
+        Collector(),
+        dict[int, tuple[str, Cells]](),
+    )
+    names, end, latest = _columns("\n".join(row.cells[0] for row in lines)), "", ""
+    for number, cells, _ in lines:
+        token, span, form, *values = *cells, "", ""
+        if token.startswith("#Sentence.id="):
             collector.end()
-            collector.current.name = line.partition("=")[2].strip()
-        elif line.startswith("#") or not line.strip():
-            collector.end()
+            collector.current.name = token.partition("=")[2]
+        elif token.startswith("#"):
+            continue
         elif not (place := _TOKEN.fullmatch(token)) or not form or len(values) != len(names) + 2:
             cause = f"this line does not have the {len(names) + 3} columns that the header names."
             collector.current.fault = request.error(cause, "Export the file again.", number)
         elif not place[3]:
+            if place[1] != latest and collector.current.words:
+                collector.end()
+            latest = place[1]
             if collector.current.words and span.partition("-")[0] == end:
                 collector.current.words[-1].fields["SpaceAfter"] = "No"
             collector.current.words.append(Word(_unescaped(form), "", number))
