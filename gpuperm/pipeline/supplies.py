@@ -3,7 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from gpuperm.base.progress import log
 from gpuperm.corpus.columns import GLOSSES
 from gpuperm.corpus.leipzig import has_small_labels
 from gpuperm.corpus.treebank import Document, TaggedText
-from gpuperm.corpus.typed_letters import plain_spelling
+from gpuperm.corpus.typed_letters import APOSTROPHES, plain_spelling
 from gpuperm.lexical.bible import Verses, projected_bible
 from gpuperm.lexical.reference_bibles import stem_of
 from gpuperm.readers.word_lists import Dictionary
@@ -39,11 +39,12 @@ class Supplies:
         return bool(self.dictionaries or self.bible)
 
     def preprocessor(self, sample: Document | None, seed: int) -> Preprocessor:
-        """Without tagged text, the word lists show whether an apostrophe is a letter."""
-        if sample:
-            return Preprocessor.train(sample, seed=seed)
+        """Where no tagged text has an apostrophe, the word lists show whether it is a letter."""
+        found = Preprocessor.train(sample, seed=seed) if sample else Preprocessor()
+        if sample and not set(APOSTROPHES).isdisjoint("".join(sample.text.forms.tolist())):
+            return found
         listed = (word for own in self.dictionaries for word in (*own.classes, *own.glosses))
-        return Preprocessor(tokeniser=Tokeniser(apostrophes=edges_in(listed)))
+        return replace(found, tokeniser=replace(found.tokeniser, apostrophes=edges_in(listed)))
 
     def resources(self, text: TaggedText, tokeniser: Tokeniser, seed: int) -> dict[str, Resource]:
         """`text` is all that the user has, and may be glossed."""

@@ -131,6 +131,10 @@ def test_elan_asks_which_of_two_parallel_tiers_is_the_text(file):
     with pytest.raises(InputError, match="--layout sentence=Turkish or --layout sentence=English"):
         segments(file, eaf.written())
     assert segments(file, eaf.written(), layout="sentence=Turkish").lines == ["Kedi uyudu."]
+    turns = Eaf()
+    turns.timed("Ayşe", "Geldi.", 1000, 1900)
+    turns.timed("Can", "Uyudu.", 0, 900)
+    assert [own[0] for own in segments(file, turns.written()).comments] == ["# speaker = Can", "# speaker = Ayşe"]
 
 
 @pytest.mark.parametrize(

@@ -88,6 +88,8 @@ def voices_in(tiers: list[Tier], request: Request) -> list[Voice]:
         if (len(speakers) == 1 or "" in speakers) and _overlap(first, second):
             names = second.sentences.name, first.sentences.name
             raise request.ambiguity({f"sentence={name}": f"the transcription in {name}" for name in names})
+    for voice in chosen if len(chosen) > 1 else ():
+        voice.sentences.speaker = voice.sentences.speaker or voice.sentences.descent[0].name
     return chosen
 
 
