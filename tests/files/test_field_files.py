@@ -93,6 +93,9 @@ def test_elan_with_morphemes_under_words(file, names):
         for morpheme, part in zip(eaf.parts(mb, [own.split()[0] for own in parts], word), parts, strict=True):
             eaf.label(ge, part.split()[1], morpheme)
             eaf.label(ps, part.split()[2].replace("sfx", "aux"), morpheme)
+    assert [[form for form, _ in own] for own in pairs_of(read(file, eaf.written(), layout=f"word={mb}"))] == [
+        ["kedi", "-ler", "gel", "-di"]
+    ]
     found = read(file, eaf.written())
     assert shown(found) == "“/PUNCT Kediler/cat-PL/n geldi/come-PST/v !/PUNCT ”/PUNCT"
     assert all(
@@ -185,8 +188,9 @@ def test_glossed_text_without_tags(file, content, expected):
 def test_examples_name_what_they_cannot_read(file, caplog):
     good = (FIELD / "examples.txt").read_text(encoding="utf-8")
     assert len(segments(file, f"Objects come first.\n\n{good}").lines) == 2 and "line 1: this is no part" in caplog.text
-    with pytest.raises(InputError, match="line 10: this line has 3 glosses for 2 words"):
-        segments(file, f"{good}\n(3) su ak-tı\n water flow away-PST\n 'It flowed.'")
+    for rest in ("", "bugün\ntoday\n"):
+        with pytest.raises(InputError, match="line 10: the 3 glosses here do not fit the 2 words"):
+            segments(file, f"{good}\n(3) su ak-tı\n water flow away-PST\n{rest} 'It flowed.'")
     assert segments(file, "(1) The boat left.\nThe wind rose.\n\nThey came.\n'Come home.'").words is None
 
 

@@ -46,23 +46,19 @@ def fit(sample: str, request: Request) -> float:
     examples = [own for own in _examples(sample) if own.name or own.translation]
     read = [(own, found) for own in examples if (found := _sentence(own, request)).words]
     glosses = " ".join(word.fields.get("Gloss", "") for _, found in read for word in found.words)
-    has_labels = any(
-        label.lower() in GROUP_OF for label in re.findall(r"(?<=\w[-.=:])[^\W\d]{2,}|(?<=\d)[^\W\d]{2}", glosses)
-    )
+    has_labels = _has_labels(glosses)
     whole = sum(bool(own.name) + bool(own.translation) + has_labels > 1 for own, _ in read)
     return CERTAIN * (2 * whole > len(examples))
+
+
+def _has_labels(text: str) -> bool:
+    return any(own.lower() in GROUP_OF for own in re.findall(r"(?<=\w[-.=:])[^\W\d]{2,}|(?<=\d)[^\W\d]{2}", text))
 
 
 def scan(text: str, request: Request) -> Scan:
     sentences, skipped = [], list[_Line]()
     for example in _examples(text):
         sentence = _sentence(example, request) if example.name or example.translation else Sentence()
-        if not sentence.words and example.translation and len(example.lines) > 1:
-            words, glosses = example.lines[-2:]
-            cause = f"this line has {len(glosses.items)} glosses for {len(words.items)} words."
-            sentence.fault = request.error(
-                cause, "Give each word one gloss, with full stops for spaces.", glosses.number
-            )
         sentences += [sentence] * bool(sentence.words or sentence.fault)
         skipped += [] if sentence.words or sentence.fault else example.lines
     if skipped:
@@ -120,14 +116,9 @@ def _tag_line(lines: list[_Line], request: Request) -> _Line | None:
     for line in lines[:-3:-1] if len(lines) > 2 else ():
         words, glosses = (own for own in lines[-3:] if own is not line)
         parts = [re.split("[-=]", item)[0] for item in _spoken(line)]
-        if (
-            parts
-            and all(tag_weight(part, request.expected) >= CAPITALS_FIT for part in parts)
-            and _is_glossing(glosses, words)
-        ):
-            return (
-                None if _spoken(words) and _is_spelling(words, [Word(own, "", 0) for own in _spoken(glosses)]) else line
-            )
+        is_tag_like = parts and all(tag_weight(part, request.expected) >= CAPITALS_FIT for part in parts)
+        if is_tag_like and _is_glossing(glosses, words):
+            return None if _is_spelling(words, [Word(own, "", 0) for own in _spoken(glosses)]) else line
     return None
 
 
@@ -146,9 +137,8 @@ def _sentence(example: _Example, request: Request) -> Sentence:
     while len(lines) > 1:
         tagged = _tag_line(lines, request)
         analysed, glosses = [line for line in lines[-3:] if line is not tagged][-2:]
-        if not _is_glossing(glosses, analysed) or (
-            sentence.words and _is_spelling(glosses, sentence.words) and len(lines) < 3
-        ):
+        is_heading = sentence.words and len(lines) == 2 and _is_spelling(glosses, sentence.words)
+        if is_heading or not _is_glossing(glosses, analysed):
             break
         if judged := _JUDGEMENT.match(analysed.text):
             notes["judgement"], analysed = judged[0], analysed._replace(text=analysed.text[judged.end() :])
@@ -160,6 +150,10 @@ def _sentence(example: _Example, request: Request) -> Sentence:
         if tagged and not with_tags(words, tagged.items):
             notes["tag_tier"] = tagged.text
         sentence.words[:0] = words
+    if len(lines) > 1 and (_has_labels(lines[-1].text) or (example.translation and not sentence.words)):
+        cause = f"the {len(lines[-1].items)} glosses here do not fit the {len(lines[-2].items)} words above."
+        remedy = "Give each word one gloss with as many hyphens, and write full stops for the spaces in it."
+        sentence.fault = request.error(cause, remedy, lines[-1].number)
     notes["title"] = " ".join(line.text for line in lines)
     sentence.comments = [comment(key, value) for key, value in notes.items() if value]
     return sentence

@@ -118,38 +118,38 @@ def _join_independent(tiers: list[Tier], roles: dict[Tier, str]) -> None:
 
 
 def _voice(tiers: list[Tier], named: dict[Tier, str], request: Request) -> Voice | None:
-    """`tiers` are a root and all below it."""
-    units = [own for own in tiers if own.divides or (not own.parent and named[own] == "word")]
-    candidates = [own for own in units if named[own] in ("word", "text", "") and not _has_phrases(own) and _values(own)]
-    words = min(candidates, key=lambda own: named[own] != "word", default=None)
-    if words:
-        sentences = words.parent.unit if words.parent else words
+    """`tiers` are a root and all below it. Below a root of notes or translations, a tier counts only by its name."""
+    wanted = ("word", "text") if named[tiers[0]] in ("other", "translation", "Gloss") else ("word", "text", "")
+    spoken = [own for own in tiers if named[own] in wanted and _values(own)]
+    cut = [
+        own for own in spoken if (own.divides or (named[own] == "word" and not own.parent)) and not _has_phrases(own)
+    ]
+    if words := min(cut, key=lambda own: named[own] != "word", default=None):
+        sentences, own_role = words.parent.unit if words.parent else words, {words: "word"}
+    elif text := min(spoken, key=lambda own: (not named[own], not _has_phrases(own)), default=None):
+        sentences, own_role = text.unit, {text: "text"}
     else:
-        texts = [own for own in tiers if named[own] in ("text", "word", "") and _values(own)]
-        if (
-            not texts
-            or named[tiers[0]] in ("translation", "Gloss")
-            or (named[tiers[0]] == "other" and named[texts[0]] == "")
-        ):
-            return None
-        text = min(texts, key=lambda own: (not named[own], not _has_phrases(own)))
-        sentences, named = text.unit, named | {text: "text"}
-    # A subdivision into one part leaves the id and the translation on the tier above.
-    while (
-        (above := sentences.parent)
-        and not sentences.annotations[0].times
-        and all(len(own.children.get(sentences.name, ())) < 2 for own in above.annotations)
-    ):
-        sentences = above.unit
-    roles = {own: named[own] for own in tiers if sentences in own.descent} | ({words: "word"} if words else {})
+        return None
+    while sentences.parent and _is_part_of_a_sentence(sentences, sentences.parent, named[sentences]):
+        sentences = sentences.parent.unit
+    roles = {own: named[own] for own in tiers if sentences in own.descent} | own_role
     for tier, role in roles.items():
         if role == "Gloss" and (words not in tier.descent if words else "phrase" in tier.name):
             roles[tier] = "translation"
-    below = [own for own in roles if words and words in own.descent and not roles[own]]
-    fits = {own: tag_fit(_values(own), request.expected) for own in below}
-    best, *others = sorted(below, key=lambda own: -fits[own]) or [sentences]
-    if "tag" not in roles.values() and fits.get(best, 0) >= USUAL_FIT - 0.1:
-        if others and fits[others[0]] > fits[best] - MARGIN:
-            raise request.ambiguity({f"tag={own.name}": f"tags in {own.name}" for own in (best, others[0])})
-        roles[best] = "tag"
+    if words and "tag" not in roles.values():
+        roles |= _tags_among([own for own in roles if words in own.descent and not roles[own]], request)
     return Voice(sentences, words, roles)
+
+
+def _is_part_of_a_sentence(tier: Tier, parent: Tier, role: str) -> bool:
+    """It holds the words whose morphemes were asked for, or it is a subdivision into one part, below the id."""
+    is_single = all(len(own.children.get(tier.name, ())) < 2 for own in parent.annotations)
+    return (role == "other" and not _has_phrases(tier)) or (is_single and not tier.annotations[0].times)
+
+
+def _tags_among(tiers: list[Tier], request: Request) -> dict[Tier, str]:
+    fits = {own: fit for own in tiers if (fit := tag_fit(_values(own), request.expected)) >= USUAL_FIT - 0.1}
+    best = [own for own in fits if fits[own] > max(fits.values()) - MARGIN]
+    if len(best) > 1:
+        raise request.ambiguity({f"tag={own.name}": f"tags in {own.name}" for own in best[:2]})
+    return dict.fromkeys(best, "tag")
