@@ -144,7 +144,7 @@ def _voice(tiers: list[Tier], named: dict[Tier, str], request: Request) -> Voice
 def _is_part_of_a_sentence(tier: Tier, parent: Tier, role: str) -> bool:
     """It holds the words whose morphemes were asked for, or it is a subdivision into one part, below the id."""
     is_single = all(len(own.children.get(tier.name, ())) < 2 for own in parent.annotations)
-    return (role == "other" and not _has_phrases(tier)) or (is_single and not tier.annotations[0].times)
+    return (role in ("other", "") and not _has_phrases(tier)) or (is_single and not tier.annotations[0].times)
 
 
 def _tags_among(tiers: list[Tier], request: Request) -> dict[Tier, str]:
