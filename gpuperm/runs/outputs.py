@@ -26,6 +26,7 @@ from gpuperm.pipeline.own_sentences import places_of, with_own_sentences
 from gpuperm.pipeline.own_trees import Review
 from gpuperm.pipeline.steps import Outcome
 from gpuperm.runs import run_folder as names
+from gpuperm.runs.model_card import write_card
 from gpuperm.runs.outlook import outlook
 from gpuperm.runs.report.page import log_bigrams, write_report
 from gpuperm.runs.report.pair_data import describe_pair
@@ -71,6 +72,7 @@ def write_run(
     metrics, curve = _scored(folder / "test", job, outcome)
     if metrics:
         write_json(folder / names.METRICS, metrics)
+    write_card(folder / "parser", job, parser, metrics)
     if doubtful:
         write_csv(folder / names.DOUBTS, doubtful)
         log.info("the parser lists %d of your arcs as doubtful, in %s", len(doubtful), folder / names.DOUBTS)

@@ -26,6 +26,7 @@ THEIRS = """
     doubts.csv config.yaml report.html run.json stages.json synthetic.conllu target.parsed.conllu parser.safetensors
     order-model.safetensors parser/parser.safetensors parser/tagger.safetensors checkpoint.safetensors tensorboard
     orders/order.safetensors parsers/synthetic results.csv grid.json/inner cells demo/source.conllu out model
+    parser/MODEL_CARD.md parser/model-card.json
 """.split()  # noqa: SIM905
 COMMANDS = {
     "transfer": "transfer --source SOURCE --target TARGET --test TEST --method random --output . --save-model model",

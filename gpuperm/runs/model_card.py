@@ -1,0 +1,205 @@
+"""A model's card: what it learned from, its likely accuracy, its licences, and what it reveals of its maker's text."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from gpuperm.base import VERSION
+from gpuperm.base.errors import InputError, listing
+from gpuperm.base.progress import log, only_errors
+from gpuperm.base.storage import Format, Metadata
+from gpuperm.base.writing import write_text
+from gpuperm.corpus.wording import counted
+from gpuperm.evaluation.scores import Scores
+from gpuperm.parsing.loading import BUILTIN, made_by
+from gpuperm.parsing.parser import PARSER_FILE, PARSER_FORMAT, Parser
+from gpuperm.pipeline.job import Job
+from gpuperm.readers.reader import files_of
+from gpuperm.runs.outlook import outlook
+from gpuperm.runs.run_folder import CARD, CARD_DATA
+from gpuperm.tagging.preprocessor import TAGGER_FILE, TAGGER_FORMAT
+from gpuperm.typology.provenance import UNKNOWN, provenance_of
+
+CARD_FORMAT = Format("model card", 1)
+# The column "Built-in" of docs/results.md.
+_WITH_GOLD_TAGS = (
+    "Given correct tags, the built-in parser found 76% of the heads in 12 languages that it had never seen, which "
+    "ranged from 64 to 83."
+)
+_NOT_MEASURED = "Its accuracy on this language has not been measured."
+# The entries of a stored file's metadata that hold words as they are spelt. All other words are stored as hashes.
+_SPELT_OUT = ("splits", "ambiguous", "analyses", "cross_lingual", "monolingual")
+
+
+@dataclass(frozen=True)
+class Card:
+    """Each part is a few sentences of plain text."""
+
+    learned_from: Sequence[str]
+    accuracy: Sequence[str]
+    licences: Sequence[str]
+    privacy: Sequence[str] = ()
+
+    @property
+    def sections(self) -> dict[str, Sequence[str]]:
+        titles = "What it learned from", "Estimated accuracy", "Licences", "What it reveals of its maker's text"
+        return {title: lines for title, lines in zip(titles, asdict(self).values(), strict=True) if lines}
+
+
+def write_card(folder: Path, job: Job, parser: Parser, metrics: Scores) -> None:
+    """`folder` already holds the parser, and any tagger."""
+    headers = [PARSER_FORMAT.header(folder / PARSER_FILE)]
+    headers += [TAGGER_FORMAT.header(folder / TAGGER_FILE)] if (folder / TAGGER_FILE).is_file() else []
+    card = Card(
+        [*_pretraining(parser), *_learned_in(job)],
+        _accuracy(job, metrics),
+        [*_licences("The treebanks of its multilingual network", parser.treebanks), *_licences_of(job)],
+        _privacy(job, headers),
+    )
+    CARD_FORMAT.save_json(folder / CARD_DATA, {"parser": headers[0]["checksum"], **asdict(card)})
+    write_text(folder / CARD, _markdown(card, takes_raw_text=len(headers) > 1 or parser.reads_bare_words))
+
+
+def card_of(file: Path, parser: Parser) -> Card:
+    """The card beside a parser's file or, if it has none, what the file itself shows."""
+    if (path := file.with_name(CARD_DATA)).is_file():
+        with CARD_FORMAT.open_json(path) as stored:
+            if stored["parser"] == PARSER_FORMAT.header(file)["checksum"]:
+                return Card(*(list(map(str, stored[name])) for name in Card.__dataclass_fields__))
+        log.warning("%s describes another parser than the one beside it, and is not used.", path)
+    made = made_by(file)
+    names = made.get("sources") or made.get("treebanks")
+    learned = [*_pretraining(parser), *([f"It learned from the trees of {listing(names)}."] if names else [])]
+    return Card(
+        learned + ["It has no model card, so no more is known of its making."] * (file != BUILTIN),
+        [_NOT_MEASURED, *[_WITH_GOLD_TAGS] * (file == BUILTIN)],
+        _licences("The treebanks of its multilingual network", parser.treebanks),
+    )
+
+
+def _pretraining(parser: Parser) -> Iterator[str]:
+    if banks := parser.treebanks:
+        languages = counted(len({bank["language"] for bank in banks}), "language")
+        yield f"Its multilingual network was trained on {counted(len(banks), 'treebank')} of {languages}."
+
+
+def _learned_in(job: Job) -> Iterator[str]:
+    for bank in (source.treebank for source in job.sources):
+        size = counted(len(bank.trees), "tree")
+        yield f"It learned from {size} of {Path(bank.name).name}, with the reordering method {job.settings.method}."
+    # An outlook starts with what the run had.
+    if lines := outlook(job):
+        yield _capitalised(lines[0])
+    else:
+        parts = [f"{counted(sum(text.words for text in job.texts), 'word')} of text"] * bool(job.texts)
+        parts += [counted(len(job.own.trees), "tree")] if job.own else []
+        yield f"Of the language itself, it had {' and '.join(parts) or 'no text'}."
+    if job.translations:
+        yield "It also learned from a translated text."
+    if job.settings.encoder and job.start:
+        yield f"It reads words through the encoder {Path(job.settings.encoder).name}, which is not in this folder."
+
+
+def _accuracy(job: Job, metrics: Scores) -> Sequence[str]:
+    if "final" in metrics:
+        lines = [f"It was tested on {counted(metrics['final']['sentences'], 'sentence')} of the language."]
+        scores = {"Given correct tags": metrics["final"], "From bare words": metrics.get("from_words")}
+    elif found := metrics.get("cross_validated"):
+        lines = [f"This is a rough estimate, by cross-validation on {counted(found['sentences'], 'tree')}."]
+        bare = "with_tags" in found
+        scores = {"Given correct tags": found["with_tags"] if bare else found, "From bare words": bare and found}
+    else:
+        # Between what the run had and what to do next, an outlook says what to expect.
+        expected = list(map(_capitalised, outlook(job)[1:-1]))
+        built_in = job.start and job.settings.universal.network == "builtin"
+        return [_NOT_MEASURED, *(expected or [_WITH_GOLD_TAGS] * bool(built_in))]
+    return [*lines, *(f"{given}, {_scores(own)}." for given, own in scores.items() if own)]
+
+
+def _scores(scores: Scores) -> str:
+    meanings = {"uas": "of the words get the right head", "las": "get the right head and relation"}
+    return ", and ".join(
+        "{:.1f}% {} ({}; 95% interval {:.0f} to {:.0f})".format(
+            scores[name], meaning, name.upper(), *scores[f"{name}_interval"]
+        )
+        for name, meaning in meanings.items()
+        if scores[name] is not None
+    )
+
+
+def _licences(whose: str, treebanks: Sequence[Metadata]) -> list[str]:
+    counts = Counter(bank["licence"] for bank in treebanks)
+    named = ", ".join(f"{'an unknown licence' if name == UNKNOWN else name} ({n})" for name, n in counts.most_common())
+    lines = [f"{whose} are under {named}."] * bool(treebanks)
+    if restricted := [bank["treebank"] for bank in treebanks if bank["non_commercial"]]:
+        lines.append(f"Commercial use is not allowed by {listing(restricted)}.")
+    return lines
+
+
+def _licences_of(job: Job) -> Iterator[str]:
+    if job.start and job.settings.universal.network == "builtin":
+        yield "gpuperm's docs/library.md credits each of them, and the Bibles from which the network learned."
+    for name in (source.treebank.name for source in job.sources):
+        licence = UNKNOWN
+        with suppress(InputError, OSError), only_errors():
+            licence = provenance_of(name, files_of(name), 0)["licence"]
+        if licence == UNKNOWN:
+            yield f"No licence file that gpuperm knows lay beside {Path(name).name}. Its terms apply too."
+        else:
+            yield f"{Path(name).name} is under {licence}{', which forbids commercial use' * ('-NC' in licence)}."
+    library = [model.provenance for model in job.target.library]
+    yield from _licences("The treebanks of the library that guided its reordering", library)
+    encoder = ", and those of the encoder" * bool(job.settings.encoder and job.start)
+    yield f"The terms of its maker's own texts also apply{encoder}. gpuperm's MIT licence covers only the code."
+
+
+def _privacy(job: Job, headers: Sequence[Metadata]) -> list[str]:
+    if not (job.texts or job.own or job.supplies):
+        return ["It was given no text of the language, so it reveals none."]
+    words = {word for header in headers for word in _spelt_out(header)}
+    spelt = f"It does spell out {counted(len(words), 'single word')}, which anyone can read in its files."
+    return [
+        f"This folder holds no sentence as text. {spelt if words else 'It spells out no word either.'}",
+        "It holds counts and weights under hashes of words, of their parts and of whole sentences. With those, anyone "
+        "can test whether a word, a name or a sentence that they guess was in the text, and can find short words by "
+        "trying all spellings. So if the text is confidential, treat this folder as confidential too.",
+        "The rest of the run's folder holds the text in full. Hand on only this folder.",
+    ]
+
+
+def _spelt_out(value: Any, *, inside: bool = False) -> Iterator[str]:
+    if isinstance(value, dict):
+        yield from value if inside else ()
+        for key, own in value.items():
+            # A word's cluster is a string of bits.
+            if not (inside and isinstance(own, str)):
+                yield from _spelt_out(own, inside=inside or key in _SPELT_OUT)
+    elif isinstance(value, list):
+        # An analysis pairs each word with its tag, which is in capitals. Stored words are in lower case.
+        yield from (own for own in value if inside and isinstance(own, str) and not own.isupper())
+        for own in value:
+            yield from _spelt_out(own, inside=inside)
+
+
+def _capitalised(line: str) -> str:
+    return line[:1].upper() + line[1:]
+
+
+def _markdown(card: Card, *, takes_raw_text: bool) -> str:
+    parts = ["# Model card", f"This folder is a dependency parser, made with gpuperm {VERSION}."]
+    for title, lines in card.sections.items():
+        # File names are the user's, and stay text.
+        escaped = (re.sub(r"([\\`*<>\[\]&]|\b_|_\b)", r"\\\1", " ".join(line.split())) for line in lines)
+        parts += [f"## {title}", "\n".join(f"- {line}" for line in escaped)]
+    takes = "raw or tagged text" if takes_raw_text else "only tagged text"
+    parts += [
+        "## How to use it",
+        f"It takes {takes}. With gpuperm installed, MODEL is this folder, or a zip file of it:",
+        "    gpuperm parse --model MODEL --input text.txt --output parsed.conllu\n    gpuperm serve --model MODEL",
+        'The second command gives a page for a browser. In Python, `gpuperm.load("MODEL")` gives the parser.',
+    ]
+    return "\n\n".join(parts) + "\n"
