@@ -20,6 +20,8 @@ from gpuperm.readers.scanning.request import Request, sample_of
 
 _ID_AND_TAB = re.compile(r"[^\t]{1,200}\t")
 
+_NO_BREAK = re.compile("[\xa0\u2007]")
+
 
 @dataclass(frozen=True)
 class Segments:
@@ -90,7 +92,7 @@ def segments_of(text: str, request: Request, reader: Reader) -> Segments:
     reader.layout_applied |= bool(reader.choice.text or request.details)
     passages = TEXT_LAYOUTS[name].passages(request.composed(text), request)
     if not (plain := name in ("lines", "paragraphs")):
-        passages = _with_ids(passages, request)
+        passages = _with_ids(passages if name == "elan" else list(map(_with_plain_spaces, passages)), request)
     size = counted(
         sum(passage.text not in ("", RANGE) for passage in passages),
         "line" if plain else "sentence" if name == "elan" else "verse",
@@ -105,6 +107,11 @@ def from_passages(passages: Sequence[Passage], name: str) -> Segments:
     lines = ["" if passage.text == RANGE else composed(passage.text) for passage in passages]
     comments = [passage.comments for passage in passages]
     return Segments(name, lines, ids if ids and all(ids) else None, joined=joined, comments=comments * any(comments))
+
+
+def _with_plain_spaces(verse: Passage) -> Passage:
+    """Verses that are copied from a page have no-break spaces anywhere."""
+    return verse._replace(name=_NO_BREAK.sub(" ", verse.name), text=_NO_BREAK.sub(" ", verse.text))
 
 
 def _with_ids(passages: list[Passage], request: Request) -> list[Passage]:

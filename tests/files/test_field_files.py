@@ -259,9 +259,8 @@ def test_sheets_with_one_header_are_joined_and_the_others_named(file, caplog):
 )
 def test_verses_as_they_are_typed(file, content):
     file.write_text(content.format(*(own.replace(" ", "\xa0") for own in GERMAN)), encoding="utf-8")
-    assert [
-        (ours, theirs.replace("\xa0", " ")) for ours, theirs in pairs(INPUTS / "parallel/ids.en.txt", file)
-    ] == THREE
+    assert pairs(INPUTS / "parallel/ids.en.txt", file) == THREE
+    assert "\xa0" not in "".join(segments(file, file.read_bytes()).ids)
 
 
 def test_a_repeated_verse_is_joined(caplog):
