@@ -17,28 +17,30 @@ if TYPE_CHECKING:
     from gpuperm.api.parsing import parse, suggest
     from gpuperm.api.tagging import tag
     from gpuperm.api.training import train
+    from gpuperm.serving.server import serve
 
 __all__ = [
     "InputError", "__version__", "build_library", "download", "evaluate", "grid", "list_library", "load", "parse",
-    "permute", "rank", "reorder", "report", "suggest", "tag", "train", "transfer",
+    "permute", "rank", "reorder", "report", "serve", "suggest", "tag", "train", "transfer",
 ]  # fmt: skip
 
 # The verbs load on first use, so that `import gpuperm` and `--help` do not wait for torch.
 _MODULES = {
-    "data": ("download", "evaluate"),
-    "experiments": ("grid", "report", "transfer"),
-    "memory": ("load", "reorder"),
-    "ordering": ("build_library", "list_library", "permute", "rank"),
-    "parsing": ("parse", "suggest"),
-    "tagging": ("tag",),
-    "training": ("train",),
+    "api.data": ("download", "evaluate"),
+    "api.experiments": ("grid", "report", "transfer"),
+    "api.memory": ("load", "reorder"),
+    "api.ordering": ("build_library", "list_library", "permute", "rank"),
+    "api.parsing": ("parse", "suggest"),
+    "api.tagging": ("tag",),
+    "api.training": ("train",),
+    "serving.server": ("serve",),
 }
 
 
 def __getattr__(name: str) -> Any:
     for module, verbs in _MODULES.items():
         if name in verbs:
-            return getattr(importlib.import_module(f"gpuperm.api.{module}"), name)
+            return getattr(importlib.import_module(f"gpuperm.{module}"), name)
     raise AttributeError(f"module 'gpuperm' has no attribute {name!r}")
 
 

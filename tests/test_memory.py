@@ -170,3 +170,23 @@ def test_threads_share_it_and_the_thread_count_is_never_set(demo, two_threads, m
         parser = gpuperm.load()
         with ThreadPoolExecutor(3) as pool:
             assert list(pool.map(parser, texts)) == list(map(parser, texts))
+
+
+@pytest.mark.parametrize("name", ["v2/raw", "v4/resources", "v1/committee", "v1/neural"])
+def test_batches_give_what_each_sentence_gets_alone(name, demo):
+    parser, given = gpuperm.load(FIXTURES / "formats" / name), sentences(demo["test"])[:8]
+    can_tag = name.startswith(("v2", "v4"))
+    for sentence, tag in zip(given, ["CONJ", "CCONJ", "noun", "_"], strict=False):
+        sentence[0]["upos"] = tag
+    for word in given[4]:
+        word["form"] = "_"
+    given += sentences(FIXTURES / "formats/v4/glossed.conllu")[:3] if can_tag else []
+    given += [[word["form"] for word in own] for own in given[5:7] if can_tag]
+    lines = ["kanasu marino. somuru marino.", "Kanasu marino. somuru", *RAW.splitlines()[:4]]
+    for text in [given, lines] if can_tag else [given]:
+        alone = [list(own) for one in text for own in parser([one], adapt=False)]
+        assert list(map(list, parser(text, adapt=False))) == alone
+
+
+def test_a_very_long_sentence_is_parsed_with_a_warning(model, caplog):
+    assert len(gpuperm.load(model)([[("a", "NOUN")] * 200])[0]) == 200 and "has 200 words" in caplog.text

@@ -17,8 +17,15 @@ from gpuperm.writers.writer import with_tags_written
 class Annotator:
     """The pipeline adapts to the first piece and to `more`, so memory does not grow with the text."""
 
-    def __init__(self, pipeline: Pipeline, more: Sequence[TaggedText] = (), *, confidence: bool = False) -> None:
-        self.pipeline, self.more, self.wanted = pipeline, more, Layer.CONFIDENCE if confidence else Layer.TREES
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        more: Sequence[TaggedText] = (),
+        *,
+        confidence: bool = False,
+        wanted: Layer = Layer.TREES,
+    ) -> None:
+        self.pipeline, self.more, self.wanted = pipeline, more, Layer.CONFIDENCE if confidence else wanted
         self.name, self.sentences, self.words, self.predicted, self.replaced = "", 0, 0, 0, Replaced()
 
     def annotated(self, name: str, text: TaggedText, given: Trees | None = None) -> Annotation:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import conllu
@@ -10,16 +9,14 @@ import conllu
 from gpuperm.annotation.annotator import Annotator
 from gpuperm.api.jobs import note_library_scheme, warn_of_reordering
 from gpuperm.api.models import Model
+from gpuperm.api.rows import TEXT, annotate_each, annotated
 from gpuperm.base.config import load_settings
 from gpuperm.base.devices import leaving_threads_alone
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import each_once
 from gpuperm.base.reading import PathLike, composed
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.blocks import FEATS, UPOS
-from gpuperm.corpus.columns import CONFIDENCE, FEATURES, PREDICTED
-from gpuperm.corpus.given import completable, written_trees
-from gpuperm.corpus.tag_names import UNTAGGED
+from gpuperm.drawing.notebook import DrawnSentenceList, DrawnTokenList
 from gpuperm.pipeline.job import needs_trees, prepare
 from gpuperm.pipeline.synthesis import synthesise
 from gpuperm.readers.memory import SentenceRows, checked, scan
@@ -27,12 +24,11 @@ from gpuperm.readers.raw_text import Segments
 from gpuperm.readers.reader import Reader
 from gpuperm.readers.scanning.scan import Scan
 from gpuperm.readers.scanning.tag_fit import UNIVERSAL_FIT, USUAL_FIT, tag_weight
-from gpuperm.writers.attaching import cells_of
-from gpuperm.writers.rows import fill_arcs, set_arcs, set_confidence, total
-from gpuperm.writers.writer import synthetic_text, written_tags
+from gpuperm.tagging.preprocessor import PIECE_WORDS
+from gpuperm.tagging.tokenising.cutting import cut
+from gpuperm.writers.writer import synthetic_text
 
 Sentences = Iterable[conllu.TokenList | Sequence[tuple[str, str]]]
-_TEXT = "the text"
 
 
 class LoadedParser:
@@ -67,10 +63,14 @@ class LoadedParser:
         annotator = Annotator(pipeline if adapt else pipeline.frozen(), confidence=confidence)
         with leaving_threads_alone(), each_once(set()):
             given = self._sentences(sentences, together=adapt)
-            pieces = [given] if adapt else [[own] for own in given]
-            parsed = [own.tokens() for piece in pieces if piece for own in self._annotated(annotator, piece, keep)]
+            if adapt or keep or confidence:
+                # A batch rounds its sums in another order, which can show in a probability's last digit.
+                texts = [given] if adapt else [[own] for own in given]
+                given = [own for text in texts if text for own in annotated(self._model, annotator, text, keep=keep)]
+            else:
+                annotate_each(self._model, annotator, given)
         annotator.finish()
-        return conllu.SentenceList(parsed)
+        return _as_conllu(given)
 
     def _sentences(self, sentences: Any, *, together: bool) -> list[SentenceRows]:
         model = self._model
@@ -80,39 +80,20 @@ class LoadedParser:
                 return list(self._cut([composed(line.strip()) for line in sentences], together=together))
             if _are_tagged_words(sentences, {*model.parser.labels.tags, *model.reader.tag_map}):
                 remedy = 'Put each sentence in a list of its own, as in [[("Kedi", "NOUN"), ("uyudu", "VERB")]].'
-                raise InputError("this is one list of tagged words, and not a list of sentences.", remedy, file=_TEXT)
+                raise InputError("this is one list of tagged words, and not a list of sentences.", remedy, file=TEXT)
             sentences = [[(word, "_") for word in own] if _is_bare(own) else own for own in sentences]
-        return list(checked(sentences, _TEXT, skip_invalid=model.settings.skip_invalid))
+        return list(checked(sentences, TEXT, skip_invalid=model.settings.skip_invalid))
 
     def _cut(self, lines: list[str], *, together: bool) -> Iterator[SentenceRows]:
         """Lines that are read together show whether they are sentences, paragraphs or parts of them."""
-        texts = [lines] if together or not any(lines) else [[line] for line in lines if line]
-        pieces = (piece for own in texts for piece in self._model.preprocessor.cut(Segments(_TEXT, own, None)))
+        tokeniser, splitter = self._model.preprocessor.tokeniser, self._model.preprocessor.splitter
+        pieces = cut(Segments(TEXT, lines, None), tokeniser, splitter, words=PIECE_WORDS, separately=not together)
         for number, own in enumerate((SentenceRows.of_block(block) for piece in pieces for block in piece.blocks), 1):
             yield SentenceRows(own.comments | {"sent_id": str(number)}, own.rows, number)
 
-    def _annotated(self, annotator: Annotator, sentences: list[SentenceRows], keep: bool) -> list[SentenceRows]:
-        model, given = self._model, None
-        document = model.reader.in_memory(found := scan(sentences, _TEXT), need_tags=not model.can_tag, keep=keep)
-        text = model.checked(document, quiet=annotator.words > 0).text
-        if keep:
-            given = written_trees(text, found.heads, found.relations)
-            kept = completable(given, _TEXT, lambda at: sentences[at].number, model.settings.skip_invalid)
-            text, given, sentences = text.select(kept), given.select(kept), [sentences[at] for at in kept]
-        if not sentences:
-            return []
-        done, counts = annotator.annotated(_TEXT, text, given), [annotator.replaced]
-        tags, sure = written_tags(done.text), done.text.columns.get(CONFIDENCE)
-        features = done.text.values(FEATURES)
-        assert done.trees
-        for sentence, (start, end) in zip(sentences, pairwise(text.offsets.tolist()), strict=True):
-            rows = sentence.words
-            for at, row in enumerate(rows if PREDICTED in done.text.columns else (), start):
-                row[UPOS], row[FEATS] = tags[at] if row[UPOS] == UNTAGGED else row[UPOS], features[at]
-            set_confidence(rows, None if sure is None else sure[start:end].tolist())
-            counts.append((fill_arcs if keep else set_arcs)(rows, *cells_of(done.trees, start, end)))
-        annotator.replaced = total(counts)
-        return sentences
+
+def _as_conllu(sentences: Iterable[SentenceRows]) -> conllu.SentenceList:
+    return DrawnSentenceList([own.tokens(DrawnTokenList) for own in sentences])
 
 
 def _is_bare(sentence: Any) -> bool:
@@ -148,7 +129,7 @@ def reorder(
     job = prepare(settings, sources, document if document and document.blocks else None)
     warn_of_reordering(settings, job)
     blocks = synthetic_text(sources, synthesise(job)[1])
-    return conllu.SentenceList([SentenceRows.of_block(block).tokens() for block in blocks])
+    return _as_conllu(map(SentenceRows.of_block, blocks))
 
 
 def _with_blocks(sentences: Sentences, name: str, settings: Settings) -> Scan:

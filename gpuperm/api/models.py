@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from gpuperm.annotation.pipeline import Pipeline
@@ -44,7 +45,7 @@ class Model:
         reader.schemes.check(parser.labels.relations, f"the parser in {place}" if place else "the built-in parser")
         return model
 
-    @property
+    @cached_property
     def pipeline(self) -> Pipeline:
         return Pipeline(self.parser, only(self.settings, {"device", "seed", "skip_invalid"}), self.preprocessor)
 

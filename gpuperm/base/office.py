@@ -9,21 +9,21 @@ import sys
 import zipfile
 from pathlib import Path
 
-from gpuperm.base import limits
+from gpuperm.base.archives import ZIP_SIGNATURE
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import say_once
 
-_ZIP, _OLD_OFFICE, _PDF = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF-"
-SIGNATURES = (_ZIP, _OLD_OFFICE, _PDF)
+_OLD_OFFICE, _PDF = b"\xd0\xcf\x11\xe0", b"%PDF-"
+SIGNATURES = (ZIP_SIGNATURE, _OLD_OFFICE, _PDF)
 _AS_TEXT = "Save it as plain text in UTF-8, or copy its table into a spreadsheet."
 _SECONDS = 300
 
 
-def spreadsheet_text(content: bytes, name: str) -> str:
+def spreadsheet_text(content: bytes, name: str, most_bytes: int) -> str:
     """The sheet with the most cells, and the others that begin with the same row. A row's number is its line's."""
-    _check_kind(content, name)
+    _check_kind(content, name, most_bytes)
     # The library ends its process when a sheet outgrows the memory, so it gets one of its own.
-    command = [sys.executable, "-P", str(Path(__file__).with_name("sheets.py")), str(limits.FILE_BYTES)]
+    command = [sys.executable, "-P", str(Path(__file__).with_name("sheets.py")), str(most_bytes)]
     try:
         sheets = json.loads(
             subprocess.run(command, input=content, capture_output=True, check=True, timeout=_SECONDS).stdout
@@ -43,7 +43,7 @@ def spreadsheet_text(content: bytes, name: str) -> str:
     return "".join("\t".join(row) + "\n" for row in rows)
 
 
-def _check_kind(content: bytes, name: str) -> None:
+def _check_kind(content: bytes, name: str, most_bytes: int) -> None:
     if content.startswith(_PDF):
         raise InputError(
             "this is a PDF, which is not read.", "Copy its text into a text file, and check it.", file=name
@@ -56,8 +56,8 @@ def _check_kind(content: bytes, name: str) -> None:
         members = zipfile.ZipFile(io.BytesIO(content)).infolist()
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         raise InputError("this spreadsheet or archive is cut short or damaged.", "Copy it again.", file=name) from None
-    if sum(member.file_size for member in members) > limits.FILE_BYTES:
-        cause = f"holds more than {limits.FILE_BYTES // 2**20} MiB unpacked."
+    if sum(member.file_size for member in members) > most_bytes:
+        cause = f"holds more than {most_bytes // 2**20} MiB unpacked."
         raise InputError(cause, "Split it into several files in one folder.", file=name)
     paths = {member.filename for member in members}
     # An OpenDocument file begins with its kind, which is never compressed.

@@ -4,19 +4,42 @@ import logging
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from tqdm import tqdm
 
 log = logging.getLogger("gpuperm")
 _said: set[Hashable] = set()
+_collected = ContextVar[list[str] | None]("collected", default=None)
 
 
 def say_once(level: int, message: str, *, about: Hashable = None) -> None:
     """Once in a process for each message, or for each thing that it is `about`. A silenced one does not count."""
-    if log.isEnabledFor(level) and (about or message) not in _said:
+    if _collected.get() is not None:
+        log.log(level, message)
+    elif log.isEnabledFor(level) and (about or message) not in _said:
         _said.add(about or message)
         log.log(level, message)
+
+
+@contextmanager
+def collecting(messages: list[str]) -> Iterator[None]:
+    """This thread's messages go into the list, once each, and not to the logger's handlers."""
+    before = _collected.set(messages)
+    try:
+        yield
+    finally:
+        _collected.reset(before)
+
+
+def _is_uncollected(record: logging.LogRecord) -> bool:
+    if (messages := _collected.get()) is not None and record.getMessage() not in messages:
+        messages.append(record.getMessage())
+    return messages is None
+
+
+log.addFilter(_is_uncollected)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from gpuperm.base import limits, office
 from gpuperm.base.errors import InputError
 
 PathLike = str | Path
-_CHUNK = 2**18
+_CHUNK, _GZIP = 2**18, b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,19 +37,33 @@ def check_one_pipe(paths: Iterable[PathLike | None]) -> None:
 
 def read_text(path: PathLike, *, encoding: str | None = None) -> str:
     """A whole file, with "\\n" line ends. `encoding` applies only if the file is not Unicode."""
-    chunks = list(_within_limit(_chunks(path), path))
+    return _whole_text(_chunks(path), path, encoding, limits.FILE_BYTES)
+
+
+def text_of_bytes(content: bytes, name: str, *, encoding: str | None, most_bytes: int) -> str:
+    """As `read_text`, for an upload. `name` is only what messages call it."""
+    return _whole_text(_chunks(name, content), name, encoding, most_bytes)
+
+
+def is_packed(content: bytes) -> bool:
+    """Whether its size says little of how long it takes to read."""
+    return content.startswith((_GZIP, *office.SIGNATURES))
+
+
+def _whole_text(stream: Iterable[bytes], path: PathLike, encoding: str | None, most_bytes: int) -> str:
+    chunks = list(_within_limit(stream, path, most_bytes))
     try:
-        return "".join(_decode(iter(chunks), path, None))
+        return "".join(_decode(iter(chunks), path, None, most_bytes))
     except _NotUnicodeError:
         if encoding is None:
             raise
-    return "".join(_decode(iter(chunks), path, encoding))
+    return "".join(_decode(iter(chunks), path, encoding, most_bytes))
 
 
-def _within_limit(chunks: Iterable[bytes], path: PathLike) -> Iterator[bytes]:
+def _within_limit(chunks: Iterable[bytes], path: PathLike, most_bytes: int) -> Iterator[bytes]:
     size = 0
     for chunk in chunks:
-        check_size(size := size + len(chunk), path)
+        check_size(size := size + len(chunk), path, most_bytes)
         yield chunk
 
 
@@ -58,11 +72,11 @@ def composed(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def check_size(size: int, path: PathLike) -> None:
+def check_size(size: int, path: PathLike, most_bytes: int | None = None) -> None:
     """For whatever is held in memory at once."""
-    if size > limits.FILE_BYTES:
+    if size > (most_bytes := most_bytes or limits.FILE_BYTES):
         raise InputError(
-            f"holds more than {limits.FILE_BYTES // 2**20} MiB unpacked.",
+            f"holds more than {most_bytes // 2**20} MiB unpacked.",
             "Split it into several files in one folder.",
             file=display_name(path),
         )
@@ -108,17 +122,19 @@ def _is_unicode(path: PathLike) -> bool:
     return True
 
 
-def _chunks(path: PathLike) -> Iterator[bytes]:
+def _chunks(path: PathLike, content: bytes | None = None) -> Iterator[bytes]:
     name = display_name(path)
     try:
         with ExitStack() as stack:
             stream: IO[bytes]
-            if str(path) == "-":
+            if content is not None:
+                stream = io.BufferedReader(cast(io.RawIOBase, io.BytesIO(content)))
+            elif str(path) == "-":
                 stream = io.BufferedReader(cast(io.RawIOBase, sys.stdin.buffer))
                 stack.callback(stream.detach)
             else:
                 stream = stack.enter_context(Path(path).open("rb"))
-            if cast(io.BufferedReader, stream).peek(2)[:2] == b"\x1f\x8b":
+            if cast(io.BufferedReader, stream).peek(2)[:2] == _GZIP:
                 stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
             unbroken = 0
             while chunk := stream.read(_CHUNK):
@@ -156,11 +172,15 @@ def _marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def _decode(chunks: Iterator[bytes], path: PathLike, legacy: str | None) -> Iterator[str]:
+def _decode(
+    chunks: Iterator[bytes], path: PathLike, legacy: str | None, most_bytes: int | None = None
+) -> Iterator[str]:
     name = display_name(path)
     chunk = next(chunks, b"")
     if chunk.startswith(office.SIGNATURES):
-        table = office.spreadsheet_text(b"".join(_within_limit(chain([chunk], chunks), path)), name).encode()
+        most_bytes = most_bytes or limits.FILE_BYTES
+        content = b"".join(_within_limit(chain([chunk], chunks), path, most_bytes))
+        table = office.spreadsheet_text(content, name, most_bytes).encode()
         chunks, legacy = (table[at : at + _CHUNK] for at in range(0, len(table), _CHUNK)), None
         chunk = next(chunks, b"")
     encoding = _marked_encoding(chunk) or legacy or "utf-8"

@@ -14,6 +14,7 @@ import safetensors
 import safetensors.numpy
 
 from gpuperm.base import VERSION
+from gpuperm.base.archives import is_archive, unpacked
 from gpuperm.base.errors import InputError, explaining_memory, first_line
 from gpuperm.base.progress import say_once
 from gpuperm.base.reading import PathLike, read_text
@@ -116,7 +117,9 @@ class Format:
 
 
 def model_file(location: PathLike, name: str) -> Path | None:
-    """`location` is the file, a model's folder, or the folder of a transfer run. Of two files, the newer is meant."""
+    """`location` is the file, a model's or a run's folder, or that zipped. Of two files, the newer is meant."""
+    if Path(location).is_file() and is_archive(Path(location)):
+        return unpacked(Path(location), name)
     found = [path for path in (Path(location), Path(location, name), Path(location, "parser", name)) if path.is_file()]
     newest = max(found, key=lambda path: path.stat().st_mtime_ns, default=None)
     if len(found) > 1:

@@ -178,7 +178,11 @@ def build() -> CommandLine:
     train.option("exclude", help="with --parser universal: languages, genera, treebanks or non-commercial to leave out")
 
     parse = root.command("parse", "parse tagged text or, with a model that can tag or an encoder, raw text")
-    parse.option("model", metavar="DIR", help="a folder that train or transfer wrote (default: the built-in parser)")
+    parse.option(
+        "model",
+        metavar="DIR",
+        help="a folder that train or transfer wrote, or a zip file of it (default: the built-in parser)",
+    )
     parse.option("input", required=True, metavar="T", help="text in any layout, tagged or raw")
     parse.option("output", required=True, metavar="P.conllu", help="a file, or - for standard output")
     parse.option("text", nargs="+", action="extend", metavar="T", help="more text to adapt to")
@@ -196,6 +200,18 @@ def build() -> CommandLine:
     )
     suggest.option("model", metavar="DIR", help="a run with --trees, which are left out (default: the built-in parser)")
     suggest.options("confidence encoder device")
+
+    serve = root.command("serve", "serve models to a browser, and to clients of UDPipe's REST protocol")
+    serve.option(
+        "model",
+        nargs="+",
+        action="extend",
+        metavar="DIR",
+        help="folders or zip files, of which the first is the default (default: the built-in parser)",
+    )
+    serve.option("port", type=int, metavar="N", help="default: 8001; 0 takes any free one")
+    serve.option("host", metavar="H", help="the address to listen on (default: 127.0.0.1, so only this machine)")
+    serve.options("encoder device")
 
     evaluate = root.command("evaluate", "score a parse against gold trees")
     evaluate.option("gold", required=True, metavar="G", help="the right trees")
@@ -250,6 +266,7 @@ def build() -> CommandLine:
         train,
         parse,
         suggest,
+        serve,
         evaluate,
         rank,
         grid,

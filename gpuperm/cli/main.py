@@ -20,7 +20,7 @@ class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         from tqdm import tqdm
 
-        tqdm.write("warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr)
+        tqdm.write("warning: " * (record.levelno >= logging.WARNING) + self.format(record), file=sys.stderr)
 
 
 def main(argv: Sequence[str]) -> int:

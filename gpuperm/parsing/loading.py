@@ -18,7 +18,7 @@ BUILTIN = ASSETS / "universal.safetensors"
 
 
 def parser_file(location: PathLike) -> Path:
-    """`location` is a parser file, a parser folder, or the folder of a transfer run."""
+    """`location` is a parser file, a parser folder or the folder of a transfer run, or a zip file of either."""
     if (path := model_file(location, PARSER_FILE)) is None:
         raise InputError("holds no parser.", "Name a folder that gpuperm train or transfer wrote.", file=location)
     return path

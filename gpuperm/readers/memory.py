@@ -12,7 +12,7 @@ from gpuperm.base import limits
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.reading import composed
-from gpuperm.corpus.blocks import FORM, ID, NUMERALS
+from gpuperm.corpus.blocks import FORM, ID, MISC, NUMERALS
 from gpuperm.readers.layouts.conll import KEPT
 from gpuperm.readers.scanning.scan import Scan
 
@@ -25,6 +25,8 @@ class SentenceRows(NamedTuple):
     comments: dict[str, str | None]
     rows: list[list[str]]
     number: int = 0
+    written: Sequence[str] = ()
+    """The lines of the comments, if they are to stay as they are."""
 
     @classmethod
     def of_block(cls, block: str) -> "SentenceRows":
@@ -33,21 +35,40 @@ class SentenceRows(NamedTuple):
         comments = dict(pair for line in lines if line[0] == "#" for pair in parse_comment_line(line))
         return cls(comments, [line.split("\t") for line in lines if line[0] != "#"])
 
+    @classmethod
+    def verbatim(cls, block: str) -> "SentenceRows":
+        """For a sentence that will be written again. `conllu` drops a comment that is not a key with a value."""
+        return cls.of_block(block)._replace(written=[line for line in block.split("\n") if line[:1] == "#"])
+
+    def surface_tokens(self) -> Iterator[tuple[list[str], list[list[str]]]]:
+        """The row of each token as it is written, with the rows of its words."""
+        words, last = self.words, 0
+        for row in self.rows:
+            first, _, end = row[ID].partition("-")
+            if first.isdigit() and int(first) > last:
+                last = int(end or first)
+                yield row, words[int(first) - 1 : last]
+
     @property
     def words(self) -> list[list[str]]:
         return [row for row in self.rows if row[ID].isdigit()]
 
     def block(self) -> str:
         comments = (f"# {key} = {value}" if value else f"# {key}" for key, value in self.comments.items())
-        return "\n".join([*comments, *map("\t".join, self.rows)])
+        return "\n".join([*(self.written or comments), *map("\t".join, self.rows)])
 
-    def tokens(self) -> conllu.TokenList:
+    def tokens(self, kind: type[conllu.TokenList] = conllu.TokenList) -> conllu.TokenList:
         tokens = [conllu.Token(zip(DEFAULT_FIELDS, row, strict=True)) for row in self.rows]
         for column, name in enumerate(DEFAULT_FIELDS):
             if read := DEFAULT_FIELD_PARSERS.get(name):
                 for token, row in zip(tokens, self.rows, strict=True):
                     token[name] = None if row[column] == "_" else read(row, column)
-        return conllu.TokenList(tokens, conllu.Metadata(self.comments), DEFAULT_FIELDS)
+        # `conllu` cuts a value short at a second equals sign, which the gloss of a clitic has.
+        for token, row in zip(tokens, self.rows, strict=True):
+            pairs = (item.split("=", 1) for item in row[MISC].split("|") if item.count("=") > 1)
+            for key, value in pairs if token["misc"] else ():
+                token["misc"][key] = value
+        return kind(tokens, conllu.Metadata(self.comments), DEFAULT_FIELDS)
 
 
 def checked(sentences: object, name: str, *, skip_invalid: bool) -> Iterator[SentenceRows]:
@@ -94,6 +115,7 @@ def scan(sentences: Sequence[SentenceRows], name: str) -> Scan:
     """It shares their rows. A sentence's number stands for the line of each of its words."""
     words = [own.words for own in sentences]
     found = Scan(name, rows=[row for rows in words for row in rows], lengths=list(map(len, words)))
+    found.first_lines = [own.number for own in sentences]
     found.word_lines = [own.number for own, rows in zip(sentences, words, strict=True) for _ in rows]
     for column, values in zip(KEPT, found.columns, strict=True):
         values += found.column(column)

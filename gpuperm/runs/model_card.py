@@ -47,7 +47,7 @@ class Card:
     @property
     def sections(self) -> dict[str, Sequence[str]]:
         titles = "What it learned from", "Estimated accuracy", "Licences", "What it reveals of its maker's text"
-        return {title: lines for title, lines in zip(titles, asdict(self).values(), strict=True) if lines}
+        return {title: lines for title, lines in zip(titles, vars(self).values(), strict=True) if lines}
 
 
 def write_card(folder: Path, job: Job, parser: Parser, metrics: Scores) -> None:

@@ -47,6 +47,8 @@ def fill_arcs(rows: Rows, heads: Sequence[str], relations: Sequence[str]) -> Rep
 
 def set_confidence(rows: Rows, probabilities: Sequence[float] | None) -> None:
     """None only takes out those of an earlier parse, which have two decimals and are on every word of the sentence."""
+    if probabilities is None and all(CONFIDENCE_KEY not in row[MISC] for row in rows):
+        return
     parsed = all(CONFIDENCE_KEY in row[MISC] for row in rows)
     for at, row in enumerate(rows):
         items = [item for item in row[MISC].split("|") if item != "_"]

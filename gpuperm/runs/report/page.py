@@ -1,4 +1,4 @@
-"""Filling the HTML templates. Everything but the figures, which matplotlib escapes, is escaped by Jinja."""
+"""Filling the HTML templates. Jinja escapes all but the figures and the trees, which come escaped."""
 
 import io
 from pathlib import Path
@@ -9,8 +9,8 @@ import jinja2
 from gpuperm.base import VERSION
 from gpuperm.base.errors import InputError
 from gpuperm.base.writing import write_text
+from gpuperm.drawing.tree import Drawable, tree_svg
 from gpuperm.runs.grid.summary import GRID, GRID_FORMAT, by_variant, summarise
-from gpuperm.runs.report.tree_layout import lay_out
 from gpuperm.runs.run_folder import REPORT, RUN, RUN_FORMAT
 
 
@@ -55,7 +55,7 @@ def _render(template: str, *, with_figures: bool = True, **values: Any) -> str:
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["number"] = lambda value, form=".1f": "–" if value is None else format(value, form)
     environment.filters["p"] = lambda value: "< 0.001" if value < 0.001 else f"{value:.3f}"
-    environment.globals |= {"lay_out": lay_out, "version": VERSION}
+    environment.globals |= {"tree_svg": lambda stored, colour: tree_svg(Drawable(**stored), colour), "version": VERSION}
     if not with_figures:
         return environment.get_template(template).render(**values)
     # Imported here, so that a run with no source does not wait for matplotlib.

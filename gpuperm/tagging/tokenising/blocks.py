@@ -7,6 +7,7 @@ from gpuperm.tagging.tokenising.samples import Token
 
 _SPACE, _LINE_BREAK = re.compile(r"[\s\u200b]*"), re.compile(r"[\n\r\v\f\x1c-\x1e\x85\u2028\u2029\u200b]")
 _ESCAPES = {" ": r"\s", "\t": r"\t", "\n": r"\n", "\r": r"\r"}
+_ESCAPE = re.compile(r"\\([stnrp\\]|u[0-9A-Fa-f]{4})")
 Placed = tuple[Token, str]
 """With the white space after it."""
 
@@ -39,4 +40,14 @@ def block_of(tokens: Sequence[Placed], comments: Sequence[str]) -> str:
 def _misc(gap: str) -> str:
     if gap in ("", " "):
         return "_" if gap else "SpaceAfter=No"
-    return "SpacesAfter=" + "".join(_ESCAPES.get(space, f"\\u{ord(space):04X}") for space in gap)
+    return "SpacesAfter=" + escaped_spaces(gap)
+
+
+def escaped_spaces(gap: str) -> str:
+    return "".join(_ESCAPES.get(space, f"\\u{ord(space):04X}") for space in gap)
+
+
+def unescaped_spaces(written: str) -> str:
+    """Other tools also write a bar and a backslash there."""
+    meanings = {escape: space for space, escape in _ESCAPES.items()} | {r"\p": "|", r"\\": "\\"}
+    return _ESCAPE.sub(lambda found: meanings.get(found[0]) or chr(int(found[0][2:], 16)), written)

@@ -1,7 +1,6 @@
 """From the lines of a raw text to untagged CoNLL-U."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice, pairwise
 
 from gpuperm.base import limits
@@ -12,14 +11,20 @@ from gpuperm.corpus.typed_letters import without_stray_marks
 from gpuperm.readers.raw_text import Segments
 from gpuperm.readers.scanning.sanity import warn_of_lengths
 from gpuperm.tagging.tokenising.blocks import block_of, placed
+from gpuperm.tagging.tokenising.samples import Token
 from gpuperm.tagging.tokenising.sentences import Splitter, are_wrapped, unwrapped
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 
 _SAMPLED_LINES = 300
 
 
-def cut(segments: Segments, tokeniser: Tokeniser, splitter: Splitter, *, words: int) -> Iterator[Document]:
-    """In pieces of about `words` words. Text that came cut into words stays as it is."""
+def cut(
+    segments: Segments, tokeniser: Tokeniser, splitter: Splitter, *, words: int, separately: bool = False
+) -> Iterator[Document]:
+    """In pieces of about `words` words. Text that came cut into words stays as it is.
+
+    With `separately`, each line is cut as if it were the whole text.
+    """
     if segments.words is not None:
         yield from segments.words.split(words)
         return
@@ -27,7 +32,7 @@ def cut(segments: Segments, tokeniser: Tokeniser, splitter: Splitter, *, words: 
         raise InputError("holds no sentences.", "Write one sentence or paragraph a line.", file=segments.name)
     if segments.ids and (empty := sum(not line.strip() for line in segments.lines) - len(segments.joined)):
         log.warning("%s: %d verses are empty and are left out.", segments.name, empty)
-    sentences, first = _sentences(segments, tokeniser, splitter), True
+    sentences, first = _sentences(segments, tokeniser, splitter, separately), True
     while piece := list(_up_to(words, sentences)):
         lines, blocks, forms = zip(*piece, strict=True)
         document = Document(segments.name, untagged(forms), blocks)
@@ -44,22 +49,28 @@ def _up_to(words: int, sentences: Iterator[tuple[int, str, list[str]]]) -> Itera
             return
 
 
-def _sentences(segments: Segments, tokeniser: Tokeniser, splitter: Splitter) -> Iterator[tuple[int, str, list[str]]]:
+def _sentences(
+    segments: Segments, tokeniser: Tokeniser, splitter: Splitter, separately: bool
+) -> Iterator[tuple[int, str, list[str]]]:
     """Each one's line, block and words. A verse stays whole, so that it can still be matched with its translation."""
     free, lines = not segments.ids and segments.layout != "lines", list(map(without_stray_marks, segments.lines))
-    if (opening := "".join(lines[:_SAMPLED_LINES])) == opening.lower():
-        splitter = replace(splitter, lower_case=True)
+    opening = "".join(lines[:_SAMPLED_LINES])
     numbers = [number for number, line in enumerate(lines, 1) if line.strip()]
-    if wrapped := free and are_wrapped(lines[:_SAMPLED_LINES]):
+    if wrapped := free and not separately and are_wrapped(lines[:_SAMPLED_LINES]):
         numbers = [number for number in numbers if number == 1 or not lines[number - 2]]
     lines = unwrapped(lines) if wrapped else [lines[number - 1] for number in numbers]
-    start = list(islice(stream := tokeniser(lines), _SAMPLED_LINES))
-    paragraphs = free and (wrapped or segments.layout == "paragraphs" or splitter.are_paragraphs(start))
-    count = split = 0
+    start = list(islice(stream := tokeniser(lines), 0 if separately else _SAMPLED_LINES))
+
+    def judged(text: str, sample: Sequence[Sequence[Token]]) -> tuple[Splitter, bool]:
+        """The splitter for this text, and whether its lines are paragraphs."""
+        own = splitter.suited_to(text)
+        return own, free and (wrapped or segments.layout == "paragraphs" or own.are_paragraphs(sample))
+
+    of_all, count, split = None if separately else judged(opening, start), 0, 0
     for number, line, found in zip(numbers, lines, chain(start, stream), strict=True):
-        tokens = list(placed(line, found))
-        splitting = paragraphs or (free and splitter.is_paragraph(found))
-        cuts = splitter.cuts([token for token, _ in tokens]) if splitting else []
+        tokens, (own, paragraphs) = list(placed(line, found)), of_all or judged(line, [found])
+        splitting = paragraphs or (free and own.is_paragraph(found))
+        cuts = own.cuts([token for token, _ in tokens]) if splitting else []
         split += bool(cuts)
         for first, end in pairwise([0, *cuts, len(tokens)]):
             count, forms = count + 1, [word for token, _ in tokens[first:end] for word in token.words]

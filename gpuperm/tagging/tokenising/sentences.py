@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -41,6 +41,9 @@ class Splitter:
         inner = np.mean([bool(_STOP_AND_WORD.search(line)) for line in lines])
         marks = sorted(form for form in stops if not form.isalnum())
         return cls(float(sample.lengths.mean()), marks, bool(lower > 0.3), bool(inner > 0.15))
+
+    def suited_to(self, text: str) -> "Splitter":
+        return replace(self, lower_case=True) if text == text.lower() else self
 
     def cuts(self, tokens: Sequence[Token]) -> list[int]:
         """Where new sentences start. Closing marks stay with the sentence before."""

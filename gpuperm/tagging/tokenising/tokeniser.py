@@ -21,7 +21,7 @@ from gpuperm.tagging.tokenising.multiword import Multiwords
 from gpuperm.tagging.tokenising.samples import INSIDE, LISTED, PLAIN_LABELS, SAME, TOKEN_END, VOWEL, WORD_END, Token
 from gpuperm.tagging.tokenising.syllables import sounds_of
 
-_MOST_WORDS, _MOST_REWRITES, _BATCH_LINES = 15_000, 40, 500
+_MOST_WORDS, _MOST_REWRITES, _BATCH_LINES, _BATCH_CHARACTERS = 15_000, 40, 500, 50_000
 _TRUST_IN_UNICODE, _TRUST_IN_PUNCTUATION, _NEVER = 1.5, 3.0, -100.0
 _EPOCHS, _RATE, _DROPOUT = 8, 0.15, 0.3
 _FAINTEST = 0.01
@@ -77,7 +77,7 @@ class Tokeniser:
     def __call__(self, lines: Iterable[str]) -> Iterator[list[Token]]:
         """Each line's tokens. A space within one stands for any white space."""
         stream = (without_stray_marks(line).replace(ZERO_WIDTH_SPACE, " ") for line in lines)
-        while batch := list(islice(stream, _BATCH_LINES)):
+        while batch := list(_next_batch(stream)):
             found = self._cut([line for line in batch if line.strip()])
             yield from (next(found) if line.strip() else [] for line in batch)
 
@@ -143,6 +143,15 @@ class Tokeniser:
         crf = CRF.restore(with_prefix("chain/", arrays), len(labels)) if labels else None
         multiwords = Multiwords(dict(described["splits"]), dict(described["ambiguous"]), described.get("analyses", ()))
         return cls(multiwords, labels, described["inner_marks"], arrays["known"], crf, described.get("apostrophes", ()))
+
+
+def _next_batch(lines: Iterator[str]) -> Iterator[str]:
+    """A line may be a whole chapter, so their number alone does not bound the memory."""
+    size = 0
+    for line in islice(lines, _BATCH_LINES):
+        yield line
+        if (size := size + len(line)) > _BATCH_CHARACTERS:
+            return
 
 
 def _is_cut_between_letters(tokens: Sequence[Token]) -> bool:

@@ -1,0 +1,85 @@
+"""Annotating sentences that are held in memory, in place. The loaded parser, the server and spaCy all do it here."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import pairwise
+
+from gpuperm.annotation.annotator import Annotator
+from gpuperm.api.models import Model
+from gpuperm.corpus.blocks import FEATS, FORM, UPOS, XPOS
+from gpuperm.corpus.columns import CONFIDENCE, FEATURES, PREDICTED
+from gpuperm.corpus.given import completable, written_trees
+from gpuperm.corpus.tag_names import SPELLINGS, UNIVERSAL, UNTAGGED, is_universal
+from gpuperm.readers.memory import SentenceRows, scan
+from gpuperm.writers.attaching import cells_of
+from gpuperm.writers.rows import fill_arcs, set_arcs, set_confidence, total
+from gpuperm.writers.writer import written_tags
+
+TEXT = "the text"
+_BATCH_WORDS = 20_000
+
+
+def annotated(
+    model: Model, annotator: Annotator, sentences: Sequence[SentenceRows], *, keep: bool = False
+) -> list[SentenceRows]:
+    """As one text. With `keep` and `skip_invalid`, those that no tree can hold are left out."""
+    found, given = scan(sentences, TEXT), None
+    document = model.reader.in_memory(found, need_tags=not model.can_tag, keep=keep)
+    text = model.checked(document, quiet=annotator.words > 0).text
+    if keep:
+        given = written_trees(text, found.heads, found.relations)
+        kept = completable(given, TEXT, lambda at: sentences[at].number, model.settings.skip_invalid)
+        text, given, sentences = text.select(kept), given.select(kept), [sentences[at] for at in kept]
+    if not sentences:
+        return []
+    done, counts = annotator.annotated(TEXT, text, given), [annotator.replaced]
+    tags, sure = written_tags(done.text), done.text.columns.get(CONFIDENCE)
+    features = done.text.values(FEATURES)
+    for sentence, (start, end) in zip(sentences, pairwise(text.offsets.tolist()), strict=True):
+        rows = sentence.words
+        for at, row in enumerate(rows if PREDICTED in done.text.columns else (), start):
+            row[UPOS], row[FEATS] = tags[at] if row[UPOS] == UNTAGGED else row[UPOS], features[at]
+        if done.trees:
+            set_confidence(rows, None if sure is None else sure[start:end].tolist())
+            counts.append((fill_arcs if keep else set_arcs)(rows, *cells_of(done.trees, start, end)))
+    annotator.replaced = total(counts)
+    return list(sentences)
+
+
+def annotate_each(model: Model, annotator: Annotator, sentences: Sequence[SentenceRows]) -> None:
+    """With a frozen pipeline, each sentence gets what it would get alone."""
+    for batch in _batches(model, sentences):
+        annotated(model, annotator, batch)
+
+
+def _batches(model: Model, sentences: Sequence[SentenceRows]) -> Iterator[list[SentenceRows]]:
+    """Some things are decided for a whole text, such as its UD version. Sentences that agree on them can share one."""
+    plain, batches = _plain_tags(model), defaultdict[Hashable, list[SentenceRows]](list)
+    # Whether the members of such a committee disagree on the UD version shows only in their parses of a text.
+    mixed = {"obj", "dobj"} <= set(model.parser.labels.relations)
+    sizes = defaultdict[Hashable, int](int)
+    for sentence in sentences:
+        words = sentence.words
+        tags = {row[UPOS] for row in words}
+        bare = tags == {UNTAGGED} and all(row[XPOS] == "_" for row in words)
+        if mixed or not (bare or tags <= plain.keys()):
+            yield [sentence]
+            continue
+        spelt = {plain.get(tag) for tag in tags}
+        version = 2 if "CCONJ" in spelt else 1 if "CONJ" in spelt else None
+        batches[kind := (bare, version, all(row[FORM] == "_" for row in words))].append(sentence)
+        sizes[kind] += len(words)
+        if sizes[kind] >= _BATCH_WORDS:
+            del sizes[kind]
+            yield batches.pop(kind)
+    yield from batches.values()
+
+
+def _plain_tags(model: Model) -> dict[str, str]:
+    """The tags that are read in the same way beside any others, and what they are read as."""
+    known = set(model.parser.labels.tags)
+    known |= {*UNIVERSAL, "CONJ"} if is_universal(known) else set()
+    known = {tag for tag in known if tag in {*UNIVERSAL, "CONJ"} or tag.upper().removesuffix(".") not in SPELLINGS}
+    renamed = {old.upper() for old in model.reader.tag_map}
+    mapped = {tag: tag for tag in known if tag.upper() not in renamed} | model.reader.tag_map
+    return {old: new for old, new in mapped.items() if new in known and UNTAGGED not in (old, new)}
