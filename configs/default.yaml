@@ -1,12 +1,15 @@
 # Every setting, at its default. Copy the lines you want to change into a file for --config, or give
 # them as --set blend.steps=60. Those at the top level are also flags, as in --skip-invalid.
-method: blend            # blend, bigram, pos-lm, wals, oracle, random or none
+method: blend            # parsed, blend, bigram, pos-lm, wals, oracle, random or none; left out, it is parsed where
+                         # the built-in parser can read the target, except in a grid
 seed: 0
 copies: 1                # passes over the source
 device: auto             # auto, cpu, cuda, or one GPU as in cuda:1
 library: builtin         # builtin, builtin-all (with non-commercial and GPL data), none, or a file from `gpuperm library build`
 exclude: []              # languages, genera or treebanks to leave out of the library
-parser: perceptron       # perceptron, neural or universal; left out, it is universal with --trees or no source
+parser: perceptron       # perceptron, neural or universal; left out, it is universal with no source
+final_parser: null       # universal makes that the parser which `transfer` leaves, whichever one compares the sources;
+                         # that is what happens if both are left out; only through --set
 encoder: null            # a Hugging Face name or a folder, for the universal parser
 beam: 1                  # of the perceptron
 self_train: true         # in `transfer`; a grid self-trains only if its file says so
@@ -64,6 +67,13 @@ blend:
   typology_start: 3.0    # the source's extra logit when there is typology but no text
   typology_weight: 0.1
   typology_words: 2000.0 # a target this long counts as much as its typology
+
+parsed:
+  steps: 30
+  learning_rate: 0.1
+  words: 10000           # of the target, sampled for parsing
+  least_gain: 1.5        # if the trial gains fewer points of UAS, the source keeps its order
+  sure_gain: 6.0         # if it gains fewer than these, up to 40% of sentences keep theirs
 
 pos_lm:
   window: 3
@@ -126,3 +136,7 @@ lexical:                 # the stages of `transfer --parallel`
   projected_sentences: 8000  # at most, for each density
   aligner_effort: 0.5    # 1 is twenty rounds of alignment
   epochs: 5
+
+scoring:                 # of `transfer --test`, and of a grid
+  punctuation: true      # false leaves it out of UAS and LAS
+  projective_baseline: false  # true trains the parser `original` on projective trees alone

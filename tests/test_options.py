@@ -17,7 +17,7 @@ from tests.builders import FIXTURES, INPUTS, sentence
 # fmt: off
 OTHER_VALUES = {
     "method": "random", "seed": 5, "copies": 2, "device": "cpu", "library": "none", "exclude": "qaa",
-    "parser": "neural", "encoder": "./no-encoder/",
+    "parser": "neural", "final_parser": "universal", "encoder": "./no-encoder/",
     "beam": 2, "self_train": False, "mix": "vote", "augment": 0.5, "mix_sentences": 7,
     "source_language": "qab", "target_language": "qac", "wals": "other-wals", "typology": "other-facts",
     "encoding": "cp1252", "layout": "ends=stop", "tag_map": "tag-map", "skip_invalid": True,
@@ -32,6 +32,8 @@ OTHER_VALUES = {
     "blend.steps": 1, "blend.learning_rate": 0.9, "blend.words": 30,
     "blend.bias_l2": 9, "blend.bias_l2_no_library": 9, "blend.sure_gain": 99,
     "blend.head_start": 4, "blend.typology_start": 0.1, "blend.typology_weight": 50, "blend.typology_words": 1,
+    "parsed.steps": 1, "parsed.learning_rate": 0.9, "parsed.words": 30, "parsed.least_gain": 99, "parsed.sure_gain": 99,
+    "scoring.punctuation": False, "scoring.projective_baseline": True,
     "pos_lm.window": 2, "pos_lm.candidates": 1,
     "rules.tolerance": 0.4, "rules.passes": 1, "rules.remove_articles": False,
     "perceptron.epochs": 1, "perceptron.max_words": 1,
@@ -56,17 +58,18 @@ SAME_RESULT = {"device", "order.memory_mb", "encoding", "skip_invalid"}
 UNREACHED = {"neural.patience", "rules.passes", "bigram.restarts"}
 UNREACHED_IN = {"parallel": {"perceptron.max_words"}, "blend, WALS": {"blend.sure_gain"}}
 # It only tells whether the parser was trained on the language.
-UNREACHED_IN["own trees"] = {"target_language"}
+UNREACHED_IN["own trees"] = UNREACHED_IN["final parser"] = {"target_language"}
 # A setting that a run reads, but that finds nothing to act on, has a warning of its own.
 OWN_WARNINGS = {"exclude": "--exclude qaa matches nothing"}
 TINY_NETWORK = {"neural.epochs": 2, "neural.hidden": 4}
 SMALL_START = {"universal.network": OTHER_VALUES["universal.network"]}
 
 FITTING = {"order.fit_iterations": 3}
-BLEND = FITTING | {"blend.steps": 3, "library": FIXTURES / "formats/v1/library.safetensors"}
+BLEND = FITTING | {"method": "blend", "blend.steps": 3, "library": FIXTURES / "formats/v1/library.safetensors"}
 LADDER = {"parallel": ["ours", "theirs"], "method": "none", "lexical.cluster_count": 6, "lexical.epochs": 2}
-LADDER |= {"self_train": False, "lexical.densities": [0.3], "lexical.judged": False}
+LADDER |= {"parser": "perceptron", "self_train": False, "lexical.densities": [0.3], "lexical.judged": False}
 RUNS = {
+    "parsed": ("permute", {"method": "parsed", "parsed.steps": 3, "library": BLEND["library"]}),
     "blend": ("permute", BLEND),
     "blend, no library": ("permute", BLEND | {"library": "none"}),
     "blend, WALS": ("permute", BLEND | {"wals": "wals", "target_language": "qaa"}),
@@ -83,9 +86,13 @@ RUNS = {
     "none": ("permute", {"method": "none", "target": None}),
     "stored": ("permute", {"model": FIXTURES / "formats/v1/run/order-model.safetensors", "target": None}),
     "drawn": ("permute", {"method": "pos-lm", "mix": "weighted", "mix_sentences": 40, "source": ["source", "test"]}),
-    "transfer": ("transfer", {"method": "none", "test": "test"}),
-    "two sources": ("transfer", {"method": "none", "source": ["source", "test"], "self_train": False}),
-    "no target": ("transfer", {"method": "none", "target": None}),
+    "transfer": ("transfer", {"method": "none", "parser": "perceptron", "test": "test"}),
+    "two sources": (
+        "transfer",
+        {"method": "none", "source": ["source", "test"], "self_train": False, "parser": "perceptron"},
+    ),
+    "final parser": ("transfer", {"method": "none", "test": "test", "final_parser": "universal"} | SMALL_START),
+    "no target": ("transfer", {"method": "none", "parser": "perceptron", "target": None}),
     "parallel": ("transfer", LADDER),
     "perceptron": ("train", {}),
     "neural": ("train", {"parser": "neural"} | TINY_NETWORK),
@@ -154,7 +161,7 @@ def result_of(verb, options, folder):
         "build_library": {"folder": "banks", "output": out},
         "list_library": {},
     }[verb] | options
-    if verb == "permute" and given.get("method", "blend") in ("blend", "bigram", "oracle"):
+    if verb == "permute" and given.get("method", "blend") in ("parsed", "blend", "bigram", "oracle"):
         given["save_model"] = folder / "model"
     returned = getattr(gpuperm, verb)(**given)
     returned = returned([[("a", "ADJ"), (".", "PUNCT")]]) if verb == "load" else returned

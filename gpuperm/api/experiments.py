@@ -1,47 +1,47 @@
 """Whole experiments, and their reports."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gpuperm.api.jobs import check_has_model, manner, preferring_universal, read_inputs
+from gpuperm.api.defaults import with_best_method, with_final_parser
+from gpuperm.api.jobs import (
+    check_has_model,
+    cut_target,
+    manner,
+    preferring_universal,
+    read_inputs,
+    read_supplies,
+    word_list_files,
+)
 from gpuperm.api.parsing import warn_of_training
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.devices import in_background
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.ownership import output_file, output_folder
-from gpuperm.base.progress import log, only_errors
+from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike, check_one_pipe
-from gpuperm.base.scope import READING, from_preset, unused, warn_unused
-from gpuperm.base.settings import Settings
+from gpuperm.base.scope import READING, from_preset, unused, updated, warn_unused
 from gpuperm.base.writing import check_output
-from gpuperm.corpus.sentence_ids import as_corpus
 from gpuperm.corpus.tag_names import is_universal
 from gpuperm.corpus.treebank import Document
 from gpuperm.evaluation.scores import Scores
-from gpuperm.lexical.bible import matched
 from gpuperm.lexical.translations import read_translations
 from gpuperm.order.model import load_models, save_models
 from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.job import Job, prepare
 from gpuperm.pipeline.lexical_stages import projection_scorer
-from gpuperm.pipeline.raw import tagged_sample
-from gpuperm.pipeline.supplies import Supplies
 from gpuperm.pipeline.transfer import preprocessor_of, transfer_settings
 from gpuperm.pipeline.transfer import transfer as run_transfer
-from gpuperm.readers.raw_text import read_bible, read_segments
-from gpuperm.readers.reader import Location, Reader, each_of, files_of, name_of
-from gpuperm.readers.word_lists import read_word_list
+from gpuperm.readers.raw_text import read_segments
+from gpuperm.readers.reader import Location, Reader, each_of, files_of
 from gpuperm.runs.grid.config import read_grid
 from gpuperm.runs.grid.running import run_grid
 from gpuperm.runs.outputs import write_run
 from gpuperm.runs.report.page import write_report, writer_of
 from gpuperm.runs.run_folder import RunFolder, adopt_earlier_release, check_run_folder
-from gpuperm.tagging.resources.glosses import is_glossed
 from gpuperm.typology.provenance import of_languages
 
 
@@ -64,6 +64,7 @@ def transfer(
 ) -> Scores:
     """Reorder, train, parse and report, into the folder `output`. Returns the scores on `test`, if given.
 
+    Unless a `parser` is named, the sources are compared under the perceptron, and the built-in parser is what is left.
     With no `source`, the built-in parser is adapted to `target`. `trees` are the user's own, whole or partial, and
     are learned from last; without `test`, the scores are then those of a cross-validation on them.
     `monolingual` is raw text, from which the run's tagger and parser learn too.
@@ -76,17 +77,16 @@ def transfer(
     if not source and (not (target or trees or monolingual or bible) or model or save_model or parallel):
         remedy = "Give --source a treebank. The built-in parser needs none, but only --target or --trees."
         raise InputError("there is no source.", remedy)
-    monolingual, tuned = files_of(monolingual, tag_files=True), trees or settings.encoder or not source
-    if tuned and not parallel:
-        need = "--encoder" if settings.encoder else None if source or trees else "a run with no trees at all"
-        settings = preferring_universal(settings, options, needed_for=need)
+    monolingual = files_of(monolingual, tag_files=True)
+    if "parser" in options and "final_parser" not in options:
+        settings = updated(settings, {"final_parser": None})
     if not parallel and (preset := from_preset(settings, "lexical")):
         log.warning("the preset %s is for a run with --parallel, and most of its method needs that.", preset)
     pairs: list[Any] = [parallel] if parallel and isinstance(parallel[0], str | Path) else list(parallel)
     if any(len(pair) != 2 for pair in pairs):
         raise InputError("parallel text comes in pairs.", "Give the source's text, then the target's.")
     texts = [*files_of(pairs, tag_files=True), *files_of([*alignments, *monolingual])]
-    texts += [*_word_lists(lexicon), *files_of(bible or (), tag_files=True)]
+    texts += [*word_list_files(lexicon), *files_of(bible or (), tag_files=True)]
     inputs = [*files_of([source, trees]), *files_of([target or [], test or []], tag_files=True), *texts, model]
     inputs += [*settings_files(config, settings), *(part for part in each_of(source) if isinstance(part, str | Path))]
     check_run_folder(Path(output), inputs=inputs, reread=[config, model], save_model=save_model)
@@ -97,9 +97,8 @@ def transfer(
     reader = Reader(settings)
     check_one_pipe(inputs)
     own = reader.treebank(trees, partial=True) if trees else None
-    verses = matched(read_bible(bible, reader)) if bible else None
-    supplies = Supplies([read_word_list(path, reader) for path in _word_lists(lexicon)], verses)
-    cutter = partial(_cut, own=own, supplies=supplies, reader=reader, settings=settings)
+    supplies = read_supplies(lexicon, bible, reader)
+    cutter = partial(cut_target, own=own, supplies=supplies, reader=reader, settings=settings)
     sources, document, gold = read_inputs(
         source, target, test, settings, stored=bool(models), reader=reader, cut=cutter
     )
@@ -107,10 +106,16 @@ def transfer(
         raise InputError("holds no sentences.", "Name a CoNLL-U file with trees.", file=empty.name)
     if own and not document:
         document = Document(own.name, own.text, own.blocks)
+    if not models:
+        settings = with_best_method(settings, sources, [document, own], raw=bool(bible or monolingual))
+    settings = with_final_parser(settings, sources, [document, own, gold])
+    if (trees or settings.encoder or not source) and not (parallel or (source and settings.final_parser)):
+        need = "--encoder" if settings.encoder else None if source or trees else "a run with no trees at all"
+        settings = preferring_universal(settings, options, needed_for=need)
     clustering = PARSERS[settings.parser].reads_words
     translations = read_translations(sources, document, pairs, alignments, monolingual, settings, reader, clustering)
     if translations:
-        monolingual = [text.path for text in translations[0].target_texts if not clustering]
+        monolingual = [text.path for text in translations[0].target_texts if settings.final_parser or not clustering]
     raw = [read_segments(path, reader) for path in monolingual]
     reader.warn_of_idle_layout()
     job = prepare(
@@ -118,7 +123,9 @@ def transfer(
         supplies=supplies,
     )  # fmt: skip
     used = transfer_settings(job) | READING
-    if (test is not None or own) and ((network := job.start or projection_scorer(job)) or job.target.library):
+    if (test is not None or own) and (
+        (network := job.start or job.target.parser or projection_scorer(job)) or job.target.library
+    ):
         used.add("target_language")
         _warn_of_known_language(job, network, files_of([target or [], trees, test or []], tag_files=True))
     warn_unused(unused(settings, used), f"this transfer, {manner(job)} and --parser {settings.parser}")
@@ -132,30 +139,8 @@ def transfer(
             save_models([part.model for part in outcome.reorderings if part.model], save_model)
     if document and not job.start and is_universal(document.text.tagset):
         aside = "" if translations else ", and needs no source"
-        log.info("the built-in parser is often more accurate%s: try --parser universal.", aside)
+        log.info("the built-in parser is often more accurate%s: try --set final_parser=universal.", aside)
     return metrics
-
-
-def _word_lists(lexicon: Location) -> list[Path]:
-    for folder in (own for own in each_of(lexicon) if isinstance(own, str | Path) and Path(own).is_dir()):
-        raise InputError("is a folder.", "Give --lexicon the files themselves.", file=folder)
-    return files_of(lexicon)
-
-
-def _cut(
-    target: Location, own: Document | None, supplies: Supplies, reader: Reader, settings: Settings
-) -> Document | None:
-    """A target without tags. Unless something else can tag it, it needs glosses."""
-    can_tag = bool(own or settings.encoder or supplies)
-    preprocessor = supplies.preprocessor(tagged_sample(None, own), settings.seed)
-    files = files_of(target, tag_files=True)
-    with nullcontext() if can_tag else only_errors():
-        texts = [read_segments(path, reader) for path in files]
-    if not (can_tag or any(text.words and is_glossed(text.words.text) for text in texts)):
-        return None
-    return replace(
-        Document.join(as_corpus([Document.join(list(preprocessor.cut(text))) for text in texts])), name=name_of(target)
-    )
 
 
 def _warn_of_known_language(job: Job, network: Parser | None, files: Sequence[Path]) -> None:

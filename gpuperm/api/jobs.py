@@ -1,22 +1,36 @@
 """Reading the files of a run that reorders."""
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gpuperm.base.errors import InputError, UntaggedError
-from gpuperm.base.progress import log
-from gpuperm.base.reading import PathLike, check_one_pipe
+from gpuperm.base.progress import log, only_errors
+from gpuperm.base.reading import PathLike
 from gpuperm.base.scope import READING, unused, updated, warn_unused
 from gpuperm.base.settings import Settings
+from gpuperm.corpus.sentence_ids import as_corpus
 from gpuperm.corpus.treebank import Document, Treebank
+from gpuperm.lexical.bible import matched
 from gpuperm.methods import METHODS
 from gpuperm.methods.method import Need
 from gpuperm.order.library import BUILTIN_SETS
 from gpuperm.parsing import BUILTIN_KIND
-from gpuperm.pipeline.job import Job, needs_trees
+from gpuperm.pipeline.job import Job, needs_trees, tagging_settings
+from gpuperm.pipeline.raw import tagged_sample
+from gpuperm.pipeline.supplies import Supplies
 from gpuperm.pipeline.synthesis import synthesis_settings
-from gpuperm.readers.reader import Location, Reader, each_of, files_of
+from gpuperm.readers.raw_text import read_bible, read_segments
+from gpuperm.readers.reader import Location, Reader, each_of, files_of, name_of
+from gpuperm.readers.word_lists import read_word_list
+from gpuperm.tagging.resources.glosses import is_glossed
+
+
+def reader_for(settings: Settings, *, stored: bool) -> Reader:
+    """A treebank that is only copied comes back byte for byte."""
+    return Reader(settings, verbatim=not (stored or METHODS[settings.method].moves))
 
 
 def read_inputs(
@@ -26,30 +40,23 @@ def read_inputs(
     settings: Settings,
     *,
     stored: bool,
-    reader: Reader | None = None,
-    cut: Callable[[Location], Document | None] | None = None,
+    reader: Reader,
+    cut: Callable[[Location], Document | None],
 ) -> tuple[list[Treebank], Document | None, Treebank | None]:
-    """A caller that has more files to read gives its own `reader`. `cut` reads an untagged target, or declines."""
-    if not (each_of(source) or reader):
-        raise InputError("there is no source.", "Give --source a treebank.")
-    check_one_pipe(files_of([source, target or [], test or []], tag_files=True))
-    # A treebank that is only copied comes back byte for byte.
-    own = reader or Reader(settings, verbatim=not (stored or METHODS[settings.method].moves))
-    sources = [own.treebank(part, allow_empty=settings.mix == "all", partial=True) for part in each_of(source)]
-    gold = None if test is None else own.treebank(test, partial=True)
+    """`cut` reads an untagged target, or declines."""
+    sources = [reader.treebank(part, allow_empty=settings.mix == "all", partial=True) for part in each_of(source)]
+    gold = None if test is None else reader.treebank(test, partial=True)
     document: Document | None = None
     if target is not None and sources and not stored and needs_trees(settings):
-        document = own.treebank(target)
+        document = reader.treebank(target)
     elif target is not None:
         try:
-            document = own.document(target, expected={tag for part in sources for tag in part.text.tagset})
+            document = reader.document(target, expected={tag for part in sources for tag in part.text.tagset})
         except UntaggedError:
-            if cut is None or Path("-") in files_of(target, tag_files=True) or (document := cut(target)) is None:
+            if Path("-") in files_of(target, tag_files=True) or (document := cut(target)) is None:
                 raise
     if sources and not stored:
-        note_library_scheme(settings, own)
-    if reader is None:
-        own.warn_of_idle_layout()
+        note_library_scheme(settings, reader)
     return sources, document, gold
 
 
@@ -76,14 +83,43 @@ def check_has_model(settings: Settings, model: PathLike | None) -> None:
 
 
 def warn_of_reordering(settings: Settings, job: Job) -> None:
-    """For a run that trains no parser."""
-    used = synthesis_settings(job) | READING
+    """For a run that leaves no parser."""
+    used = synthesis_settings(job) | tagging_settings(job) | READING
     guided = ("mix" in used and settings.mix != "equal") or settings.filter.lowest_perplexity < 1
     idle = job.document and not (guided or (job.method.needs | job.method.takes) & (Need.TEXT | Need.TREES))
-    warn_unused(unused(settings, used) + ["--target"] * bool(idle), f"reordering {manner(job)}")
+    flags = ["--target"] * bool(idle) + ["--trees"] * bool(job.own and not (job.target.parser or job.preprocessor))
+    flags += ["--lexicon"] * bool(idle and job.supplies.dictionaries) + ["--bible"] * bool(idle and job.supplies.bible)
+    warn_unused(unused(settings, used) + flags, f"reordering {manner(job)}")
 
 
 def manner(job: Job) -> str:
     if not job.sources:
         return "with no source"
     return "with a stored model" if job.sources[0].stored else f"with --method {job.settings.method}"
+
+
+def word_list_files(lexicon: Location) -> list[Path]:
+    for folder in (own for own in each_of(lexicon) if isinstance(own, str | Path) and Path(own).is_dir()):
+        raise InputError("is a folder.", "Give --lexicon the files themselves.", file=folder)
+    return files_of(lexicon)
+
+
+def cut_target(
+    target: Location, own: Document | None, supplies: Supplies, reader: Reader, settings: Settings
+) -> Document | None:
+    """A target without tags. Unless something else can tag it, it needs glosses."""
+    can_tag = bool(own or settings.encoder or supplies)
+    preprocessor = supplies.preprocessor(tagged_sample(None, own), settings.seed)
+    files = files_of(target, tag_files=True)
+    with nullcontext() if can_tag else only_errors():
+        texts = [read_segments(path, reader) for path in files]
+    if not (can_tag or any(text.words and is_glossed(text.words.text) for text in texts)):
+        return None
+    return replace(
+        Document.join(as_corpus([Document.join(list(preprocessor.cut(text))) for text in texts])), name=name_of(target)
+    )
+
+
+def read_supplies(lexicon: Location, bible: PathLike | None, reader: Reader) -> Supplies:
+    verses = matched(read_bible(bible, reader)) if bible else None
+    return Supplies([read_word_list(path, reader) for path in word_list_files(lexicon)], verses)

@@ -1,18 +1,31 @@
 """Reordering treebanks, ranking them, and libraries of their orders."""
 
+from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from gpuperm.api.jobs import check_has_model, read_inputs, warn_of_reordering
+from gpuperm.api.defaults import with_best_method
+from gpuperm.api.jobs import (
+    check_has_model,
+    cut_target,
+    read_inputs,
+    read_supplies,
+    reader_for,
+    warn_of_reordering,
+    word_list_files,
+)
 from gpuperm.base.config import load_settings, settings_files
 from gpuperm.base.errors import InputError
 from gpuperm.base.ownership import output_file
-from gpuperm.base.reading import PathLike
-from gpuperm.base.scope import READING, settings_for
+from gpuperm.base.reading import PathLike, check_one_pipe
+from gpuperm.base.scope import READING, settings_for, updated
 from gpuperm.base.writing import check_apart, check_output, write_text
+from gpuperm.corpus.treebank import Document
 from gpuperm.methods.ranking import ranked
 from gpuperm.order import library as libraries
 from gpuperm.order.model import load_models, save_models
+from gpuperm.parsing import BUILTIN_KIND
 from gpuperm.pipeline.job import prepare
 from gpuperm.pipeline.synthesis import synthesise
 from gpuperm.readers.reader import Location, Reader, each_of, files_of
@@ -20,32 +33,61 @@ from gpuperm.readers.tag_sets import check_shared_tags
 from gpuperm.typology.provenance import find_treebanks
 from gpuperm.writers.writer import synthetic_text
 
+_COPY = "{copy}"
+
 
 def permute(
     source: Location,
     target: Location | None = None,
     output: PathLike = "-",
     *,
+    trees: Location = (),
+    lexicon: Location = (),
+    bible: PathLike | None = None,
     model: PathLike | None = None,
     save_model: PathLike | None = None,
     config: PathLike | None = None,
     **options: Any,
 ) -> None:
-    """Write the trees of `source`, one treebank or a list of them, in the word order of `target`."""
+    """Write the trees of `source`, one treebank or a list of them, in the word order of `target`.
+
+    `trees`, `lexicon` and `bible` are as in `transfer`, and with any of them `target` needs no tags.
+    If `output` has `{copy}` in it, each copy gets a file of its own, with its number there.
+    """
     settings = load_settings(config, options)
-    inputs = [*files_of(source), *files_of(target or [], tag_files=True), model, *settings_files(config, settings)]
-    check_output(output, inputs=inputs)
+    if not each_of(source):
+        raise InputError("there is no source.", "Give --source a treebank.")
+    files = [
+        *files_of([source, trees or ()]),
+        *files_of([target or [], bible or []], tag_files=True),
+        *word_list_files(lexicon),
+    ]
+    check_one_pipe(files)
+    inputs = [*files, model, *settings_files(config, settings)]
+    apart = _COPY in str(output)
+    outputs = [str(output).replace(_COPY, str(copy + 1)) for copy in range(settings.copies if apart else 1)]
+    for path in outputs:
+        check_output(path, inputs=inputs)
+        check_apart(save_model, path, "the treebank")
     if save_model is not None:
         check_output(save_model, inputs=inputs)
-        check_apart(save_model, output, "the treebank")
         check_has_model(settings, model)
     models = load_models(model) if model else []
-    sources, document, _ = read_inputs(source, target, None, settings, stored=bool(models))
-    job = prepare(settings, sources, document, models=models)
+    reader = reader_for(settings, stored=bool(models))
+    own, supplies = reader.treebank(trees, partial=True) if trees else None, read_supplies(lexicon, bible, reader)
+    cutter = partial(cut_target, own=own, supplies=supplies, reader=reader, settings=settings)
+    sources, document, _ = read_inputs(source, target, None, settings, stored=bool(models), reader=reader, cut=cutter)
+    reader.warn_of_idle_layout()
+    document = document or (own and Document(own.name, own.text, own.blocks))
+    settings = settings if models else with_best_method(settings, sources, [document, own], raw=bool(bible))
+    reading = updated(settings, {"parser": BUILTIN_KIND}) if settings.encoder else settings
+    job = prepare(reading, sources, document, own=own, models=models, supplies=supplies)
     warn_of_reordering(settings, job)
     reorderings, passes = synthesise(job)
-    with output_file(output, "permute"):
-        write_text(output, synthetic_text(sources, passes))
+    parts = (own for _, own in groupby(passes, lambda part: part.copy)) if apart else iter([passes])
+    for path in outputs:
+        with output_file(path, "permute"):
+            write_text(path, synthetic_text(sources, next(parts, ())))
     if save_model is not None:
         with output_file(save_model, "permute"):
             save_models([reordering.model for reordering in reorderings if reordering.model], save_model)

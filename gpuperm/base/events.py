@@ -2,13 +2,18 @@
 
 import time
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 
 from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.compat.proto.summary_pb2 import Summary
+from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from tensorboard.summary.writer.record_writer import RecordWriter
 
-from gpuperm.base.writing import destination_of, explaining_failure
+from gpuperm.base.writing import Destination, atomic_file, destination_of, explaining_failure, writing_through
+
+_VERSION = "brain.Event:2"
+_SCORES = ("uas", "las", "uas_gain", "las_gain")
 
 
 class EventFile:
@@ -28,7 +33,21 @@ class EventFile:
         with explaining_failure(self.path.parent):
             if not self.path.exists():
                 destination_of(self.path).make_folder(self.path.parent)
-                events.insert(0, Event(wall_time=time.time(), file_version="brain.Event:2"))
+                events.insert(0, Event(wall_time=time.time(), file_version=_VERSION))
             with self.path.open("ab") as stream:
                 for event in events:
                     RecordWriter(stream).write(event.SerializeToString())
+
+
+def write_scores(folder: Path, scores: Mapping[str, float | None], labels: Mapping[str, str | int]) -> None:
+    """They replace those of an earlier run. With the `labels`, they are a row of TensorBoard's table HPARAMS."""
+    path, now = folder / "events.out.tfevents.scores", time.time()
+    known = {f"test/{name}": value for name in _SCORES if (value := scores.get(name)) is not None}
+    scalars = Summary(value=[Summary.Value(tag=tag, simple_value=value) for tag, value in known.items()])
+    events = [Event(file_version=_VERSION), Event(summary=hparams_pb(dict(labels))), Event(summary=scalars)]
+    with explaining_failure(folder):
+        destination_of(path).make_folder(folder)
+    with writing_through(Destination(), path), atomic_file(path) as stream:
+        for event in events:
+            event.wall_time = now
+            RecordWriter(stream).write(event.SerializeToString())

@@ -30,6 +30,8 @@ def only(settings: Settings, names: Collection[str]) -> Settings:
 def updated(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     found = Settings(**merged(settings.model_dump(), changes))
     found._preset = settings._preset
+    # It shows which settings the user has named.
+    found.__pydantic_fields_set__ = settings.model_fields_set | merged(changes).keys()
     return found
 
 
@@ -45,7 +47,9 @@ def unused(settings: Settings, used: Collection[str]) -> list[str]:
     preset, its_keys = settings._preset
     keys = [key for key in chosen if not _among(key, used) and key not in its_keys]
     idle = its_keys & set(chosen) and not any(_among(key, used) for key in its_keys)
-    written = [key if "." in key or key == "mix_sentences" else "--" + key.replace("_", "-") for key in keys]
+    written = [
+        key if "." in key or key in ("mix_sentences", "final_parser") else "--" + key.replace("_", "-") for key in keys
+    ]
     return written + [f"--config {preset}"] * bool(idle)
 
 

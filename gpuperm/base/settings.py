@@ -87,6 +87,14 @@ class BlendSettings(Section):
     typology_words: Positive = 2000.0
 
 
+class ParsedSettings(Section):
+    steps: Natural = 30
+    learning_rate: Positive = 0.1
+    words: Count = 10_000
+    least_gain: float = 1.5
+    sure_gain: Weight = 6.0
+
+
 class PosLmSettings(Section):
     window: Annotated[int, Field(ge=1, le=4)] = 3
     candidates: Annotated[int, Field(ge=1, le=100_000)] = 1000
@@ -131,6 +139,11 @@ class UniversalSettings(Section):
     encoder_epochs: Count = 5
 
 
+class ScoringSettings(Section):
+    punctuation: bool = True
+    projective_baseline: bool = False
+
+
 class OwnTreeSettings(Section):
     epochs: Count = 3
     learning_rate: Positive = 0.0014
@@ -164,6 +177,7 @@ class Settings(Section):
     library: Text = "builtin"
     exclude: Names = ()
     parser: str = "perceptron"
+    final_parser: Literal["universal"] | None = None
     encoder: Text | None = None
     beam: Annotated[int, Field(ge=1, le=128)] = 1
     self_train: bool = True
@@ -184,6 +198,7 @@ class Settings(Section):
     divergence: DivergenceSettings = Field(default_factory=DivergenceSettings)
     bigram: BigramSettings = Field(default_factory=BigramSettings)
     blend: BlendSettings = Field(default_factory=BlendSettings)
+    parsed: ParsedSettings = Field(default_factory=ParsedSettings)
     pos_lm: PosLmSettings = Field(default_factory=PosLmSettings)
     rules: RuleSettings = Field(default_factory=RuleSettings)
     perceptron: PerceptronSettings = Field(default_factory=PerceptronSettings)
@@ -191,6 +206,7 @@ class Settings(Section):
     universal: UniversalSettings = Field(default_factory=UniversalSettings)
     own_trees: OwnTreeSettings = Field(default_factory=OwnTreeSettings)
     lexical: LexicalSettings = Field(default_factory=LexicalSettings)
+    scoring: ScoringSettings = Field(default_factory=ScoringSettings)
 
     _preset: tuple[str, frozenset[str]] = PrivateAttr(("", frozenset()))
     """The preset that they came from, and the keys that it set."""

@@ -8,7 +8,7 @@ from jaxtyping import Bool, Int
 
 from gpuperm.base.errors import InputError
 from gpuperm.corpus.relations import as_ud2, ud_version, without_subtypes
-from gpuperm.corpus.treebank import Trees
+from gpuperm.corpus.treebank import NO_HEAD, Trees
 from gpuperm.evaluation.significance import bootstrap_interval, mcnemar, paired_permutation
 
 Flags = Bool[np.ndarray, " words"]
@@ -24,19 +24,23 @@ class Attachments:
     labelled: Flags
     has_label: Flags
     """The words that LAS counts: those with a gold relation too, or none if either side has no relations."""
+    left_out: int | None = None
+    """The number of marks, if punctuation is not scored."""
 
     @classmethod
-    def of(cls, gold: Trees, system: Trees) -> "Attachments":
+    def of(cls, gold: Trees, system: Trees, *, punctuation: bool = True) -> "Attachments":
         """UD 1 labels on one side and UD 2 on the other are compared as UD 2."""
         # Only the labels in use may show a version: a parse in memory lists more than its file does.
         system = replace(system, text=gold.text).relabelled(system.relation_names)
         if {ud_version(gold), ud_version(system)} == {1, 2}:
             gold, system = as_ud2(gold), as_ud2(system)
         gold, system = without_subtypes(gold), without_subtypes(system)
+        marks = gold.text.tagged("PUNCT")
+        gold = gold if punctuation else replace(gold, heads=np.where(marks, NO_HEAD, gold.heads))
         heads = (gold.heads == system.heads) & gold.attached
         has_label = gold.attached & ~gold.related("_") & (gold.has_relations and _names_relations(system, gold))
         labelled = heads & has_label & (system.relations_in(gold.relation_names) == gold.relations)
-        return cls(gold, heads, labelled, has_label)
+        return cls(gold, heads, labelled, has_label, None if punctuation else int(marks.sum()))
 
     def among(self, words: Flags) -> Scores:
         scored = words & self.gold.attached
@@ -50,8 +54,10 @@ class Attachments:
         text = self.gold.text
         plain = self.among(~text.tagged("PUNCT"))
         totals = self.among(self.gold.attached) | {f"{name}_no_punct": value for name, value in plain.items()}
-        if totals["words"] < text.words:
-            totals["unscored_words"] = text.words - totals["words"]
+        if unscored := text.words - totals["words"] - (self.left_out or 0):
+            totals["unscored_words"] = unscored
+        if self.left_out is not None:
+            totals["punctuation"] = False
         if 0 < (labelled := int(self.has_label.sum())) < totals["words"]:
             totals["las_words"] = labelled
         return totals
@@ -70,7 +76,8 @@ class Attachments:
         return bootstrap_interval(100 * counts[sizes > 0], sizes[sizes > 0]) if scored.any() else None
 
     def by_relation(self) -> dict[str, Scores]:
-        return {name: self.among(self.gold.related(name)) for name in self.gold.relation_names if name != "_"}
+        names = set(self.gold.relation_names) - {"_"} - (set() if self.left_out is None else {"punct"})
+        return {name: self.among(self.gold.related(name)) for name in sorted(names)}
 
     def by_tag_pair(self) -> dict[str, Scores]:
         """Keys read as in `ADJ after NOUN`: the dependent's tag, its side, and its head's tag."""

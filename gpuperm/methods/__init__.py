@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 METHODS: "Registry[type[Method]]" = Registry(
     "method",
     {
+        "parsed": "gpuperm.methods.parsed:Parsed",
         "blend": "gpuperm.methods.blend:Blend",
         "bigram": "gpuperm.methods.bigram:BigramMatching",
         "pos-lm": "gpuperm.methods.pos_lm:LanguageModelSearch",

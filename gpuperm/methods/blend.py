@@ -17,7 +17,7 @@ from gpuperm.base.workspace import Workspace
 from gpuperm.corpus.tag_names import is_universal
 from gpuperm.corpus.treebank import Trees
 from gpuperm.methods.filters import TUNING_FILTERS, for_tuning
-from gpuperm.methods.method import Need, Pair, Reordering, SamplingMethod, Source, Target
+from gpuperm.methods.method import LEAST_SHARE, Need, Pair, Reordering, SamplingMethod, Source, Target
 from gpuperm.order.features import CLASS
 from gpuperm.order.mixture import Basis, Groups, Mixture, tuned
 from gpuperm.order.model import OrderModel
@@ -26,8 +26,6 @@ from gpuperm.order.stated import upheld
 from gpuperm.order.supervised import fitted_nodes
 from gpuperm.typology.facts import ORDERS
 from gpuperm.typology.wals import NothingKnownError
-
-_LEAST_SHARE = 0.6
 
 
 class Blend(SamplingMethod):
@@ -94,7 +92,7 @@ class Blend(SamplingMethod):
                 model, warnings = upheld(model, typology, mixture.basis.nodes, from_text)
             provenance: Metadata = {"method": "blend", "notes": [str(typology)] * bool(typology) + [note]}
             if _is_cautious(pair.target) and 0 < better.get(mixture, 0) < settings.blend.sure_gain:
-                share = max(_LEAST_SHARE, round(better[mixture] / settings.blend.sure_gain, 2))
+                share = max(LEAST_SHARE, round(better[mixture] / settings.blend.sure_gain, 2))
                 provenance["shares"] = {pair.source.fingerprint: share}
                 provenance["notes"] += [f"the source is close already, so {1 - share:.0%} of it keeps its order"]
             model = replace(model, provenance=provenance)

@@ -16,8 +16,11 @@ from gpuperm.base.workspace import Workspace
 from gpuperm.corpus.treebank import Positions, TaggedText, Treebank
 from gpuperm.order.model import OrderModel
 from gpuperm.order.sampling import Sampler
+from gpuperm.parsing.parser import Parser
 from gpuperm.typology.facts import Typology
 
+LEAST_SHARE = 0.6
+"""Of the sentences that are reordered, in a source that has little to gain."""
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -25,6 +28,7 @@ class Need(Flag):
     TEXT = auto()
     TYPOLOGY = auto()
     TREES = auto()
+    PARSER = auto()
     LIBRARY = auto()
     SOURCE_ORDER = auto()
     SOURCE_TYPOLOGY = auto()
@@ -52,6 +56,10 @@ class Target:
     library: Sequence[OrderModel] = ()
     order: OrderModel | None = None
     """Fitted to the target's trees, for an oracle."""
+    parser: Parser | None = None
+    """The built-in one, adapted to the language."""
+    raw: TaggedText | None = None
+    """More text for it to parse, with predicted tags."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +86,8 @@ class Method(ABC):
     """Used if it is there."""
     facts: Collection[str] = ()
     """The typological properties that it can act on."""
+    reads_atlas = True
+    """Whether its typology may come from WALS, or only from what the user states."""
     moves = True
     has_model = False
 
@@ -116,16 +126,16 @@ class SamplingMethod(Method):
         generators = (np.random.default_rng([settings.seed, copy]) for copy in itertools.count())
         copies = sampler.copies(generators, settings.copies)
         # A stored model may meet another source, which is not known to be close.
-        if share := model.provenance.get("shares", {}).get(source.fingerprint):
-            copies = _in_part(copies, source.treebank.text, share)
+        if (share := model.provenance.get("shares", {}).get(source.fingerprint)) is not None:
+            copies = in_part(copies, source.treebank.text, share)
         return Reordering(copies, model.provenance.get("notes", ()), model=model)
 
 
-def _in_part(copies: Iterable[Positions], text: TaggedText, share: float) -> Iterator[Positions]:
+def in_part(copies: Iterable[Positions | None], text: TaggedText, share: float) -> Iterator[Positions]:
     """Only `share` of the sentences take their new order. They are evenly spread, and differ from copy to copy."""
     for copy, positions in enumerate(copies):
         moves = (np.arange(len(text)) + copy) * _GOLDEN_RATIO % 1 < share
-        yield np.where(moves[text.sentence_of], positions, text.positions)
+        yield text.positions if positions is None else np.where(moves[text.sentence_of], positions, text.positions)
 
 
 def node_settings(settings: Settings) -> set[str]:

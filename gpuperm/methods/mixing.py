@@ -1,6 +1,7 @@
 """One training treebank from several sources and their reordered versions (Wang & Eisner 2018, Appendix E)."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Float
@@ -29,7 +30,7 @@ def mixed(copies: Iterable[Sequence[Pass]], target: TaggedText | None, settings:
     for copy, passes in enumerate(copies):
         generator = np.random.default_rng([settings.seed, copy, 1])
         if settings.mix not in _DRAWING_MIXES:
-            yield from (_partly_original(part, settings.augment, generator) for part in passes)
+            yield from (replace(_partly_original(part, settings.augment, generator), copy=copy) for part in passes)
             continue
         originals = [as_it_is(part.source) for part in passes]
         shares = np.concatenate(
@@ -44,7 +45,7 @@ def mixed(copies: Iterable[Sequence[Pass]], target: TaggedText | None, settings:
                 kind = "original" if part.positions is None else "reordered"
                 log.info("mix: %s %s sentences drawn from %s.", f"{count:,}", kind, part.source.name)
             if count:
-                yield Pass(part.source, np.sort(generator.choice(part.sentences, count)), part.positions)
+                yield Pass(part.source, np.sort(generator.choice(part.sentences, count)), part.positions, copy)
 
 
 def _partly_original(part: Pass, augment: float, generator: np.random.Generator) -> Pass:

@@ -2,14 +2,15 @@
 
 import numpy as np
 import torch
-from torch import Tensor
+from jaxtyping import Float
+from torch import Tensor, nn
 
 from gpuperm.base.devices import on_one_thread
 from gpuperm.base.settings import OrderSettings
 from gpuperm.corpus.treebank import Trees
 from gpuperm.order.inference.backend import entries_of
 from gpuperm.order.marginals import log_partition
-from gpuperm.order.model import OrderModel
+from gpuperm.order.model import OrderModel, weighted_sum
 from gpuperm.order.nodes import Nodes
 
 
@@ -18,37 +19,51 @@ def fitted_nodes(trees: Trees, settings: OrderSettings, device: torch.device) ->
     return Nodes(sample, settings, most_dependents=settings.exact_tuning, device=device)
 
 
+class Likelihood(nn.Module):
+    """The convex loss of the orders that the nodes have, with an L2 penalty on the distance from `prior` or from 0."""
+
+    def __init__(self, nodes: Nodes, prior: OrderModel | None = None) -> None:
+        super().__init__()
+        self.nodes, self.prior, self.centre = nodes, prior, prior.weights_for(nodes) if prior else 0
+        used = [np.zeros(0, np.int64)]
+        for bucket in nodes.buckets:
+            used.append((entries_of(torch.from_numpy(bucket.source_orders)).numpy() + bucket.entry(0, 0, 0)).ravel())
+        events, zones = np.divmod(np.concatenate(used), 4)
+        observed = np.bincount(nodes.cell_of[events] * 4 + zones, minlength=4 * len(nodes.features.of_entry))
+        self.weights = nn.Parameter(torch.zeros(len(nodes.features), device=nodes.device))
+        # The likelihood is linear in these counts, so they are gathered once.
+        (self.counts,) = torch.autograd.grad(
+            nodes.cell_scores(self.weights).flatten(), self.weights, torch.from_numpy(observed).to(self.weights)
+        )
+        # Scaling each weight by its feature's frequency evens out the curvature, and cuts the iterations severalfold.
+        self.scale = (nodes.settings.l2 + 0.5 + 0.1 * self.counts).rsqrt()
+
+    def forward(self) -> Float[Tensor, ""]:
+        scaled = self.weights * self.scale
+        weights = scaled + self.centre
+        total = (self.nodes.settings.l2 / 2 * scaled.square() - self.counts * weights).double().sum()
+        return total + log_partition(self.nodes, self.nodes.cell_scores(weights))
+
+    def model(self) -> OrderModel:
+        fitted, features = (self.weights * self.scale).detach().cpu().numpy(), self.nodes.settings.features
+        found = OrderModel(self.nodes.features.keys, fitted, features, {"method": "supervised"})
+        return weighted_sum([found, self.prior], np.ones(2)) if self.prior else found
+
+
 # The line search would magnify any difference in rounding.
 @on_one_thread()
 def fit_order_model(trees: Trees, settings: OrderSettings, device: torch.device) -> OrderModel:
-    """L-BFGS on the convex, L2-penalised likelihood of at most `fit_words` words."""
-    nodes = fitted_nodes(trees, settings, device)
-    used = [np.zeros(0, np.int64)]
-    for bucket in nodes.buckets:
-        used.append((entries_of(torch.from_numpy(bucket.source_orders)).numpy() + bucket.entry(0, 0, 0)).ravel())
-    events, zones = np.divmod(np.concatenate(used), 4)
-    observed = np.bincount(nodes.cell_of[events] * 4 + zones, minlength=4 * len(nodes.features.of_entry))
-
-    # The likelihood is linear in these counts, so they are gathered once.
-    weights = torch.zeros(len(nodes.features), device=device, requires_grad=True)
-    (counts,) = torch.autograd.grad(
-        nodes.cell_scores(weights).flatten(), weights, torch.from_numpy(observed).to(weights)
-    )
-    # Scaling each weight by its feature's frequency evens out the curvature, and cuts the iterations severalfold.
-    scale = (settings.l2 + 0.5 + 0.1 * counts).rsqrt()
+    """L-BFGS on the likelihood of at most `fit_words` words."""
+    likelihood = Likelihood(fitted_nodes(trees, settings, device))
     optimiser = torch.optim.LBFGS(
-        [weights], max_iter=settings.fit_iterations, history_size=10, line_search_fn="strong_wolfe"
+        likelihood.parameters(), max_iter=settings.fit_iterations, history_size=10, line_search_fn="strong_wolfe"
     )
 
     def loss() -> Tensor:
         optimiser.zero_grad()
-        scaled = weights * scale
-        total = (settings.l2 / 2 * scaled.square() - counts * scaled).double().sum()
-        total = total + log_partition(nodes, nodes.cell_scores(scaled))
-        total.backward()
+        (total := likelihood()).backward()
         return total
 
-    if nodes.buckets:
+    if likelihood.nodes.buckets:
         optimiser.step(loss)
-    fitted = (weights * scale).detach().cpu().numpy()
-    return OrderModel(nodes.features.keys, fitted, settings.features, {"method": "supervised"})
+    return likelihood.model()

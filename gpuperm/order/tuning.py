@@ -10,7 +10,7 @@ from torch import Tensor
 
 from gpuperm.base import training
 from gpuperm.base.events import EventFile
-from gpuperm.base.settings import BigramSettings, BlendSettings
+from gpuperm.base.settings import BigramSettings, BlendSettings, ParsedSettings
 
 Losses = Callable[[int], Float[Tensor, " pairs"]]
 _STEPS_BETWEEN_LOGS = 5
@@ -18,16 +18,16 @@ _STEPS_BETWEEN_LOGS = 5
 
 class _Tuner(pl.LightningModule):
     def __init__(
-        self, weights: torch.nn.Module, losses: Losses, learning_rate: float, logs: Sequence[Path | None]
+        self, weights: torch.nn.Module, losses: Losses, learning_rate: float, logs: Sequence[Path | None], name: str
     ) -> None:
         super().__init__()
-        self.weights, self.losses, self.learning_rate = weights, losses, learning_rate
+        self.weights, self.losses, self.learning_rate, self.name = weights, losses, learning_rate, name
         self.boards = {pair: EventFile(folder) for pair, folder in enumerate(logs) if folder}
 
     def training_step(self, step: int) -> Float[Tensor, ""]:
         losses = self.losses(step)
         for pair, board in self.boards.items() if (step + 1) % _STEPS_BETWEEN_LOGS == 0 else ():
-            board.add_scalar("order/divergence", losses[pair].item(), step)
+            board.add_scalar(f"order/{self.name}", losses[pair].item(), step)
         return losses.sum()
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
@@ -37,13 +37,14 @@ class _Tuner(pl.LightningModule):
 def tune(
     weights: torch.nn.Module,
     losses: Losses,
-    options: BigramSettings | BlendSettings,
+    options: BigramSettings | BlendSettings | ParsedSettings,
     device: torch.device,
     logs: Sequence[Path | None],
+    name: str = "divergence",
 ) -> None:
     """Minimise each of `losses(step)`. Pairs share no parameter, so Adam moves each as it would alone."""
     if steps := options.steps:
-        tuner = _Tuner(weights, losses, options.learning_rate, logs)
+        tuner = _Tuner(weights, losses, options.learning_rate, logs, name)
         training.fit(tuner, range(steps), title="tuning the order", steps=steps, device=device, logs=None)
         # The trainer lingers in a reference cycle, and must not keep the batches alive with it.
         del tuner.losses, tuner.weights

@@ -67,10 +67,12 @@ class TrainingSet:
     """Predicted trees over the target's own words."""
     own: Trees | None = None
     """The user's."""
+    relative: Trees | None = None
+    """Those of a related language, with its words."""
     start: "Parser | None" = None
     """For a parser that is tuned, and not trained from nothing."""
     trust: float = 1.0
-    """The share that such a parser keeps of the change which `own` makes to its weights."""
+    """The share that such a parser keeps of the change which `own` or `relative` makes to its weights."""
 
     def plus(self, target_trees: Trees) -> "TrainingSet":
         return replace(self, native=(*self.native, target_trees))

@@ -8,7 +8,7 @@ import numpy as np
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError, listing
 from gpuperm.base.progress import log
-from gpuperm.base.scope import updated
+from gpuperm.base.scope import only, updated
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.identity import unscored
 from gpuperm.corpus.relations import ud_version
@@ -23,6 +23,7 @@ from gpuperm.methods.unchanged import Unchanged
 from gpuperm.order.library import chosen_library
 from gpuperm.order.model import OrderModel
 from gpuperm.parsing import PARSERS
+from gpuperm.parsing.loading import scorer_for
 from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.held_out import kept_apart
 from gpuperm.pipeline.raw import is_untagged, prepared, tagged_sample
@@ -69,6 +70,15 @@ def needs_trees(settings: Settings) -> bool:
     return Need.TREES in METHODS[settings.method].needs
 
 
+def tagging_settings(job: Job) -> set[str]:
+    """Those that went into the tags of raw text."""
+    return (
+        {"seed", "self_train", "universal.network", "device", *(job.start.options if job.start else ())}
+        if job.preprocessor
+        else set()
+    )
+
+
 def prepare(
     settings: Settings,
     treebanks: Sequence[Treebank],
@@ -85,11 +95,11 @@ def prepare(
     choose_device(settings.device)
     METHODS.check(settings.method)
     method = Stored(models) if models else METHODS[settings.method]() if treebanks else Unchanged()
-    start = PARSERS[settings.parser].pretrained(settings)
+    start = PARSERS[(treebanks and settings.final_parser) or settings.parser].pretrained(settings)
     if not (treebanks or start or own):
         remedy = "Give --source a treebank, or --trees some of your own."
         raise InputError(f"--parser {settings.parser} has no source to learn from.", remedy)
-    if translations and not (start or PARSERS[settings.parser].reads_words):
+    if translations and not (PARSERS[settings.parser].multilingual or PARSERS[settings.parser].reads_words):
         remedy = "Use --parser perceptron or --parser universal with --parallel."
         raise InputError(f"the {settings.parser} parser cannot learn from words.", remedy)
     _check_tags(treebanks, None if is_untagged(document) else document, test, own, start)
@@ -111,6 +121,10 @@ def prepare(
 
     consulted = set() if models else {"method"}
     target = _target(settings, method, text, treebanks, consulted)
+    if start and (texts := list(filter(None, (text, raw)))):
+        start = start.adapted_to(TaggedText.join(texts))
+    if Need.PARSER in method.needs:
+        target = _with_parser(replace(target, raw=raw), start, treebanks, settings)
     method.check(settings, target)
     sources = _sources(settings, method, treebanks, consulted, selecting=len(translations) > 1)
     if len(models) not in (0, 1, len(sources), len(treebanks)):
@@ -122,11 +136,21 @@ def prepare(
         sources = {at: replace(sources[at], stored=model) for at, model in zip(sources, stored, strict=True)}
         settings = updated(settings, {"order.features": models[0].features})
     translations = [translations[at] for at in sources if translations]
-    job = Job(
+    return Job(
         settings, method, list(sources.values()), target, document, test, own, translations, start, consulted,
         sample, preprocessor, raw, supplies,
     )  # fmt: skip
-    return replace(job, start=start.adapted_to(TaggedText.join(job.texts))) if start and job.texts else job
+
+
+def _with_parser(target: Target, start: Parser | None, sources: Sequence[Treebank], settings: Settings) -> Target:
+    texts = list(filter(None, (target.text, target.raw)))
+    if not all(is_universal(text.tagset) for text in (*texts, *(bank.text for bank in sources if bank.blocks))):
+        remedy = "Map the tags with --tag-map, or use --method blend."
+        raise InputError(f"--method {settings.method} needs universal tags.", remedy)
+    if start or not texts:
+        return replace(target, parser=start)
+    built_in = scorer_for(None, only(settings, {"device", "universal.network"}))
+    return replace(target, parser=built_in.adapted_to(TaggedText.join(texts)))
 
 
 def _to_learn_from(own: Treebank, test: Treebank | None) -> Treebank:
@@ -146,8 +170,10 @@ def _target(
 ) -> Target:
     """What the method asks to know of the target. Adds the settings that it reads to `consulted`."""
     wanted = method.needs | method.takes
+    if not method.reads_atlas:
+        settings = updated(settings, {"wals": None, "target_language": None})
     # Given text, WALS is consulted only when pointed at, so that naming a language starts no download.
-    asked = Need.TYPOLOGY in method.needs or settings.wals or settings.typology or text is None
+    asked = Need.TYPOLOGY in method.needs or settings.wals or settings.typology or (text is None and method.reads_atlas)
     if typology := target_typology(settings) if Need.TYPOLOGY in wanted and asked else None:
         from_atlas = settings.target_language and (settings.wals or not typology.stated)
         consulted |= {"typology", "wals", "target_language"} if from_atlas else {"typology"}

@@ -20,6 +20,7 @@ from gpuperm.pipeline.lexical_evidence import bitexts_of, dense_tiers, projected
 from gpuperm.pipeline.steps import Outcome, Step
 from gpuperm.pipeline.training import Trainer, by_member
 
+PARTIAL = "projected.partial"
 _CLUSTERING = {"lexical.cluster_count", "lexical.vocabulary"}
 _SWITCHING = {"seed", "lexical.dimensions", "lexical.window", "lexical.switch_rate"}
 # Translated and projected trees are noisier than a user's own, so the network goes over them once, and gently.
@@ -48,7 +49,7 @@ def lexical_steps(job: Job) -> Iterator[Step]:
 
 
 def _align(trainer: Trainer, outcome: Outcome) -> None:
-    outcome.findings.bitexts = bitexts_of(trainer.job, trainer.run)
+    outcome.findings.bitexts = outcome.findings.bitexts or bitexts_of(trainer.job, trainer.run)
 
 
 def _network_baseline(trainer: Trainer, outcome: Outcome) -> None:
@@ -92,7 +93,8 @@ def _lexicalise(trainer: Trainer, outcome: Outcome) -> None:
 
 def _project(trainer: Trainer, outcome: Outcome) -> None:
     job, found, before, training_sets = trainer.job, outcome.findings, outcome.last, outcome.training_sets
-    partial = found.trees["projected.partial"] = projected(job, found.bitexts, found.lexicon, trainer.run)
+    partial = found.trees.get(PARTIAL) or projected(job, found.bitexts, found.lexicon, trainer.run)
+    found.trees[PARTIAL] = partial
     tiers, scorer = dense_tiers(job, partial, found.bitexts), projection_scorer(job)
     if not job.start:
         _learn_tiers(tiers, scorer, trainer, outcome)

@@ -46,7 +46,7 @@ def learn_own_trees(
     """`training_sets` made the parser `before`. A network goes on from there, and any other starts again."""
     job, own = trainer.job, trainer.job.own
     assert own
-    trees, tuned = _like(own.trees, job.raw or job.target.text), bool(job.start) and not votes(job)
+    trees, tuned = like_the_target(own.trees, job), bool(job.start) and not votes(job)
     if tuned:
         trainer, training_sets = replace(trainer, job=replace(job, start=before)), [TrainingSet(None)]
     elif PARSERS[job.settings.parser].reads_words and trees.text.has_forms:
@@ -81,8 +81,9 @@ def own_trees_settings(job: Job) -> set[str]:
     return {"own_trees.folds"} if needed and len(np.unique(keys_by_spelling(job.own.text))) > 1 else set()
 
 
-def _like(trees: Trees, text: TaggedText | None) -> Trees:
+def like_the_target(trees: Trees, job: Job) -> Trees:
     """Without the columns that the text to be parsed lacks, which the parser must not come to rely on."""
+    text = job.raw or job.target.text
     lacking = (column for column in (FEATURES, LEMMAS) if text and column not in text.columns)
     return replace(trees, text=trees.text.without(*lacking))
 

@@ -24,6 +24,8 @@ class Outcome:
     """In the order of their making; the last is the one to use."""
     training_sets: Sequence[TrainingSet] = (TrainingSet(None),)
     """Of the last parser, one for each that votes."""
+    start: Parser | None = None
+    """What later steps fine-tune in place of the pretrained parser."""
     parses: dict[str, Trees] = field(default_factory=dict)
     """Each parser's, of the test text."""
     findings: Findings = field(default_factory=Findings)

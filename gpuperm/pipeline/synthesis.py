@@ -18,7 +18,10 @@ from gpuperm.methods.method import Method, Need, Pair, Reordering, Source, Targe
 from gpuperm.methods.mixing import mixed, mixing_settings
 from gpuperm.order.model import OrderModel
 from gpuperm.order.supervised import fit_order_model
+from gpuperm.parsing import BUILTIN_KIND, PARSERS
+from gpuperm.parsing.parser import TrainingSet
 from gpuperm.pipeline.job import Job
+from gpuperm.pipeline.own_trees import like_the_target
 from gpuperm.pipeline.runner import Runner, directly, numbered
 from gpuperm.writers.writer import Pass
 
@@ -45,8 +48,14 @@ def synthesis_settings(job: Job) -> set[str]:
     fits = job.method.needs & (Need.SOURCE_ORDER | Need.TREES)
     used = job.consulted | job.method.uses(job.settings, job.target) | OUTPUT_FILTERS
     used |= mixing_settings(job.settings, job.method.moves) | (fitting_settings(job.settings) if fits else set())
+    used |= _parsing_settings(job) if job.target.parser else set()
     # A stored model brings its own features.
     return used - {"order.features"} if job.sources[0].stored else used
+
+
+def _parsing_settings(job: Job) -> set[str]:
+    kind = PARSERS[BUILTIN_KIND]
+    return kind.uses_for(own=bool(job.own)) - (set() if job.start else kind.options)
 
 
 def synthesise(job: Job, run: Runner = directly) -> tuple[list[Reordering], Iterator[Pass]]:
@@ -79,6 +88,10 @@ def _assignments(job: Job, run: Runner) -> list[Assignment]:
     target = replace(job.target, text=job.target.text if Need.TEXT in method.needs | method.takes else None)
     if Need.TREES in method.needs and isinstance(job.document, Treebank):
         target = replace(target, order=run.batch(["target"], "model", fit_all, [(job.document.trees, fitting)])[0])
+    if target.parser and job.own:
+        examples = TrainingSet(None, own=like_the_target(job.own.trees, job), start=target.parser)
+        tuned = run("order", "parser", PARSERS[BUILTIN_KIND].train, examples, only(settings, _parsing_settings(job)))
+        target = replace(target, parser=tuned)
     sources = dict(zip(numbered("source", len(job.sources)), job.sources, strict=True))
     if Need.SOURCE_ORDER in method.needs:
         names = [name for name, source in sources.items() if source.treebank.trees.whole.any()]

@@ -40,6 +40,8 @@ class Trainer:
     job: Job
     settings: Settings
     run: Runner
+    prefix: str = ""
+    """Of its parsers' names, in a run that has two kinds."""
 
     def updated(self, changes: Mapping[str, object]) -> "Trainer":
         return replace(self, settings=updated(self.settings, changes))
@@ -48,7 +50,7 @@ class Trainer:
         """With `adapt`, the parser is then adapted to the target's text."""
         kind, text, members = PARSERS[self.settings.parser], self.job.target.text, []
         settings = only(self.settings, {"parser", *kind.uses})
-        for own, examples in zip(numbered(name, len(training_sets)), training_sets, strict=True):
+        for own, examples in zip(numbered(self.prefix + name, len(training_sets)), training_sets, strict=True):
             member = self.run(own, "parser", kind.train, replace(examples, start=self.job.start), settings)
             members.append(member.adapted_to(TaggedText.join(self.job.texts)) if self.job.texts and adapt else member)
         if len(members) == 1 or text is None:

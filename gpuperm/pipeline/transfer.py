@@ -1,14 +1,17 @@
 """The whole way from treebanks to scored parsers. A transfer run and a cell of a grid are both this."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from gpuperm.annotation.pipeline import Pipeline
-from gpuperm.base.scope import only
-from gpuperm.methods.method import Reordering
+from gpuperm.base.scope import only, updated
+from gpuperm.base.settings import FilterSettings
+from gpuperm.methods.filters import for_output
 from gpuperm.methods.mixing import as_it_is, mixed
 from gpuperm.parsing import PARSERS
-from gpuperm.pipeline.job import Job
-from gpuperm.pipeline.lexical_stages import lexical_steps
+from gpuperm.pipeline.job import Job, tagging_settings
+from gpuperm.pipeline.lexical_evidence import Findings
+from gpuperm.pipeline.lexical_stages import PARTIAL, lexical_steps
 from gpuperm.pipeline.own_trees import STAGE, learn_own_trees, own_trees_settings
 from gpuperm.pipeline.raw import with_resources
 from gpuperm.pipeline.runner import Runner, directly
@@ -17,15 +20,42 @@ from gpuperm.pipeline.supplies import NO_SUPPLIES
 from gpuperm.pipeline.synthesis import synthesis_settings, synthesise
 from gpuperm.pipeline.training import Trainer, by_member, training_set_of, votes
 from gpuperm.tagging.preprocessor import Preprocessor
-from gpuperm.writers.writer import Pass
 
 
 def plan(job: Job) -> Iterator[Step]:
-    kind, voting = PARSERS[job.settings.parser], {"mix"} if votes(job) else set()
     if job.sources:
-        yield Step(_learn_from_sources, synthesis_settings(job) | kind.uses_for(foreign=True) | voting)
+        yield Step(_synthesise, synthesis_settings(job))
+    if job.sources and job.settings.final_parser:
+        yield Step(_experiment, _used_by(_experimenting(job)))
+        yield Step(_final_parser, _used_by(_final_learning(_for_the_final_parser(job))))
+    else:
+        yield from _learning(job)
+    tagging = tagging_settings(job) | ({"seed"} if job.sample else set())
+    yield Step(_parse_test, tagging | ({"scoring.punctuation"} if job.test else set()))
+
+
+def _learning(job: Job) -> Iterator[Step]:
+    kind = PARSERS[job.settings.parser]
+    if job.sources:
+        baseline = {"scoring.projective_baseline"} if job.test else set()
+        yield Step(_learn_from_sources, kind.uses_for(foreign=True) | baseline | ({"mix"} if votes(job) else set()))
     elif job.start:
         yield Step(_take_pretrained, kind.uses_for())
+    yield from _learning_from_the_target(job)
+
+
+def _experimenting(job: Job) -> Iterator[Step]:
+    return (step for step in _learning(_for_the_experiment(job)) if not (job.own and step.run is _self_train))
+
+
+def _final_learning(job: Job) -> Iterator[Step]:
+    """As in a run with no source, except for what a relative or a translation adds."""
+    yield Step(_take_pretrained, {"final_parser", *PARSERS[job.settings.parser].uses_for()})
+    yield from _learning_from_the_target(job)
+
+
+def _learning_from_the_target(job: Job) -> Iterator[Step]:
+    kind = PARSERS[job.settings.parser]
     if job.translations:
         yield from lexical_steps(job)
     # A parser learns more from the user's trees than from its own parses.
@@ -33,21 +63,47 @@ def plan(job: Job) -> Iterator[Step]:
         yield Step(_self_train, kind.uses_for(foreign=job.settings.self_train) | {"self_train"})
     if job.own:
         yield Step(_learn_from_own_trees, kind.uses_for(own=True) | own_trees_settings(job))
-    tagging = (
-        {"seed", "self_train", "universal.network", "device"} if job.preprocessor else {"seed"} if job.sample else set()
-    )
-    yield Step(_parse_test, tagging)
+
+
+def _used_by(steps: Iterable[Step]) -> set[str]:
+    return set[str]().union(*(step.uses for step in steps))
 
 
 def transfer_settings(job: Job) -> set[str]:
-    return {"parser"}.union(*(step.uses for step in plan(job)))
+    return {"parser"} | _used_by(plan(job))
 
 
 def transfer(job: Job, run: Runner = directly) -> Outcome:
-    trainer, outcome = Trainer(job, job.settings, run), Outcome()
-    for step in plan(job):
-        step.run(trainer, outcome)
+    return _followed(plan(job), Trainer(job, job.settings, run), Outcome())
+
+
+def _followed(steps: Iterable[Step], trainer: Trainer, outcome: Outcome) -> Outcome:
+    for step in steps:
+        step.run(replace(trainer, job=replace(trainer.job, start=outcome.start or trainer.job.start)), outcome)
     return outcome
+
+
+def _for_the_experiment(job: Job) -> Job:
+    return replace(job, start=job.start if PARSERS[job.settings.parser].multilingual else None, own=None)
+
+
+def _for_the_final_parser(job: Job) -> Job:
+    return replace(job, settings=updated(job.settings, {"parser": job.settings.final_parser, "mix": "all"}))
+
+
+def _experiment(trainer: Trainer, outcome: Outcome) -> None:
+    _followed(_experimenting(trainer.job), replace(trainer, job=_for_the_experiment(trainer.job)), outcome)
+
+
+def _final_parser(trainer: Trainer, outcome: Outcome) -> None:
+    """It shares the experiment's reordering, alignments and projection. Its stages have its name before theirs."""
+    job, found = _for_the_final_parser(trainer.job), outcome.findings
+    shared = Findings(found.bitexts, {name: trees for name, trees in found.trees.items() if name == PARTIAL})
+    kind = job.settings.parser
+    own = Outcome(passes=outcome.passes, findings=shared)
+    _followed(_final_learning(job), Trainer(job, job.settings, trainer.run, f"{kind}_"), own)
+    outcome.parsers |= {f"{kind}_" * (name not in (kind, STAGE)) + name: parser for name, parser in own.parsers.items()}
+    outcome.review = own.review
 
 
 def _take_pretrained(trainer: Trainer, outcome: Outcome) -> None:
@@ -55,8 +111,22 @@ def _take_pretrained(trainer: Trainer, outcome: Outcome) -> None:
     outcome.parsers[trainer.job.start.kind] = trainer.job.start
 
 
+def _synthesise(trainer: Trainer, outcome: Outcome) -> None:
+    job = trainer.job
+    outcome.reorderings, synthetic = synthesise(job, trainer.run)
+    if job.test:
+        unchanged = [as_it_is(source.treebank) for source in job.sources]
+        if job.settings.scoring.projective_baseline:
+            only_projective = FilterSettings(projective_only=True)
+            unchanged = [
+                replace(own, sentences=for_output(own.source.trees, None, only_projective)) for own in unchanged
+            ]
+        mixing = only(job.settings, {"mix", "mix_sentences", "seed"})
+        outcome.passes["original"] = list(mixed([unchanged], job.target.text, mixing))
+    outcome.passes["synthetic"] = list(synthetic)
+
+
 def _learn_from_sources(trainer: Trainer, outcome: Outcome) -> None:
-    outcome.reorderings, outcome.passes = _passes(trainer.job, trainer.run)
     for name, passes in outcome.passes.items():
         outcome.training_sets = list(map(training_set_of, by_member(trainer.job, passes)))
         outcome.parsers[name] = trainer.train(name, outcome.training_sets)
@@ -89,10 +159,3 @@ def preprocessor_of(job: Job) -> Preprocessor | None:
     # It is tagged, but any glosses in it may be all that a later text has.
     plain = Preprocessor.train(job.sample, seed=job.settings.seed)
     return with_resources(plain, NO_SUPPLIES, job.sample, None, None, None, job.settings.seed)[0]
-
-
-def _passes(job: Job, run: Runner) -> tuple[list[Reordering], dict[str, list[Pass]]]:
-    reorderings, synthetic = synthesise(job, run)
-    unchanged = [as_it_is(source.treebank) for source in job.sources]
-    baseline = mixed([unchanged], job.target.text, only(job.settings, {"mix", "mix_sentences", "seed"}))
-    return reorderings, ({"original": list(baseline)} if job.test else {}) | {"synthetic": list(synthetic)}

@@ -24,6 +24,7 @@ from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.lexical_evidence import Findings
 from gpuperm.pipeline.own_sentences import places_of, with_own_sentences
 from gpuperm.pipeline.own_trees import Review
+from gpuperm.pipeline.runner import numbered
 from gpuperm.pipeline.steps import Outcome
 from gpuperm.runs import run_folder as names
 from gpuperm.runs.model_card import write_card
@@ -78,10 +79,24 @@ def write_run(
         log.info("the parser lists %d of your arcs as doubtful, in %s", len(doubtful), folder / names.DOUBTS)
     description = describe_pair(job, outcome, metrics) | shown | {"curve": learning_curve(curve), "doubts": doubtful}
     names.RUN_FORMAT.save_json(folder / names.RUN, description)
+    description["final_parser"] = parser.kind if job.sources and settings.final_parser else None
     log_bigrams(description, folder / "tensorboard" / "order")
+    _log_scores(folder / "tensorboard", job, metrics if job.test else {})
     write_report(folder, "transfer")
     run.manifest.clear_outdated(names.matching(folder, names.RESULTS))
     return metrics
+
+
+def _log_scores(folder: Path, job: Job, metrics: Scores) -> None:
+    """Each parser's go beside its loss, and those of the reordered treebank beside that of its order too."""
+    stages = {name: own for name, own in metrics.items() if name not in ("lexical", "final")}
+    stages |= dict.fromkeys(numbered("order", len(job.sources)), stages["synthetic"]) if "synthetic" in stages else {}
+    if stages:
+        # Imported here, so that a run with no test does not wait for it.
+        from gpuperm.base.events import write_scores
+
+        for name, scores in stages.items():
+            write_scores(folder / name, scores, {"stage": name, "method": job.settings.method})
 
 
 def _write_target(path: Path, target: Document, own: Document | None, job: Job, pipeline: Pipeline) -> dict[str, Any]:
@@ -113,9 +128,11 @@ def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tupl
     curve = outcome.review.curve if outcome.review else []
     if not job.test:
         return {"cross_validated": _estimate(outcome.review)} if outcome.review else {}, curve
+    if not (punctuation := job.settings.scoring.punctuation):
+        log.info("punctuation is left out of the scores (scoring.punctuation).")
     for name, parsed in outcome.parses.items():
         write_text(folder / f"{name}.parsed.conllu", parsed_text(job.test, parsed))
-        found = Attachments.of(job.test.trees, parsed)
+        found = Attachments.of(job.test.trees, parsed, punctuation=punctuation)
         metrics[name] = found.summary()
         if earlier:
             metrics[name] |= {
@@ -128,7 +145,9 @@ def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tupl
     metrics["final"] = metrics[[*outcome.parses][-1]]
     if predicted := outcome.from_words:
         tags = 100 * float((predicted.text.as_written().tags_in(job.test.text.tagset) == job.test.text.tags).mean())
-        metrics["from_words"] = Attachments.of(job.test.trees, predicted).summary() | {"tags": tags}
+        metrics["from_words"] = Attachments.of(job.test.trees, predicted, punctuation=punctuation).summary() | {
+            "tags": tags
+        }
         lines = [block[:-2] for block in tagged_text(job.test, predicted.text)]
         write_text(folder / "from_words.parsed.conllu", parsed_text(replace(job.test, blocks=lines), predicted))
         log.info("from the test's bare words, %.1f%% of the tags are right.", tags)

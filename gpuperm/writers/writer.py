@@ -38,6 +38,7 @@ class Pass:
     source: Treebank
     sentences: Int[np.ndarray, " chosen"]
     positions: Positions | None
+    copy: int = 0
 
     def trees(self) -> Trees:
         trees = self.source.trees

@@ -118,7 +118,7 @@ def test_partial_gold_is_scored_where_it_has_heads(cli, model, source, out, tmp_
 
 @pytest.mark.parametrize("path", [PARTLY_PARSED, NO_RELATIONS], ids=lambda path: path.name)
 def test_every_arc_is_learned_from(path, cli, transfer, out, tmp_path):
-    transfer(source=path, method="none")
+    transfer(source=path, method="none", parser="perceptron")
     for folder in (gpuperm.train(path, tmp_path / "parser", perceptron={"epochs": 20}), tmp_path / "run"):
         gpuperm.parse(folder, path, out)
         assert gpuperm.evaluate(path, out)["uas"] == 100
@@ -144,7 +144,7 @@ def test_without_relations_las_is_no_number(cli, transfer, model, out, tmp_path)
     assert re.findall(r"^LAS.*", shown.out, re.MULTILINE)[0].split() == ["LAS", "n/a"] and "no relations" in shown.err
     for options in ({}, {"source": NO_RELATIONS}):
         assert "n/a" in transfer("--test", PLAIN if options else NO_RELATIONS, method="random", **options).out
-        assert json.loads((tmp_path / "run/metrics.json").read_text())["final"]["las"] is None
+        assert json.loads((tmp_path / "run/metrics.json").read_text())["synthetic"]["las"] is None
 
 
 def test_glosses_in_the_ninth_column_stay(cli, transfer, model, out, tmp_path):

@@ -81,7 +81,7 @@ def test_restarts_keep_the_best_run(demo, tmp_path):
 
 def test_the_blend_says_what_it_learned_with_or_without_a_library(demo, cli, tmp_path):
     arguments = ("permute", "--source", demo["source"], "--target", demo["target"], "--output", tmp_path / "out.conllu")
-    said = cli(*arguments, "--exclude", "hi,ur,Germanic").err
+    said = cli(*arguments, "--method", "blend", "--exclude", "hi,ur,Germanic").err
     assert (
         "closest orders: " in said
         and "objects now precede their verb" in said
@@ -158,6 +158,8 @@ def test_a_library_of_ones_own(demo, tmp_path, cli):
         "closest orders: qaa"
         in cli(
             "permute",
+            "--method",
+            "blend",
             "--source",
             demo["source"],
             "--target",

@@ -151,7 +151,8 @@ def test_own_trees_outweigh_a_source_and_test_sentences_are_kept_out(loop, demo,
     arguments += ["--set", "own_trees.folds=1"] if parser == "universal" else ["--parser", parser]
     result = cli("transfer", *arguments, "--trees", folder / "mine", folder / "test", "--output", tmp_path, "--json")
     metrics = json.loads(result.out)
-    assert list(metrics) == ["original", "synthetic", "own_trees", "final"] and load_parser(tmp_path).kind == parser
+    stages = [name for name in metrics if not name.startswith("universal")]
+    assert stages == ["original", "synthetic", "own_trees", "final"] and load_parser(tmp_path).kind == parser
     assert metrics["final"]["las"] > metrics["synthetic"]["las"] + 10
     assert int(re.search(r"(\d+) trees that are also scored", result.err)[1]) >= 40
     assert len(load_parser(tmp_path).annotated) <= 60 and "amod:att" in load_parser(tmp_path).labels.relations

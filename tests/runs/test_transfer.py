@@ -50,7 +50,8 @@ def test_the_demo_leaves_a_whole_run_folder(cli, tmp_path, monkeypatch):
     )
     assert f"{metrics['synthetic']['uas']:.2f}" in result.out and "demo" in result.err
     assert logged(run / "tensorboard/order") >= {
-        "order/divergence",
+        "order/loss",
+        "test/uas",
         "bigrams/source",
         "bigrams/synthetic",
         "bigrams/target",
@@ -88,7 +89,7 @@ def test_the_neural_parser_logs_and_voting_is_stored(demo, tmp_path):
         neural=network,
         self_train=False,
     )
-    assert logged(tmp_path / "tensorboard/synthetic-1") >= {"parser/loss", "parser/held_out_uas"}
+    assert logged(tmp_path / "tensorboard/synthetic-1") >= {"parser/loss", "parser/held_out_uas", "test/uas"}
     gpuperm.parse(tmp_path, demo["test"], tmp_path / "parsed.conllu")
     assert (
         gpuperm.evaluate(demo["test"], tmp_path / "parsed.conllu")["uas"]
@@ -106,6 +107,10 @@ def test_an_interrupted_run_resumes_and_a_changed_one_does_not(cli, demo, tmp_pa
         demo["target"],
         "--test",
         demo["test"],
+        "--method",
+        "blend",
+        "--parser",
+        "perceptron",
         "--json",
         "--output",
     )
@@ -126,7 +131,7 @@ def test_an_interrupted_run_resumes_and_a_changed_one_does_not(cli, demo, tmp_pa
 
 def test_self_training_keeps_the_vote(demo, tmp_path):
     sources = [demo["source"], demo["test"]]
-    gpuperm.transfer(sources, demo["target"], tmp_path, method="none", mix="vote")
+    gpuperm.transfer(sources, demo["target"], tmp_path, method="none", mix="vote", parser="perceptron")
     final, member = load_parser(tmp_path), load_parser(tmp_path / "parsers/synthetic-1")
     assert final.weights[1] > 0.9 > final.weights[0] > 0 and (final.members[0].weights != member.weights).any()
 
@@ -149,7 +154,9 @@ def test_transfer_and_evaluate_agree_across_ud_versions(demo, tmp_path):
     (old := tmp_path / "old").write_text(
         demo["source"].read_text().replace("\tobj\t", "\tdobj\t").replace("\tobl\t", "\tnmod\t")
     )
-    final = gpuperm.transfer(old, demo["target"], tmp_path / "run", test=demo["test"], method="oracle")["final"]
+    final = gpuperm.transfer(
+        old, demo["target"], tmp_path / "run", test=demo["test"], method="oracle", parser="perceptron"
+    )["final"]
     scores = gpuperm.evaluate(demo["test"], tmp_path / "run/test/self_trained.parsed.conllu")
     assert scores.items() <= final.items() and scores["by_relation"]["obj"]["las"] > 50
 
@@ -157,7 +164,7 @@ def test_transfer_and_evaluate_agree_across_ud_versions(demo, tmp_path):
 def test_scoring_a_language_that_the_library_holds_is_warned_of(cli, demo, tmp_path):
     shutil.copy(demo["test"], test := tmp_path / "hi_toy-ud-test.conllu")
     arguments = ["transfer", "--source", demo["source"], "--target", demo["target"], "--output", tmp_path / "run"]
-    arguments += ["--set", "blend.steps=0", "--test"]
+    arguments += ["--set", "blend.steps=0", "--parser", "perceptron", "--test"]
     assert "add --exclude Indic" in cli(*arguments, test).err
     assert "add --exclude Indic" in cli(*arguments, demo["test"], "--target-language", "Hindi").err
     assert "warning" not in cli(*arguments, test, "--exclude", "Indic").err

@@ -1,5 +1,6 @@
 """Running a grid's cells, and writing the table of all of them."""
 
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -46,10 +47,21 @@ def run_grid(cells: Sequence[Cell], folder: Path, *, scheduler: str | None, work
     with output_folder(folder, "grid", wait=True):
         write_csv(folder / "results.csv", rows)
         GRID_FORMAT.save_json(folder / GRID, {"rows": rows})
+        _log_rows(rows, folder / "tensorboard")
     if failed := [row["error"] for row in rows if row["error"]]:
         message = "%d of %d cells failed, and will be tried again on the next run. The first: %s"
         log.warning(message, len(failed), len(rows), failed[0])
     return rows
+
+
+def _log_rows(rows: Sequence[Row], folder: Path) -> None:
+    # Imported here, so that a worker does not wait for it.
+    from gpuperm.base.events import write_scores
+
+    for row in (row for row in rows if not row["error"]):
+        labels = {name: row[name] for name in ("variant", "source", "target", "method", "parser", "seed")}
+        names = row["variant"], f"{row['source']} to {row['target']}, seed {row['seed']}"
+        write_scores(folder.joinpath(*(re.sub(r"[^\w ,+=-]", "_", name) for name in names)), row, labels)
 
 
 def _with_progress(outcomes: Outcomes, total: int) -> Outcomes:
@@ -80,7 +92,8 @@ def _check(cells: Sequence[Cell]) -> None:
             except InputError as fault:
                 faults.append(fault)
                 continue
-            trained = {entry["language"] for entry in job.start.treebanks} if job.start else set()
+            network = job.start or job.target.parser
+            trained = {entry["language"] for entry in network.treebanks} if network else set()
             known |= {
                 own.target.name for own in cells if own.variant == variant and own.target.language.code in trained
             }
@@ -103,7 +116,7 @@ def _check(cells: Sequence[Cell]) -> None:
 def _row(cell: Cell, scores: Scores) -> Row:
     single = cell.sources[0] if len(cell.sources) == 1 else None
     genus = cell.target.language.genus
-    if not cell.conditions.punctuation:
+    if not (cell.conditions.punctuation and cell.given.scoring.punctuation):
         scores = scores | {key.removesuffix("_no_punct"): own for key, own in scores.items() if "_no_punct" in key}
     row = {
         "source": single.name if single else "pooled" if cell.sources else "none",

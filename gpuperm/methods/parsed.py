@@ -1,0 +1,133 @@
+"""The order of the built-in parser's trees of the target. docs/order-model.md gives the reasons."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from itertools import chain
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from torch import Tensor, nn
+
+from gpuperm.base.devices import choose_device, side_by_side
+from gpuperm.base.errors import InputError
+from gpuperm.base.settings import Settings
+from gpuperm.base.workspace import Workspace
+from gpuperm.corpus.relations import harmonised
+from gpuperm.corpus.treebank import Positions, Trees
+from gpuperm.evaluation.scores import Attachments
+from gpuperm.methods.method import LEAST_SHARE, Need, Pair, Reordering, SamplingMethod, Source, Target, in_part
+from gpuperm.order.model import OrderModel, weighted_sum
+from gpuperm.order.nodes import Nodes
+from gpuperm.order.stated import upheld
+from gpuperm.order.supervised import Likelihood
+from gpuperm.order.tuning import tune
+from gpuperm.parsing.parser import TrainingSet
+from gpuperm.parsing.perceptron import PerceptronParser
+from gpuperm.typology.facts import ORDERS
+
+_TRIAL_WORDS = 25_000
+
+
+class Parsed(SamplingMethod):
+    needs = Need.TEXT | Need.PARSER
+    takes = Need.TYPOLOGY | Need.LIBRARY
+    facts, reads_atlas = ORDERS, False
+
+    def uses(self, settings: Settings, target: Target) -> set[str]:
+        names = ["steps", "learning_rate", "words", *(() if target.typology else ("least_gain", "sure_gain"))]
+        return super().uses(settings, target) | {"order.l2", "order.exact_tuning", *(f"parsed.{own}" for own in names)}
+
+    def check(self, settings: Settings, target: Target) -> None:
+        super().check(settings, replace(target, text=target.text or target.raw))
+        if settings.order.features == "paper":
+            remedy = "Set order.features to full, or use --method bigram."
+            raise InputError("--method parsed needs the full features.", remedy)
+
+    def reorder(self, source: Source, target: Target, settings: Settings, workspace: Workspace) -> Reordering:
+        return next(self.reorder_all([Pair(source, target, workspace)], settings))
+
+    def reorder_all(self, pairs: Sequence[Pair], settings: Settings) -> Iterator[Reordering]:
+        """The order depends on the target alone, so all its sources share one."""
+        parses = {
+            target: _parse(target, settings.parsed.words) for target in dict.fromkeys(own.target for own in pairs)
+        }
+        fits = {own: Likelihood(_nodes(parses[own], settings), _mean(tuple(own.library))) for own in parses}
+        tuned = [pair for pair in pairs if fits[pair.target].nodes.buckets]
+
+        def losses(_: int) -> Float[Tensor, " pairs"]:
+            found = {own: fits[own]() / parses[own].text.words for own in dict.fromkeys(own.target for own in tuned)}
+            # A target's gradient comes through its first pair alone, so that it is the same beside any others.
+            waiting = dict(found)
+            return torch.stack([waiting.pop(pair.target, found[pair.target].detach()) for pair in tuned])
+
+        if tuned:
+            logs, device = [pair.workspace.logs for pair in tuned], choose_device(settings.device)
+            tune(nn.ModuleList(fits.values()), losses, settings.parsed, device, logs, "loss")
+        models = {target: fit.model() for target, fit in fits.items()}
+        for pair in pairs:
+            note = f"the order is that of {parses[pair.target].text.words:,} words which the built-in parser parsed"
+            model = replace(models[pair.target], provenance={"method": "parsed", "notes": [note]})
+            if pair.target.typology:
+                yield self._as_stated(pair, model, settings)
+            else:
+                yield self._where_it_helps(pair.source, model, parses[pair.target], settings)
+
+    def _as_stated(self, pair: Pair, model: OrderModel, settings: Settings) -> Reordering:
+        trees, typology = pair.source.treebank.trees, pair.target.typology
+        assert typology
+        sample = trees.select(trees.text.sample(settings.parsed.words, np.random.default_rng(0)))
+        stated, warnings = upheld(model, typology, _nodes(sample, settings), model)
+        provenance = model.provenance | {"notes": [str(typology), *model.provenance["notes"]]}
+        return replace(self.sampled(pair.source, replace(stated, provenance=provenance), settings), warnings=warnings)
+
+    def _where_it_helps(self, source: Source, model: OrderModel, parse: Trees, settings: Settings) -> Reordering:
+        options, trees = settings.parsed, source.treebank.trees
+        first = next(rest := iter(self.sampled(source, model, settings).copies))
+        assert first is not None
+        gain, copies = trial_gain(trees, first, parse), chain([first], rest)
+        if gain >= max(options.least_gain, options.sure_gain):
+            return Reordering(copies, model.provenance["notes"], model=model)
+        share = 0.0 if gain < options.least_gain else max(LEAST_SHARE, round(gain / max(options.sure_gain, 1e-9), 2))
+        kept = f"{1 - share:.0%} of the source keeps its order" if share else "the source keeps its order"
+        notes = [
+            *model.provenance["notes"],
+            f"in a trial against that parse, the new order gained too little, so {kept}",
+        ]
+        model = replace(model, provenance=model.provenance | {"notes": notes, "shares": {source.fingerprint: share}})
+        return Reordering(in_part(copies, trees.text, share), notes, model=model)
+
+
+def trial_gain(source: Trees, positions: Positions, parse: Trees) -> float:
+    """How much more of the parse a perceptron finds for having learned the new order, in points of UAS."""
+    sample = source.text.sample(_TRIAL_WORDS, np.random.default_rng(0))
+    before = source.select(sample)
+
+    def agreement(trees: Trees) -> float:
+        parser = PerceptronParser.train(TrainingSet(trees), Settings())
+        return Attachments.of(parse, parser.parse(parse.text)).totals()["uas_no_punct"]
+
+    old, new = side_by_side(agreement, [before, before.reordered(positions[source.text.words_of(sample)])])
+    return new - old
+
+
+def _parse(target: Target, words: int) -> Trees:
+    """Tagged text counts before raw text."""
+    assert target.parser
+    parts = list[Trees]()
+    for text in filter(None, (target.text, target.raw)):
+        if (left := words - sum(own.text.words for own in parts)) > 0:
+            trees = target.parser.parse(text.select(text.sample(left, np.random.default_rng(0))))
+            parts.append(replace(trees, text=replace(trees.text, columns={})))
+    return harmonised(parts)
+
+
+def _nodes(trees: Trees, settings: Settings) -> Nodes:
+    device = choose_device(settings.device)
+    return Nodes(trees, settings.order, most_dependents=settings.order.exact_tuning, device=device)
+
+
+@lru_cache(maxsize=1)
+def _mean(library: tuple[OrderModel, ...]) -> OrderModel | None:
+    return weighted_sum(library, np.full(len(library), 1 / len(library))) if library else None
