@@ -54,10 +54,12 @@ def write_card(folder: Path, job: Job, parser: Parser, metrics: Scores) -> None:
     """`folder` already holds the parser, and any tagger."""
     headers = [PARSER_FORMAT.header(folder / PARSER_FILE)]
     headers += [TAGGER_FORMAT.header(folder / TAGGER_FILE)] if (folder / TAGGER_FILE).is_file() else []
+    # A committee does not list its members' treebanks.
+    network = parser if parser.treebanks else job.start or parser
     card = Card(
-        [*_pretraining(parser), *_learned_in(job)],
+        [*_pretraining(network), *_learned_in(job)],
         _accuracy(job, metrics),
-        [*_licences("The treebanks of its multilingual network", parser.treebanks), *_licences_of(job)],
+        [*_licences("The treebanks of its multilingual network", network.treebanks), *_licences_of(job)],
         _privacy(job, headers),
     )
     CARD_FORMAT.save_json(folder / CARD_DATA, {"parser": headers[0]["checksum"], **asdict(card)})

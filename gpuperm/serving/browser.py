@@ -19,12 +19,13 @@ from gpuperm.base.progress import log
 from gpuperm.base.reading import text_of_bytes
 from gpuperm.corpus import blocks
 from gpuperm.corpus.tag_names import is_universal
+from gpuperm.corpus.typed_letters import without_stray_marks
 from gpuperm.drawing.layout import is_right_to_left
 from gpuperm.drawing.tree import LEGEND, Drawable, is_doubtful, tree_svg
 from gpuperm.parsing.parser import Scorer
 from gpuperm.readers.layouts import LAYOUTS, conll
 from gpuperm.readers.memory import SentenceRows
-from gpuperm.readers.raw_text import segments_of
+from gpuperm.readers.raw_text import Segments, segments_of
 from gpuperm.readers.reader import Reader
 from gpuperm.readers.scanning.request import Choice, Request
 from gpuperm.readers.schemes import Schemes
@@ -35,6 +36,7 @@ from gpuperm.serving.tasks import Task
 FOLDER = Path(__file__).with_name("page")
 MOST_DRAWN = 25
 _TEXT_LAYOUTS = {"text=lines": "raw text, a sentence a line", "text=paragraphs": "raw text in paragraphs"}
+_TYPED_MARKUP, _LONGEST_TYPED = re.compile(r"\s*<(?![?!])"), 2000
 _ADVICE_FOR_A_TERMINAL = re.compile(r" --[a-z]|gpuperm [a-z]")
 
 
@@ -78,9 +80,9 @@ class Upload:
 
     def _sentences(self, content: bytes, reader: Reader, model: Model) -> Iterator[SentenceRows]:
         text = text_of_bytes(content, TEXT, encoding=reader.encoding, most_bytes=4 * MOST_BYTES)
-        if not text.strip():
+        if not without_stray_marks(text).strip():
             raise InputError("There is no text.", "Type or paste some, or choose a file.")
-        segments = segments_of(text, reader.request(TEXT, model.parser.labels.tags), reader)
+        segments = _segments(text, reader, reader.request(TEXT, model.parser.labels.tags))
         if not (model.can_tag or (segments.words and set(segments.words.text.tagset) != {"_"})):
             remedy = "Write each word with its word class, as in cats/NOUN sleep/VERB, or give it CoNLL-U."
             raise InputError("This model takes only tagged text.", remedy)
@@ -100,6 +102,19 @@ class Upload:
         line = {"sentences": [own.block() + "\n\n" for own in piece], "done": min(1, self._done / self._letters)}
         last = {"notes": list(map(in_plain_words, self.task.notes)), "finished": True} if self.task.finished else {}
         return json.dumps(line | last) + "\n"
+
+
+def _segments(text: str, reader: Reader, request: Request) -> Segments:
+    """A typed line may begin with "<" or "#", and still be neither XML nor a comment of CoNLL-U."""
+    raw = Segments(TEXT, text.split("\n"), None, layout=reader.choice.text)
+    try:
+        found = segments_of(text, request, reader)
+    except InputError:
+        if not _TYPED_MARKUP.match(text) or len(text) > _LONGEST_TYPED:
+            raise
+        log.warning("this looks like XML or HTML, but of no known kind, so it was read as raw text.")
+        return raw
+    return found if found.lines else raw
 
 
 def in_plain_words(message: str) -> str:

@@ -46,9 +46,9 @@ class SpacyComponent(StoredModel):
         docs = iter(stream)
         while batch := list(islice(docs, batch_size)):
             with leaving_threads_alone(), each_once(self._said, lambda record: record.msg):
-                found = [list(_sentences(doc, self.model.preprocessor.splitter)) for doc in batch]
-                annotator = Annotator(self.model.pipeline.frozen())
-                annotate_each(self.model, annotator, [own.sentence for sentences in found for own in sentences])
+                found = [list(_sentences(doc, self.opened.preprocessor.splitter)) for doc in batch]
+                annotator = Annotator(self.opened.pipeline.frozen())
+                annotate_each(self.opened, annotator, [own.sentence for sentences in found for own in sentences])
             yield from map(_filled, batch, found)
 
 

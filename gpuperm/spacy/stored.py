@@ -34,7 +34,8 @@ class StoredModel:
         self._model: Model | None = None
 
     @property
-    def model(self) -> Model:
+    def opened(self) -> Model:
+        """spaCy would open it too early by looking for an attribute named `model`."""
         return self._model or self._open(self._place)
 
     def _open(self, place: PathLike | None) -> Model:

@@ -44,7 +44,7 @@ class SpacyTokenizer(StoredModel):
         return map(self, texts)
 
     def _stretches(self, text: str) -> Iterator[_Stretch]:
-        for number, (sentence, spans) in enumerate(sentences_in(text, self.model.preprocessor)):
+        for number, (sentence, spans) in enumerate(sentences_in(text, self.opened.preprocessor)):
             for (start, end), (_, rows) in zip(spans, sentence.surface_tokens(), strict=True):
                 for own in _shared_out(text, start, end, [row[FORM] for row in rows]):
                     yield own._replace(opens_sentence=number > 0 and own.start == spans[0][0])

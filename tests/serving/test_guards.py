@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import conllu
@@ -94,6 +95,21 @@ def test_a_full_queue_refuses_and_then_recovers(client, held, monkeypatch):
     release = held(client, "hold")
     assert client.post(data="a", tokenizer="") == (503, workers.BUSY + "\n") and client.send("/models")[0] == 200
     assert "hold" in release() and client.post(data="a", tokenizer="")[0] == 200
+
+
+@pytest.mark.parametrize("path", ["/process?tokenizer&tagger", "/page/parse"])
+def test_the_work_of_a_client_that_has_left_is_dropped(client, monkeypatch, path):
+    pieces, left, annotate = [], threading.Event(), workers._annotate
+    monkeypatch.setattr("gpuperm.serving.tasks.PIECE_WORDS", 1)
+    monkeypatch.setattr(workers, "MOST_REQUESTS", 1)
+    monkeypatch.setattr(workers, "_annotate", lambda tasks: (pieces.append(1), left.wait(60), annotate(tasks)))
+    connection = http.client.HTTPConnection("127.0.0.1", client.port)
+    connection.request("POST", path, "data=" + "kanasu+marino%0A" * 500)
+    assert any(pieces or time.sleep(0.01) for _ in range(3000))
+    connection.close()
+    left.set()
+    assert any(client.post(data="", tokenizer="")[0] == 200 or time.sleep(0.01) for _ in range(3000))
+    assert 0 < len(pieces) < 100
 
 
 def test_clients_at_once_get_what_each_gets_alone_in_any_pieces(client, monkeypatch):

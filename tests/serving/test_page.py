@@ -43,6 +43,12 @@ def test_a_file_is_read_in_any_layout_and_encoding(client):
     assert len(trees(parsed(client, pairs, layout="text=lines"))[0]) > 3
 
 
+def test_typed_text_may_begin_like_markup(client):
+    for text in ("<script>alert(1)</script> marino", "#kanasu marino"):
+        assert "".join(word[0] for own in trees(parsed(client, text)) for word in own) == text.replace(" ", "")
+    assert "XML of an unknown kind" in parsed(client, "<?xml version='1.0'?>\n<a>marino</a>")
+
+
 def test_progress_comes_piece_by_piece_and_a_late_error_is_told(client, monkeypatch):
     monkeypatch.setattr("gpuperm.serving.tasks.PIECE_WORDS", 3)
     lines = parsed(client, RAW)
@@ -60,7 +66,7 @@ def test_progress_comes_piece_by_piece_and_a_late_error_is_told(client, monkeypa
         (RAW, {"model": "builtin"}, "takes only tagged text"),
         ("été".encode("cp1252"), {}, "not UTF-8 text. Save the file as UTF-8."),
         (b"%PDF-1.4", {}, "This is a PDF"),
-        (gzip.compress(b"a\n" * 2**25, 1), {}, "more than 32 MiB unpacked"),
+        (gzip.compress(b"a\n" * (2**24 + 1), 1), {}, "more than 32 MiB unpacked"),
         (RAW, {"layout": "../x"}, "There is no layout"),
     ],
     ids=lambda value: value if isinstance(value, str) and value != RAW else "",
