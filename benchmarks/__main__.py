@@ -17,6 +17,7 @@ from benchmarks import (
     parsers,
     raw_text,
     reading,
+    reordering,
     resources,
     study,
     tokenising,
@@ -45,6 +46,7 @@ DEFAULT = {
 ON_REQUEST = {
     "udpipe": parsers.against_udpipe,
     "udpipe-own-trees": study.udpipe_on_own_trees,
+    "udpipe-reordering": reordering.under_udpipe,
     "universal-parts": study.universal_parts,
     "tokeniser": tokenising.ours,
     "udpipe-tokeniser": tokenising.udpipes,
@@ -52,6 +54,7 @@ ON_REQUEST = {
     "word-lists": resources.word_lists,
     "new-testaments": resources.bibles,
     "glosses": resources.glosses,
+    "free-translations": resources.free_translations,
     "encoder": raw_text.with_encoder,
     "encoder-resources": resources.with_encoder,
     "parse-raw": whole_process.raw_parsing,

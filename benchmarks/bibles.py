@@ -27,6 +27,7 @@ _TREEBANKS = {
 }
 # The paper's treebanks have the twelve tags of Petrov et al. (2012), which lack these five.
 _MERGED_TAGS = {"AUX": "VERB", "PROPN": "NOUN", "SCONJ": "ADP", "INTJ": "X", "SYM": "X"}
+_AS_IN_THE_TABLES = {"method": "blend", "parser": "perceptron"}
 
 
 def _targets() -> list[str]:
@@ -52,7 +53,7 @@ def _from_english(data: Path, device: torch.device, parser: str) -> None:
     """The library lacks the target's genus, and the network in $GPUPERM_NETWORK should lack its language."""
     options = {"device": str(device), "universal": {"network": os.environ.get("GPUPERM_NETWORK", "builtin")}}
     for code in _targets():
-        show = partial(_show, data, code, ["en"], parser=parser, exclude=_TREEBANKS[code][1], **options)
+        show = partial(_show, data, code, ["en"], method="blend", parser=parser, exclude=_TREEBANKS[code][1], **options)
         show("with no Bible", bible=False)
         show("with the Bible")
 
@@ -63,7 +64,16 @@ by_the_network = partial(_from_english, parser="universal")
 
 def _changed(data: Path, device: torch.device, name: str, **lexical: object) -> None:
     for code in _targets():
-        _show(data, code, ["en"], name, exclude=_TREEBANKS[code][1], lexical=lexical, device=str(device))
+        _show(
+            data,
+            code,
+            ["en"],
+            name,
+            exclude=_TREEBANKS[code][1],
+            lexical=lexical,
+            **_AS_IN_THE_TABLES,
+            device=str(device),
+        )
 
 
 cluster_dimensions = partial(_changed, name="500 dimensions", dimensions=500, lexicalise=False, project=False)

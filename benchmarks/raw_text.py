@@ -1,6 +1,5 @@
-"""Parsing from bare words, on the languages and sentences of grid-universal, with the network in $GPUPERM_NETWORK."""
+"""Parsing from bare words, on the languages and sentences of grid-universal."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from benchmarks.study import jobs
+from benchmarks.study import jobs, network
 from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.progress import only_errors
 from gpuperm.base.scope import updated
@@ -46,7 +45,7 @@ class _Table:
 
 
 def _study(data: Path, device: torch.device, variant: str) -> Iterator[Job]:
-    return jobs(data, variant, device=str(device), universal={"network": os.environ.get("GPUPERM_NETWORK", "builtin")})
+    return jobs(data, variant, device=str(device), universal={"network": network()})
 
 
 def _as_raw(document: Document) -> list[Segments]:

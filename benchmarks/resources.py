@@ -1,6 +1,6 @@
-"""Parsing from bare words, by what the user has. The network is the one in $GPUPERM_NETWORK."""
+"""Parsing from bare words, by what the user has."""
 
-import os
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,10 +11,14 @@ import numpy as np
 import torch
 import yaml
 
+import gpuperm
+from benchmarks.study import network
 from gpuperm.base.progress import only_errors
 from gpuperm.base.scope import updated
+from gpuperm.base.writing import write_text
+from gpuperm.corpus.blocks import DEPREL, DEPS, FEATS, HEAD, LEMMA, UPOS, XPOS, with_columns
 from gpuperm.corpus.columns import GLOSSES, LEMMAS
-from gpuperm.corpus.treebank import Document, TaggedText, part_of
+from gpuperm.corpus.treebank import Document, TaggedText, part_of, sentences_of
 from gpuperm.evaluation.scores import Attachments
 from gpuperm.lexical.bible import Verses, matched
 from gpuperm.pipeline.job import Job, prepare
@@ -58,6 +62,39 @@ def glosses(data: Path, device: torch.device) -> None:
     compare(data, device, GLOSSED.split()[0], ["glosses", "Bible", "glosses + Bible"])
 
 
+def free_translations(data: Path, device: torch.device) -> None:
+    """Glosses alone, and with the text's English translations as `--parallel`."""
+    source, gains = data / "ud2/UD_English-EWT/en_ewt-ud-dev.conllu.gz", []
+    for job in jobs(data, device, GLOSSED):
+        assert job.document and job.test
+        text, blocks = job.document.text, job.document.blocks
+        found = [re.search(r"(?m)^# text(?:_en|\[eng\]) = (.+)", block) for block in blocks]
+        if not (
+            pairs := [(own[1], " ".join(words)) for own, words in zip(found, sentences_of(text), strict=True) if own]
+        ):
+            continue
+        hidden = (LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS)
+        bare = [
+            with_columns(own, dict.fromkeys(hidden, ["_"] * size))
+            for own, size in zip(blocks, text.lengths, strict=True)
+        ]
+        with tempfile.TemporaryDirectory() as folder, only_errors():
+            target, test, *parallel = paths = [Path(folder, name) for name in ("target", "test", "english", "own")]
+            for path, parts in zip(paths, (bare, job.test.blocks, *zip(*pairs, strict=True)), strict=True):
+                write_text(path, (own + "\n" * (1 if path in parallel else 2) for own in parts))
+            options = {"test": test, "parser": "universal", "device": str(device), "universal": {"network": network()}}
+            alone = gpuperm.transfer((), target, Path(folder, "alone"), **options)["from_words"]
+            both = gpuperm.transfer(source, target, Path(folder, "both"), parallel=parallel, **options)["from_words"]
+        gains.append([both[name] - alone[name] for name in ("uas", "las")])
+        print(
+            "  {}: UAS {:.1f}, then {:+.1f}; LAS {:+.1f}".format(
+                job.settings.target_language, alone["uas"], *gains[-1]
+            ),
+            flush=True,
+        )
+    print("with the translations, on {} languages: UAS {:+.2f}, LAS {:+.2f}".format(len(gains), *np.mean(gains, 0)))
+
+
 def compare(data: Path, device: torch.device, treebanks: str, runs: Sequence[str]) -> None:
     """With `earlier glosses`, the text is glossed and the test is not. Not every treebank has `lemmas`."""
     rows: dict[str, list[list[float]]] = {name: [] for name in runs}
@@ -84,7 +121,7 @@ def jobs(
     """With the texts and tests that a grid would have. `own` has the text's trees, for `prepared` to choose from."""
     grid = {"treebanks": list(folders), "targets": treebanks.split(), "variants": {"": {"trees": "all"}}}
     config = {"target_words": 10_000, "sources_per_target": 0, "parser": "universal", "self_train": True, "grid": grid}
-    options = {"device": str(device), "universal": {"network": os.environ.get("GPUPERM_NETWORK", "builtin")}}
+    options = {"device": str(device), "universal": {"network": network()}}
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "grid.yaml").write_text(yaml.safe_dump(config))
         cells = read_grid(Path(folder, "grid.yaml"), data, options)

@@ -19,6 +19,11 @@ from gpuperm.runs.grid.cells import job_of
 from gpuperm.runs.grid.config import read_grid
 
 
+def network() -> str:
+    """That of $GPUPERM_NETWORK, or else the study network."""
+    return os.environ.get("GPUPERM_NETWORK") or str(Path(__file__).with_name("study-network"))
+
+
 def jobs(data: Path, variant: str, **options: object) -> Iterator[Job]:
     for cell in read_grid("grid-own-trees", data, options):
         if cell.variant == variant:
@@ -46,8 +51,8 @@ def udpipe_on_own_trees(data: Path, _: torch.device) -> None:
 
 
 def universal_parts(data: Path, device: torch.device) -> None:
-    """The network in $GPUPERM_NETWORK, with one thing taken from it at a time, and with ever less text."""
-    options = {"device": str(device), "universal": {"network": os.environ.get("GPUPERM_NETWORK", "builtin")}}
+    """The network, with one thing taken from it at a time, and with ever less text."""
+    options = {"device": str(device), "universal": {"network": network()}}
     study = list(jobs(data, "no trees", **options))
     blank = UniversalParser.pretrained(study[0].settings)
 

@@ -31,11 +31,11 @@ def _trained(training: str, tokeniser: str, parser: str) -> tuple[float, Any]:
         return spent, udpipe.Model.load(f"{folder}/model")
 
 
-def parsed(training: str, test: str) -> tuple[float, float, Trees]:
+def parsed(training: str, test: str, options: str = "") -> tuple[float, float, Trees]:
     """From CoNLL-U, whose tags it is given. Returns the CPU-seconds of training and of parsing, and the parse."""
     from ufal.udpipe import Pipeline
 
-    spent, model = _trained(training, "none", "")
+    spent, model = _trained(training, "none", options)
     pipeline, start = Pipeline(model, "conllu", Pipeline.NONE, Pipeline.DEFAULT, "conllu"), time.process_time()
     output = pipeline.process(test)
     return (
