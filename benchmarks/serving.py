@@ -56,11 +56,7 @@ def eight_clients(data: Path, device: torch.device) -> None:
         expected = {line: _words("".join(own.serialize() for own in parser(line, adapt=False))) for line in pool}
         write_text(path, (line + "\n" for line in lines[: english.text.offsets.searchsorted(_PARSED_WORDS)]))
         with _server(run, common) as (port, pid):
-            raw = [(line, line, _RAW) for line in pool[:_TIMED_SENTENCES]]
-            blocks = [block + "\n\n" for block in random.Random(0).sample(list(english.blocks), _TIMED_SENTENCES)]
-            _one_sentence("raw", port, parser, raw)
-            _one_sentence("tagged", port, parser, [(conllu.parse(own), own, ["parser"]) for own in blocks])
-            print("\n| Sentences a request | Seconds | Requests | Words/s | parse | Ratio | Ratio by CPU time | MB |")
+            print("| Sentences a request | Seconds | Requests | Words/s | parse | Ratio | Ratio by CPU time | MB |")
             rounds = [("1 to 100", _ROUND_SECONDS)] * _ROUNDS + [(name, _BRIEF_SECONDS) for name in [*_SIZES][1:]]
             for seed, (name, seconds) in enumerate(rounds):
                 parsed = _parsed(run, path, device)
@@ -70,7 +66,11 @@ def eight_clients(data: Path, device: torch.device) -> None:
                 megabytes = int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) // 1024
                 figures = f"{rates[0]:,.0f} | {rates[1]:,.0f} | {rates[0] / rates[1]:.2f} | {by_cpu:.2f}"
                 print(f"| {name} | {seconds} | {requests} | {figures} | {megabytes} |", flush=True)
-    print("\nNo request failed, and each reply had the words, tags and trees that its lines get alone.")
+            print("\nNo request failed, and each reply had the words, tags and trees that its lines get alone.")
+            raw = [(line, line, _RAW) for line in pool[:_TIMED_SENTENCES]]
+            blocks = [block + "\n\n" for block in random.Random(0).sample(list(english.blocks), _TIMED_SENTENCES)]
+            _one_sentence("raw", port, parser, raw)
+            _one_sentence("tagged", port, parser, [(conllu.parse(own), own, ["parser"]) for own in blocks])
 
 
 @contextmanager

@@ -40,6 +40,8 @@ def serve(
     Once it is ready, it prints its address. With port 0, it takes any free one.
     """
     settings = load_settings(config, options)
+    # torch keeps a compiled LSTM for each shape of batch. The default of 1,024 is no faster, and long keeps growing.
+    os.environ.setdefault("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "256")
     for package in ("starlette", "uvicorn", "python_multipart"):
         require(package, extra="serve")
     places = _named([model] if isinstance(model, str | Path) else model or [])
