@@ -92,7 +92,7 @@ def _pretraining(parser: Parser) -> Iterator[str]:
 def _learned_in(job: Job) -> Iterator[str]:
     for bank in (source.treebank for source in job.sources):
         size = counted(len(bank.trees), "tree")
-        yield f"It learned from {size} of {Path(bank.name).name}, with the reordering method {job.settings.method}."
+        yield f"Its run had {size} of {Path(bank.name).name} as a source, with the method {job.settings.method}."
     # An outlook starts with what the run had.
     if lines := outlook(job):
         yield _capitalised(lines[0])

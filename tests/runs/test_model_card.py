@@ -24,7 +24,7 @@ def test_the_card_has_the_runs_scores_and_its_sources_licence(tmp_path):
     (bank := tmp_path / "UD_<b>").mkdir()
     shutil.copy(RELEASED / "source.conllu", bank)
     (bank / "LICENSE.txt").write_text("CC BY-NC-SA 4.0")
-    quick = {"method": "none", "self_train": False}
+    quick = {"method": "none", "self_train": False, "parser": "perceptron"}
     scores = gpuperm.transfer(bank, RELEASED / "target.conllu", tmp_path, test=RELEASED / "test.conllu", **quick)[
         "final"
     ]
