@@ -1,18 +1,23 @@
-# Tuning the universal parser on a close relative, and on Arabic, which shares only the annotation scheme.
-# Neither the shipped network nor that of grid-universal has seen these targets.
-source_words: 8000
+# The parser that a transfer leaves, with a close relative as its source and with none. Give it a network that was
+# trained without these targets, as --set universal.network=benchmarks/study-network.
 target_words: 10000
-parser: universal
 self_train: true
-blend: {sure_gain: 0}
+# The final parser does not learn from the new order, so these cells save the time.
+method: none
+final_parser: universal
 grid:
-  treebanks: [ud1.2]
-  sources: [Arabic-PADT]
-  targets: [Danish-DDT, Dutch-Alpino, Estonian-EDT, Portuguese-Bosque]
+  treebanks: [ud2, ud2-more]
   variants:
-    no source: {sources_per_target: 0}
-    Arabic: {against: no source}
-    Norwegian for Danish: {sources: [Norwegian-Bokmaal], targets: [Danish-DDT], against: no source}
-    German for Dutch: {sources: [German-GSD], targets: [Dutch-Alpino], against: no source}
-    Finnish for Estonian: {sources: [Finnish-TDT], targets: [Estonian-EDT], against: no source}
-    Spanish for Portuguese: {sources: [Spanish-GSD], targets: [Portuguese-Bosque], against: no source}
+    no source:
+      parser: universal
+      final_parser: null
+      sources_per_target: 0
+      targets: &targets [Afrikaans-AfriBooms, Javanese-CSUI, Karelian-KKPP, Kazakh-KTB, Low_Saxon-LSDC, Scottish_Gaelic-ARCOSG,
+                         Slovak-SNK, Tatar-NMCTT]
+    unrelated: {method: none, against: no source, sources: [Hindi-PUD], targets: *targets}
+    Finnish: {method: none, against: no source, sources: [Finnish-PUD], targets: [Karelian-KKPP]}
+    Czech: {method: none, against: no source, sources: [Czech-PUD], targets: [Slovak-SNK]}
+    Dutch: {method: none, against: no source, sources: [Dutch-Alpino], targets: [Afrikaans-AfriBooms, Low_Saxon-LSDC]}
+    Turkish: {method: none, against: no source, sources: [Turkish-BOUN], targets: [Kazakh-KTB, Tatar-NMCTT]}
+    Indonesian: {method: none, against: no source, sources: [Indonesian-GSD], targets: [Javanese-CSUI]}
+    Irish: {method: none, against: no source, sources: [Irish-IDT], targets: [Scottish_Gaelic-ARCOSG]}

@@ -1,5 +1,5 @@
 # Twelve languages under the universal parser. Give it a network that was trained without them, as
-# --set universal.network=DIR; docs/results.md has the command.
+# --set universal.network=benchmarks/study-network.
 source_words: 8000
 target_words: 10000
 blend: {sure_gain: 0}
@@ -22,8 +22,6 @@ grid:
     perceptron, own trees: {sources_per_target: 0, trees: all, against: universal}
     universal: {parser: universal, sources_per_target: 0}
     self-trained: {parser: universal, sources_per_target: 0, self_train: true, against: universal}
-    with English: &tuned {method: blend, parser: universal, self_train: true, against: self-trained}
-    Irish for Gaelic: {<<: *tuned, sources: [Irish-IDT], targets: [Scottish_Gaelic-ARCOSG]}
-    Indonesian for Javanese: {<<: *tuned, sources: [Indonesian-GSD], targets: [Javanese-CSUI]}
-    Finnish for Sami: {<<: *tuned, sources: [Finnish-PUD], targets: [North_Sami-Giella]}
-    Hausa for Zaar: {<<: *tuned, sources: [Hausa-SouthernAutogramm], targets: [Zaar-Autogramm]}
+    with a source:
+      {method: none, final_parser: universal, self_train: true, against: self-trained, sources_per_target: 1,
+       sources: [English-PUD, Finnish-PUD, Hindi-PUD, Spanish-PUD]}

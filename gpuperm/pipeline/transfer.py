@@ -4,16 +4,19 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from gpuperm.annotation.pipeline import Pipeline
+from gpuperm.base.progress import log
 from gpuperm.base.scope import only, updated
 from gpuperm.base.settings import FilterSettings
 from gpuperm.methods.filters import for_output
 from gpuperm.methods.mixing import as_it_is, mixed
 from gpuperm.parsing import PARSERS
+from gpuperm.parsing.parser import TrainingSet
 from gpuperm.pipeline.job import Job, tagging_settings
 from gpuperm.pipeline.lexical_evidence import Findings
 from gpuperm.pipeline.lexical_stages import PARTIAL, lexical_steps
-from gpuperm.pipeline.own_trees import STAGE, learn_own_trees, own_trees_settings
+from gpuperm.pipeline.own_trees import STAGE, learn_own_trees, like_the_target, own_trees_settings
 from gpuperm.pipeline.raw import with_resources
+from gpuperm.pipeline.relatives import closest_relative
 from gpuperm.pipeline.runner import Runner, directly
 from gpuperm.pipeline.steps import Outcome, Step
 from gpuperm.pipeline.supplies import NO_SUPPLIES
@@ -51,6 +54,7 @@ def _experimenting(job: Job) -> Iterator[Step]:
 def _final_learning(job: Job) -> Iterator[Step]:
     """As in a run with no source, except for what a relative or a translation adds."""
     yield Step(_take_pretrained, {"final_parser", *PARSERS[job.settings.parser].uses_for()})
+    yield Step(_learn_from_a_relative, {"seed", "universal.tuning_words"} if closest_relative(job) else set())
     yield from _learning_from_the_target(job)
 
 
@@ -130,6 +134,17 @@ def _learn_from_sources(trainer: Trainer, outcome: Outcome) -> None:
     for name, passes in outcome.passes.items():
         outcome.training_sets = list(map(training_set_of, by_member(trainer.job, passes)))
         outcome.parsers[name] = trainer.train(name, outcome.training_sets)
+
+
+def _learn_from_a_relative(trainer: Trainer, outcome: Outcome) -> None:
+    if relative := closest_relative(job := trainer.job):
+        log.info(
+            "the words of %s are like the target's (%.2f of 1), so the parser learns from them.",
+            relative.source.name,
+            relative.likeness,
+        )
+        examples = TrainingSet(None, relative=like_the_target(relative.source.trees, job), trust=relative.trust)
+        outcome.start = outcome.parsers["with_relative"] = trainer.train("with_relative", [examples])
 
 
 def _self_train(trainer: Trainer, outcome: Outcome) -> None:

@@ -91,3 +91,16 @@ def test_a_grid_warns_of_a_target_that_the_network_has_seen(files, caplog):
     (files / "grid.yaml").write_text("method: parsed\nparsed: {steps: 1}\ngrid: {treebanks: [banks]}")
     assert not any(row["error"] for row in gpuperm.grid("grid.yaml", "grid", workers=1))
     assert "trained on the languages of B, so" in caplog.text
+
+
+def test_a_relatives_words_and_conventions_are_learned(files, caplog):
+    (files / "source").write_text("".join(demo_sentences(300, target=True, seed=9)))
+    caplog.set_level("INFO", "gpuperm")
+    found = gpuperm.transfer("source", "target", "run", test="test", method="none")
+    assert "the words of source are like the target's" in caplog.text
+    assert found["final"]["las"] > found["universal"]["las"] + 1.5 < found["universal_with_relative"]["las"]
+    gpuperm.parse("run", "test", "parsed")
+    assert (
+        "words" in load_parser("run").ensemble.first.inputs
+        and gpuperm.evaluate("test", "parsed")["las"] == found["final"]["las"]
+    )

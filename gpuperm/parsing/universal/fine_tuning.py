@@ -23,6 +23,7 @@ from gpuperm.parsing.universal.network import Example, Network, weights_of
 LIGHT_TUNING = ("seed", "universal.tuning_rate", "universal.tuning_words")
 CLOSE_TUNING = ("seed", "own_trees.epochs", "own_trees.learning_rate")
 _LIGHT_BATCH_WORDS, _CLOSE_BATCH_WORDS = 300, 150
+_RELATIVE_BATCH_WORDS, _RELATIVE_RATE = 200, 0.0007
 _PLENTY_OF_ARCS = 3000
 _USUAL_ERROR = 0.27
 _WORD_RATE = 0.009
@@ -64,6 +65,18 @@ def closely_tuned(
         network, [(own, contexts) for own in versions], _CLOSE_BATCH_WORDS, epochs, float(rate), settings, workspace
     )
     return tuned if trust == 1 else _between(network, tuned, trust)
+
+
+def tuned_on_a_relative(
+    network: Network, trees: Trees, trust: float, settings: Settings, workspace: Workspace
+) -> Network:
+    """It learns the words as from a user's trees, but keeps UD's relations, and only `trust` of the change."""
+    sample = trees.text.sample(settings.universal.tuning_words, np.random.default_rng(settings.seed))
+    example = relations.wholly_ud2(trees.select(sample)), ContextStatistics().plus(trees.text)
+    network = _with_words_of(network, example[0].text)
+    return _between(
+        network, _trained(network, [example], _RELATIVE_BATCH_WORDS, 1, _RELATIVE_RATE, settings, workspace), trust
+    )
 
 
 def _between(before: Network, after: Network, share: float) -> Network:

@@ -128,11 +128,13 @@ class Network:
 
     def batched(self, examples: Sequence[Example], words: int) -> list[Batch]:
         """Trees of several languages, mixed into batches for training. Those of a batch have the same inputs."""
-        groups, found = defaultdict[frozenset[str], list[tuple[TaggedText, Batch]]](list), list[Batch]()
+        groups, found = defaultdict[frozenset[object], list[tuple[TaggedText, Batch]]](list), list[Batch]()
         for trees, contexts in (example for example in examples if len(example[0])):
             part = {**self.batcher(trees.text, contexts)(np.arange(trees.text.words)), "heads": trees.heads}
             part["relations"] = self.labels.relation_ids(trees)
-            groups[frozenset(part)].append((replace(trees.text, columns={}), part))
+            groups[frozenset((name, own.shape[1:]) for name, own in part.items())].append(
+                (replace(trees.text, columns={}), part)
+            )
         for group in groups.values():
             columns = {name: np.concatenate([part[name] for _, part in group]) for name in group[0][1]}
             text = TaggedText.join([own for own, _ in group])

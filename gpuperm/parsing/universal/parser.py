@@ -30,12 +30,18 @@ from gpuperm.parsing.universal import pretraining
 from gpuperm.parsing.universal.attachments import AttachmentStatistics
 from gpuperm.parsing.universal.contexts import ContextStatistics
 from gpuperm.parsing.universal.ensemble import Ensemble, RelationScorer
-from gpuperm.parsing.universal.fine_tuning import CLOSE_TUNING, LIGHT_TUNING, closely_tuned, lightly_tuned
+from gpuperm.parsing.universal.fine_tuning import (
+    CLOSE_TUNING,
+    LIGHT_TUNING,
+    closely_tuned,
+    lightly_tuned,
+    tuned_on_a_relative,
+)
 from gpuperm.parsing.universal.network import PARSING_BATCH_WORDS, Network
 
 _ENOUGH_WORDS = 2000
 # Scales for the network's log odds, fitted on languages that it had not seen. Its own parses make it too sure.
-_UNSEEN_LANGUAGES, _SELF_TRAINED = (0.67, 0.04), (0.45, -0.33)
+_UNSEEN_LANGUAGES, _SELF_TRAINED = (0.6, -0.1), (0.41, -0.34)
 
 
 @dataclass(eq=False)
@@ -112,6 +118,8 @@ class UniversalParser(TrainableParser, Scorer):
         parts = [(own, contexts) for own in examples.native]
         parts += [(examples.foreign, ContextStatistics().plus(examples.foreign.text))] if examples.foreign else []
         first = lightly_tuned(first, parts, settings, workspace) if parts else first
+        if examples.relative:
+            first = tuned_on_a_relative(first, examples.relative, examples.trust, settings, workspace)
         if own := examples.own:
             contexts = contexts.plus(own.text)
             predicted = (
