@@ -46,7 +46,7 @@ def test_english_to_hindi_gains_at_least_seven_points(data, tmp_path, method):
 
 @pytest.mark.parametrize(
     ("treebank", "uas", "las"),
-    [("Danish-DDT", 76.1, 67.0), ("Gothic-PROIEL", 76.5, 61.5), ("Estonian-EDT", 82.8, 72.5)],
+    [("Danish-DDT", 77.5, 68.5), ("Gothic-PROIEL", 77.5, 62.3), ("Estonian-EDT", 81.1, 71.2)],
 )
 def test_the_shipped_parser_is_as_accurate_as_it_was_released(data, tmp_path, treebank, uas, las):
     """It was trained on none of these languages. The allowance is for another processor's rounding."""

@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
-from gpuperm.corpus.columns import CONFIDENCE, LISTED_TAGS, PREDICTED, STAND_IN
+from gpuperm.corpus.columns import CONFIDENCE, GLOSSES, LISTED_TAGS, PREDICTED, STAND_IN
 from gpuperm.corpus.tag_names import UNTAGGED, is_universal
 from gpuperm.corpus.treebank import TaggedText, Trees, intern
 from gpuperm.corpus.word_keys import TAGS
@@ -105,7 +105,10 @@ class Pipeline:
     def tag_scores(self, text: TaggedText) -> Float[np.ndarray, "words tags"] | None:
         """The network's, given the evidence in the text. The user's tagged text decides which tags the language has."""
         scores, tagger = self.built_in().tag_scores(text), self.preprocessor.tagger
-        return scores if scores is None or not tagger else np.where(np.isin(TAGS, tagger.tagset), scores, -np.inf)
+        if scores is None or not tagger:
+            return scores
+        scores = np.where(np.isin(TAGS, tagger.tagset), scores, -np.inf)
+        return _with_marks_as_punctuation(scores, text, tagger) if isinstance(tagger, Tagger) else scores
 
     def scorer_of(self, text: TaggedText) -> Scorer | None:
         """Confidence takes the parser's own probabilities, or universal tags."""
@@ -119,6 +122,18 @@ class Pipeline:
     def built_in(self) -> Scorer:
         scorer = scorer_for(self.parser, self.settings)
         return scorer if self.adapts or scorer is self.parser else scorer.frozen()
+
+
+def _with_marks_as_punctuation(
+    scores: Float[np.ndarray, "words tags"], text: TaggedText, tagger: Tagger
+) -> Float[np.ndarray, "words tags"]:
+    """A few treebanks tag their pause marks X, and the network has learned that. Only a person may say so."""
+    other, mark = TAGS.index("X"), TAGS.index("PUNCT")
+    if len(words := np.flatnonzero(scores.argmax(1) == other)) and "PUNCT" in tagger.tagset:
+        is_mark = np.array([not any(map(str.isalnum, form)) for form in text.forms[words].tolist()])
+        words = words[(is_mark | (text.values(GLOSSES)[words] == "PUNCT")) & ~tagger.knows(text)[words]]
+        scores[words[:, None], [other, mark]] = scores[words[:, None], [mark, other]]
+    return scores
 
 
 def _tag(pipeline: Pipeline, annotation: Annotation) -> Annotation:

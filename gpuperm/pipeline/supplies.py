@@ -11,13 +11,15 @@ from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.corpus.columns import GLOSSES
 from gpuperm.corpus.leipzig import has_small_labels
-from gpuperm.corpus.treebank import Document, TaggedText
+from gpuperm.corpus.treebank import Document, TaggedText, untagged
 from gpuperm.corpus.typed_letters import APOSTROPHES, plain_spelling
 from gpuperm.lexical.bible import Verses, projected_bible
 from gpuperm.lexical.reference_bibles import stem_of
 from gpuperm.readers.word_lists import Dictionary
+from gpuperm.tagging.features import without_marks
 from gpuperm.tagging.gloss_lexicons import gloss_language, gloss_lexicons
 from gpuperm.tagging.preprocessor import Preprocessor
+from gpuperm.tagging.resources.bible import unshared_marks
 from gpuperm.tagging.resources.glosses import Glosses, analysed, is_glossed
 from gpuperm.tagging.resources.resource import Resource
 from gpuperm.tagging.resources.word_list import WordList, classes_of
@@ -25,6 +27,7 @@ from gpuperm.tagging.tokenising.apostrophes import edges_in
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 
 _SAMPLED_WORDS, _SAMPLED_VERSES = 20_000, 3000
+_RARELY = 0.02
 _ENOUGH_TO_JUDGE, _PLENTY_OF_GLOSSES = 30, 500
 # The share of a text's words whose first letters some word of the list, or of the Bible, has too.
 _LEAST_LISTED, _LEAST_IN_BIBLE, _LEAST_KNOWN_GLOSSES = 0.08, 0.35, 0.3
@@ -52,7 +55,7 @@ class Supplies:
         for own in self.dictionaries:
             _check_language(own.name, [*own.classes, *own.glosses], some, _LEAST_LISTED)
         if self.dictionaries:
-            found["lexicon"] = WordList.of(self._classes(), text)
+            found["lexicon"] = WordList.of(_as_the_text_spells(self._classes(), some), text)
         if self.bible:
             lines = self.bible.lines[:: 1 + len(self.bible.lines) // _SAMPLED_VERSES]
             _check_language(
@@ -79,6 +82,19 @@ class Supplies:
 
 
 NO_SUPPLIES = Supplies()
+
+
+def _as_the_text_spells(entries: dict[str, np.ndarray], text: TaggedText) -> dict[str, np.ndarray]:
+    """A dictionary often marks tones that the text does not. Entries that differ only in those are then one word."""
+    written = without_marks(" ".join(text.forms.tolist()), "")
+    marks = "".join(
+        own for own in unshared_marks(untagged([list(entries)]), text) if _RARELY * text.words >= written.count(own)
+    )
+    found = dict[str, np.ndarray]()
+    for word, classes in entries.items():
+        plain = unicodedata.normalize("NFC", without_marks(word, marks)) if marks else word
+        found[plain] = np.maximum(found.get(plain, 0), classes)
+    return found
 
 
 def _language_of(what: str, glosses: Sequence[str]) -> str:

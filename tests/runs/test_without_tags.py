@@ -181,3 +181,10 @@ def test_a_real_gospel_tags_a_real_treebank(data, tmp_path):
         (tmp_path / "mark").write_text("".join(line for line in whole if line.startswith("MRK")), encoding="utf-8")
     scores = gpuperm.transfer(bible=tmp_path / "mark", test=test, output=tmp_path / "run", self_train=False)
     assert scores["from_words"]["tags"] > 65
+
+
+def test_the_pause_marks_of_a_transcription_are_punctuation(files, tmp_path):
+    (tmp_path / "raw").write_text(re.sub(r"(?m)^(\S+)(.*?) ?\.$", r"\1 <\2 //", (files / "raw").read_text()))
+    gpuperm.transfer(target=tmp_path / "raw", lexicon=files / "list", output=tmp_path / "run", self_train=False)
+    words = [word for own in conllu.parse((tmp_path / "run/target.parsed.conllu").read_text()) for word in own]
+    assert {(word["upos"], word["deprel"]) for word in words if not word["form"].isalpha()} == {("PUNCT", "punct")}

@@ -8,12 +8,15 @@ from gpuperm.corpus.leipzig import Gloss, has_small_labels
 from gpuperm.corpus.treebank import untagged
 from gpuperm.corpus.word_keys import TAGS
 from gpuperm.parsing.inputs.tagger import tagged_by
+from gpuperm.pipeline.supplies import Supplies
+from gpuperm.readers.word_lists import Dictionary
 from gpuperm.tagging.gloss_lexicons import gloss_language
 from gpuperm.tagging.preprocessor import weakly_trained
 from gpuperm.tagging.resources.bible import ProjectedBible, unshared_marks
 from gpuperm.tagging.resources.glosses import Glosses
 from gpuperm.tagging.resources.labels import weak_labels
 from gpuperm.tagging.resources.word_list import WordList, classes_of
+from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 
 WORDS = st.text("abc", min_size=1, max_size=7)
 
@@ -135,3 +138,10 @@ def test_other_glosses_or_evidence_make_another_text():
     texts = [glossed("a b", "x y"), glossed("a b", "x z")]
     texts += [texts[0].with_column(WordList.column, np.full((2, 1), value)) for value in (0.0, 1.0)]
     assert len({text.digest for text in texts}) == 4
+
+
+@pytest.mark.parametrize(("text", "tags"), [("ye so ye", ["ADP", "VERB"]), ("ye só yé", ["VERB"])])
+def test_a_dictionarys_tone_marks_count_only_if_the_text_has_them(text, tags):
+    words, entries = untagged([text.split()]), {"yé": ["ADP"], "ye": ["VERB"], "só": ["NOUN"]}
+    found = Supplies([Dictionary("list", entries, {})]).resources(words, Tokeniser(), 0)["lexicon"]
+    assert [TAGS[at] for at in np.flatnonzero(found.stated(words)[0])] == tags

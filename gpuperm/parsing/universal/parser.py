@@ -17,6 +17,7 @@ from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus import relations
+from gpuperm.corpus.columns import PREDICTED
 from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import TaggedText, Trees, indices_in
 from gpuperm.evaluation.calibration import Probabilities, fitted_scale, rescaled
@@ -222,6 +223,9 @@ class UniversalParser(TrainableParser, Scorer):
             ids[rows] = labeller(self._tensor(heads[rows])).argmax(-1).cpu().numpy()
 
         in_batches(text, PARSING_BATCH_WORDS, fill, self.ensemble.first.device)
+        if "punct" in self.labels.relations:
+            # The network reads the evidence for a predicted tag and not the tag, so it may take a mark for a word.
+            ids[text.tagged("PUNCT") & text.values(PREDICTED)] = list(self.labels.relations).index("punct")
         return self.labels.trees(text, heads, ids)
 
     def _suiting(self, labeller: RelationScorer, hints: Tensor) -> Float[Tensor, "batch words size"]:
