@@ -4,7 +4,5 @@ grid:
   treebanks: [ud1.2]
   targets: [Ancient_Greek-PROIEL, Bulgarian-BTB, Danish-DDT, Estonian-EDT, Gothic-PROIEL, Norwegian-Bokmaal]
   variants:
-    blend: {method: blend}
-    parsed: {method: parsed, against: blend}
+    parsed: {method: parsed}
     parsed, every sentence: {method: parsed, parsed: {least_gain: -100, sure_gain: 0}, against: parsed}
-    oracle: {method: oracle, against: parsed}

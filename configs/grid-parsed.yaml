@@ -10,7 +10,6 @@ grid:
     blend: {method: blend}
     parsed: {method: parsed, against: blend}
     oracle: {method: oracle, against: parsed}
-    parsed, no library: {method: parsed, library: none, against: parsed}
     blend, 20 sentences: {method: blend, target_sentences: 20}
     parsed, 20 sentences: {method: parsed, target_sentences: 20, against: "blend, 20 sentences"}
     parsed, 20 sentences, no library: {method: parsed, target_sentences: 20, library: none, against: "parsed, 20 sentences"}

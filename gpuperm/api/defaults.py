@@ -1,7 +1,9 @@
 """The method and the parser of a run whose user has named none. They depend on what the files hold."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from gpuperm.base.progress import log
 from gpuperm.base.scope import changed, updated
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.tag_names import is_universal
@@ -37,3 +39,14 @@ def _follow_ud(sources: Sequence[Treebank], texts: Sequence[Document | None]) ->
     return all(is_universal(own.text.tagset) for own in tagged) and all(
         schemes_of(own.trees.relation_names) == {"UD"} for own in sources if own.trees.has_relations and own.blocks
     )
+
+
+def preferring_universal(settings: Settings, options: Mapping[str, Any], *, needed_for: str | None) -> Settings:
+    """The parser stays if the user named it. A config's perceptron gives way only where it cannot do the job."""
+    if "parser" in options or settings.parser != Settings().parser:
+        return settings
+    if "parser" in settings.model_fields_set:
+        if not needed_for:
+            return settings
+        log.warning("the config's %s does not apply to %s, so the universal parser runs.", settings.parser, needed_for)
+    return updated(settings, {"parser": BUILTIN_KIND})

@@ -5,12 +5,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gpuperm.api.defaults import with_best_method, with_final_parser
+from gpuperm.api.defaults import preferring_universal, with_best_method, with_final_parser
 from gpuperm.api.jobs import (
     check_has_model,
     cut_target,
     manner,
-    preferring_universal,
     read_inputs,
     read_supplies,
     word_list_files,

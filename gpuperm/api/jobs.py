@@ -1,15 +1,14 @@
 """Reading the files of a run that reorders."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from gpuperm.base.errors import InputError, UntaggedError
-from gpuperm.base.progress import log, only_errors
+from gpuperm.base.progress import only_errors
 from gpuperm.base.reading import PathLike
-from gpuperm.base.scope import READING, unused, updated, warn_unused
+from gpuperm.base.scope import READING, unused, warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.sentence_ids import as_corpus
 from gpuperm.corpus.treebank import Document, Treebank
@@ -17,7 +16,6 @@ from gpuperm.lexical.bible import matched
 from gpuperm.methods import METHODS
 from gpuperm.methods.method import Need
 from gpuperm.order.library import BUILTIN_SETS
-from gpuperm.parsing import BUILTIN_KIND
 from gpuperm.pipeline.job import Job, needs_trees, tagging_settings
 from gpuperm.pipeline.raw import tagged_sample
 from gpuperm.pipeline.supplies import Supplies
@@ -64,17 +62,6 @@ def note_library_scheme(settings: Settings, reader: Reader) -> None:
     method = METHODS[settings.method]
     if Need.LIBRARY in method.needs | method.takes and settings.library in BUILTIN_SETS:
         reader.schemes.note(["UD"], "the built-in library")
-
-
-def preferring_universal(settings: Settings, options: Mapping[str, Any], *, needed_for: str | None) -> Settings:
-    """The parser stays if the user named it. A config's perceptron gives way only where it cannot do the job."""
-    if "parser" in options or settings.parser != Settings().parser:
-        return settings
-    if "parser" in settings.model_fields_set:
-        if not needed_for:
-            return settings
-        log.warning("the config's %s does not apply to %s, so the universal parser runs.", settings.parser, needed_for)
-    return updated(settings, {"parser": BUILTIN_KIND})
 
 
 def check_has_model(settings: Settings, model: PathLike | None) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import conllu
 
 from gpuperm.annotation.annotator import Annotator
+from gpuperm.api.defaults import with_best_method
 from gpuperm.api.jobs import note_library_scheme, warn_of_reordering
 from gpuperm.api.models import Model
 from gpuperm.api.rows import TEXT, annotate_each, annotated
@@ -126,7 +127,9 @@ def reorder(
     document = None if target is None else read(_with_blocks(target, "the target", settings))
     note_library_scheme(settings, reader)
     reader.warn_of_idle_layout()
-    job = prepare(settings, sources, document if document and document.blocks else None)
+    document = document if document and document.blocks else None
+    settings = with_best_method(settings, sources, [document])
+    job = prepare(settings, sources, document)
     warn_of_reordering(settings, job)
     blocks = synthetic_text(sources, synthesise(job)[1])
     return _as_conllu(map(SentenceRows.of_block, blocks))

@@ -6,7 +6,7 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
-from gpuperm.api.jobs import preferring_universal
+from gpuperm.api.defaults import preferring_universal
 from gpuperm.base.config import load_settings
 from gpuperm.base.devices import choose_device
 from gpuperm.base.errors import InputError, listing

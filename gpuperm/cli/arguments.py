@@ -32,13 +32,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "confidence": {"action": "store_true", "help": "write the probability that each head is right into MISC"},
     "treebank": {"nargs": "+", "action": "extend", "metavar": "X", "help": "CoNLL-U files, folders, or ud:NAME"},
-    "method": {"metavar": "M", "help": f"{listing(METHODS)} (default: blend)"},
+    "method": {"metavar": "M", "help": f"{listing(METHODS)} (default: parsed, or blend for other tags than UD's)"},
     "seed": {"type": int, "metavar": "N", "help": "the same seed gives the same output (default 0)"},
     "copies": {"type": int, "metavar": "K", "help": "write K passes over the source (default 1)"},
     "device": {"metavar": "D", "help": "auto (the default), cpu, cuda, or one GPU as in cuda:1"},
     "library": {
         "metavar": "PATH|none",
-        "help": "the order models to blend: builtin (the default), builtin-all, none or a file",
+        "help": "the order models of real languages: builtin (the default), builtin-all, none or a file",
     },
     "exclude": {
         "metavar": "CODE,CODE",
@@ -54,7 +54,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "typology": {"metavar": "FILE", "help": "YAML that states or overrides typological features"},
     "parser": {
         "metavar": "P",
-        "help": f"{listing(PARSERS)} (default: perceptron, or universal with --trees, --encoder or no source)",
+        "help": f"{listing(PARSERS)} (by default, transfer compares sources by the perceptron, and leaves universal)",
     },
     "encoder": {"metavar": "NAME", "help": "a Hugging Face name or a folder, as in xlm-roberta-base"},
     "beam": {"type": int, "metavar": "N", "help": "the perceptron's beam size (default 1)"},
@@ -161,11 +161,12 @@ def build() -> CommandLine:
     permute = root.command("permute", "write a treebank in the target's word order")
     permute.option("source", required=True)
     permute.option("target")
+    permute.options("lexicon bible trees encoder")
     permute.option(
         "output",
         required=True,
         metavar="OUT.conllu",
-        help="a file, gzipped if it ends in .gz, or - for standard output",
+        help="a file, gzipped if it ends in .gz, or - for standard output; {copy} in its name gives each copy a file",
     )
     permute.options(_REORDERING)
 

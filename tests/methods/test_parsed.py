@@ -67,9 +67,9 @@ def test_the_blend_stays_for_other_tags_other_schemes_and_its_own_settings(files
         method_of("source", "target", method="parsed")
 
 
-def test_raw_text_and_a_word_list_are_enough(files):
-    assert method_of("source", "raw", lexicon="list") == "parsed"
-    assert before_head("out", "obj") > 0.8 and before_head("out", "case") < 0.2
+def test_raw_text_and_a_word_list_are_enough(files, cli):
+    said = cli("permute", "--source", "source", "--target", "raw", "--lexicon", "list", "--output", "out").err
+    assert "built-in parser parsed" in said and before_head("out", "obj") > 0.8 and before_head("out", "case") < 0.2
 
 
 def test_own_trees_decide_the_order(files):
