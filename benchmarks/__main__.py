@@ -22,7 +22,9 @@ from benchmarks import (
     serving,
     study,
     tokenising,
+    treebank,
     whole_process,
+    word_order,
 )
 from gpuperm.base.config import load_settings
 from gpuperm.base.devices import choose_device
@@ -56,6 +58,9 @@ ON_REQUEST = {
     "new-testaments": resources.bibles,
     "glosses": resources.glosses,
     "free-translations": resources.free_translations,
+    "treebank": treebank.whole,
+    "lemmas": treebank.lemmas_without_examples,
+    "word-order-fit": word_order.fit,
     "encoder": raw_text.with_encoder,
     "encoder-resources": resources.with_encoder,
     "parse-raw": whole_process.raw_parsing,

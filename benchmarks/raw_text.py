@@ -83,11 +83,12 @@ def few_tags(data: Path, device: torch.device) -> None:
 
 
 def with_encoder(data: Path, device: torch.device) -> None:
-    """As `parse --encoder --text` on the test file. The network must be trained to read the encoder."""
+    """As `parse --encoder --text` on the test file."""
     table = _Table()
     for job in _study(data, device, "no trees"):
         assert job.target.text and job.test
-        settings, text, test = updated(job.settings, {"encoder": "xlm-roberta-base"}), job.target.text, job.test.text
+        encoding = {"encoder": "xlm-roberta-base", "universal.network": network(encoder=True)}
+        settings, text, test = updated(job.settings, encoding), job.target.text, job.test.text
         group = "inside" if settings.target_language in _IN_XLM_R else "outside"
         with only_errors():
             parser = UniversalParser.pretrained(settings).adapted_to_words(TaggedText.join([test, text]), has_tags=True)

@@ -46,7 +46,6 @@ def word_lists(data: Path, device: torch.device) -> None:
 
 
 def with_encoder(data: Path, device: torch.device) -> None:
-    """The network must be trained to read the encoder."""
     compare(data, device, IN_XLM_R, ["encoder", "list 300", "encoder + list 300", "tagged 100", "encoder + tagged 100"])
 
 
@@ -121,7 +120,7 @@ def jobs(
     """With the texts and tests that a grid would have. `own` has the text's trees, for `prepared` to choose from."""
     grid = {"treebanks": list(folders), "targets": treebanks.split(), "variants": {"": {"trees": "all"}}}
     config = {"target_words": 10_000, "sources_per_target": 0, "parser": "universal", "self_train": True, "grid": grid}
-    options = {"device": str(device), "universal": {"network": network()}}
+    options = {"device": str(device), "ud_rules": True, "universal": {"network": network()}}
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "grid.yaml").write_text(yaml.safe_dump(config))
         cells = read_grid(Path(folder, "grid.yaml"), data, options)
@@ -152,7 +151,8 @@ def prepared(job: Job, has: Sequence[str], data: Path) -> Job:
         own = replace(own, trees=replace(own.trees, text=few.text))
     raw = Segments(rest.name, [], None, Document(rest.name, rest.text.without_tags(), rest.blocks))
     supplies = Supplies([Dictionary("the list", own, {}) for own in lists], bible)
-    changes = {"own_trees.folds": 1, "encoder": "xlm-roberta-base" if "encoder" in has else None}
+    changes: dict[str, object] = {"own_trees.folds": 1}
+    changes |= {"encoder": "xlm-roberta-base", "universal.network": network(encoder=True)} if "encoder" in has else {}
     document, settings = few if few.blocks else None, updated(job.settings, changes)
     return prepare(settings, [], document, test=test, own=own, monolingual=[raw], supplies=supplies)
 

@@ -19,9 +19,11 @@ from gpuperm.runs.grid.cells import job_of
 from gpuperm.runs.grid.config import read_grid
 
 
-def network() -> str:
-    """That of $GPUPERM_NETWORK, or else the study network."""
-    return os.environ.get("GPUPERM_NETWORK") or str(Path(__file__).with_name("study-network"))
+def network(*, encoder: bool = False) -> str:
+    """That of $GPUPERM_NETWORK, or else the study network, with or without its member for the encoder."""
+    return os.environ.get("GPUPERM_NETWORK") or str(
+        Path(__file__).with_name("study-encoder" if encoder else "study-network")
+    )
 
 
 def jobs(data: Path, variant: str, **options: object) -> Iterator[Job]:

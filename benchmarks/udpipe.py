@@ -1,4 +1,4 @@
-"""UDPipe 1's parser and tokeniser."""
+"""UDPipe 1's parser, tagger and tokeniser."""
 
 import tempfile
 import time
@@ -11,7 +11,7 @@ from gpuperm.readers.reader import Reader
 from gpuperm.readers.scanning.request import Request
 
 
-def _trained(training: str, tokeniser: str, parser: str) -> tuple[float, Any]:
+def _trained(training: str, tokeniser: str, parser: str, tagger: str = "none") -> tuple[float, Any]:
     """The CPU-seconds that it took, and the model."""
     from ufal import udpipe
 
@@ -21,7 +21,7 @@ def _trained(training: str, tokeniser: str, parser: str) -> tuple[float, Any]:
         sentences.append(sentence)
     start = time.process_time()
     trained = udpipe.Trainer.train(
-        "morphodita_parsito", sentences, udpipe.Sentences(), tokeniser, "none", parser, error
+        "morphodita_parsito", sentences, udpipe.Sentences(), tokeniser, tagger, parser, error
     )
     spent = time.process_time() - start
     if error.occurred():
@@ -52,3 +52,11 @@ def tokenised(training: str, lines: list[str], epochs: int) -> list[str]:
     _, model = _trained(training, f"epochs={epochs}", "none")
     pipeline = Pipeline(model, "tokenizer=presegmented", Pipeline.NONE, Pipeline.NONE, "conllu")
     return pipeline.process("\n".join(lines) + "\n").strip("\n").split("\n\n")
+
+
+def tagged(training: str, test: str) -> str:
+    """CoNLL-U with its tags, lemmas and features, by the default settings."""
+    from ufal.udpipe import Pipeline
+
+    _, model = _trained(training, "none", "none", "")
+    return Pipeline(model, "conllu", Pipeline.DEFAULT, Pipeline.NONE, "conllu").process(test)

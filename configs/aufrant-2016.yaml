@@ -2,6 +2,7 @@
 # (add --method pos-lm for its language model); with `grid` it is the paper's experiment.
 method: wals
 self_train: false
+ud_rules: false
 parser: perceptron
 beam: 1
 order: {constraints: false}

@@ -13,6 +13,8 @@ final_parser: null       # universal makes that the parser which `transfer` leav
 encoder: null            # a Hugging Face name or a folder, for the universal parser
 beam: 1                  # of the perceptron
 self_train: true         # in `transfer`; a grid self-trains only if its file says so
+ud_rules: true           # false lets trees break the rules of UD's validator, as in a grid unless its file says
+                         # otherwise; only through --set
 mix: all                 # several sources: all, select, equal, weighted or vote
 augment: 1.0             # the share of sentences taken in their new order (the paper's g)
 mix_sentences: 50000     # sentences drawn by select, equal and weighted; only through --set

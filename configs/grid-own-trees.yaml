@@ -3,6 +3,7 @@
 target_words: 10000
 sources_per_target: 0
 parser: universal
+ud_rules: true
 grid:
   treebanks: [ud2]
   targets: [Abkhaz-AbNC, Armenian-ArmTDP, Bambara-CRB, Buryat-BDT, Coptic-Scriptorium, Georgian-GLC, Javanese-CSUI,

@@ -2,6 +2,7 @@
 # trained without these targets, as --set universal.network=benchmarks/study-network.
 target_words: 10000
 self_train: true
+ud_rules: true
 # The final parser does not learn from the new order, so these cells save the time.
 method: none
 final_parser: universal

@@ -20,8 +20,8 @@ grid:
                 Kazakh-KTB, Kurmanji-MG, Lithuanian-ALKSNIS, Naija-NSC, Persian-Seraji, Russian-GSD, Telugu-MTG, Thai-PUD,
                 Turkish-BOUN]
     perceptron, own trees: {sources_per_target: 0, trees: all, against: universal}
-    universal: {parser: universal, sources_per_target: 0}
-    self-trained: {parser: universal, sources_per_target: 0, self_train: true, against: universal}
+    universal: {parser: universal, ud_rules: true, sources_per_target: 0}
+    self-trained: {parser: universal, ud_rules: true, sources_per_target: 0, self_train: true, against: universal}
     with a source:
-      {method: none, final_parser: universal, self_train: true, against: self-trained, sources_per_target: 1,
+      {method: none, final_parser: universal, ud_rules: true, self_train: true, against: self-trained, sources_per_target: 1,
        sources: [English-PUD, Finnish-PUD, Hindi-PUD, Spanish-PUD]}

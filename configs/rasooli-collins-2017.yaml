@@ -1,6 +1,7 @@
 # Rasooli & Collins (2017), for `transfer --parallel`. Add --method blend to start from reordered trees.
 method: none
 self_train: true
+ud_rules: false
 parser: perceptron
 beam: 8                # The paper uses a beam, and does not give its size.
 lexical:

@@ -3,6 +3,7 @@
 method: bigram
 final_parser: null
 self_train: false
+ud_rules: false
 order:
   features: paper     # Appendix A only; noun and verb heads, each with weights of its own
   constraints: false

@@ -62,3 +62,8 @@ def official(tool, *arguments):
 def validator_errors(path):
     result = official("udvalidate", "--lang", "ud", "--level", "2", "--no-warnings", path)
     return "" if result.returncode == 0 else result.stdout + result.stderr
+
+
+def level_3_errors(path):
+    result = official("udvalidate", "--lang", "ud", "--level", "3", "--no-warnings", path)
+    return "" if result.returncode == 0 else result.stdout + result.stderr

@@ -41,7 +41,7 @@ def _offline(monkeypatch, tmp_path):
 def _no_drawing(request, monkeypatch):
     """Drawing takes most of a small transfer's time."""
     if not request.node.get_closest_marker("report"):
-        for name in ("write_report", "log_bigrams", "parsed_samples"):
+        for name in ("write_report", "log_bigrams", "Survey._samples"):
             monkeypatch.setattr(f"gpuperm.runs.outputs.{name}", lambda *_: None)
 
 

@@ -30,6 +30,8 @@ class Layer(Flag):
     WORDS = auto()
     TAGS = auto()
     """With any evidence that the tagger has for them."""
+    MORPHOLOGY = auto()
+    """Lemmas, features and XPOS."""
     TREES = auto()
     CONFIDENCE = auto()
 
@@ -42,11 +44,12 @@ class Annotation:
     given: Trees | None = None
     """The heads and relations that must stand. The gaps of such a text are all filled, those in its tags too."""
     trees: Trees | None = None
+    analysed: bool = False
 
     @property
     def layers(self) -> Layer:
         lacks_tags = UNTAGGED in self.text.tagset or (self.given and STAND_IN in self.text.columns)
-        done = {Layer.TAGS: not lacks_tags, Layer.TREES: self.trees}
+        done = {Layer.TAGS: not lacks_tags, Layer.MORPHOLOGY: self.analysed, Layer.TREES: self.trees}
         done[Layer.CONFIDENCE] = CONFIDENCE in self.text.columns
         return Layer(Layer.WORDS.value + sum(layer.value for layer, is_done in done.items() if is_done))
 
@@ -75,6 +78,9 @@ class Pipeline:
     def tagged(self, text: TaggedText) -> TaggedText:
         return self.run(Annotation(text), Layer.TAGS).text
 
+    def analysed(self, text: TaggedText) -> TaggedText:
+        return self.run(Annotation(text), Layer.MORPHOLOGY).text
+
     def parsed(self, text: TaggedText, given: Trees | None = None) -> Trees:
         trees = self.run(Annotation(text, given), Layer.TREES).trees
         assert trees is not None
@@ -97,8 +103,8 @@ class Pipeline:
         tags_any = self.adapts and UNTAGGED in whole.tagset
         preprocessor = self.preprocessor.adapted_to(whole) if tags_any else self.preprocessor
         tagging = replace(self, parser=parser, preprocessor=preprocessor)
-        first = tagging.run(first, Layer.TAGS)
-        whole = TaggedText.join([own.without_evidence() for own in (first.text, *map(tagging.tagged, more))])
+        first = tagging.run(first, Layer.MORPHOLOGY)
+        whole = TaggedText.join([own.without_evidence() for own in (first.text, *map(tagging.analysed, more))])
         parsing = replace(tagging, parser=parser.adapted_to(whole))
         return replace(parsing, scorer=parsing.scorer_of(whole) if wanted == Layer.CONFIDENCE else None), first
 
@@ -170,6 +176,11 @@ def _replace_stand_ins(pipeline: Pipeline, annotation: Annotation) -> Annotation
     return _tag(replace(pipeline, preprocessor=Preprocessor(tagger)), replace(annotation, text=bare))
 
 
+def _analyse(pipeline: Pipeline, annotation: Annotation) -> Annotation:
+    text = pipeline.preprocessor.analyser.filled(annotation.text, annotation.given, every_gap=bool(annotation.given))
+    return replace(annotation, text=text, analysed=True)
+
+
 def _parse(pipeline: Pipeline, annotation: Annotation) -> Annotation:
     assert pipeline.parser
     given = annotation.given and replace(annotation.given, text=annotation.text)
@@ -192,6 +203,7 @@ class Stage(NamedTuple):
 
 STAGES = (
     Stage(Layer.WORDS, Layer.TAGS, _tag),
-    Stage(Layer.TAGS, Layer.TREES, _parse),
+    Stage(Layer.TAGS, Layer.MORPHOLOGY, _analyse),
+    Stage(Layer.MORPHOLOGY, Layer.TREES, _parse),
     Stage(Layer.TREES, Layer.CONFIDENCE, _score),
 )

@@ -8,7 +8,8 @@ from gpuperm.base.progress import log
 from gpuperm.base.reading import PathLike
 from gpuperm.base.scope import READING, settings_for, warn_unused
 from gpuperm.corpus.relations import ud_version
-from gpuperm.evaluation.scores import Attachments, Scores, check_same_words
+from gpuperm.evaluation.alignment import Alignment
+from gpuperm.evaluation.scores import Scores
 from gpuperm.readers.download import treebank_folder, wals_folder
 from gpuperm.readers.reader import Location, Reader
 
@@ -24,19 +25,21 @@ def evaluate(
     """UAS and LAS in percent, with intervals and breakdowns. With `baseline`, also the gain over it.
 
     Only words with a gold head are scored. LAS is None if either side has no relations.
+    If the system has cut the text otherwise, they are F1 scores, as in the CoNLL 2018 shared task.
+    `columns` has the F1 of tokens, sentences, words, tags, XPOS, features and lemmas.
     """
     reader = Reader(settings_for("evaluate", READING, config, options))
-    truth = reader.treebank(gold, need_tags=False, partial=True).trees
+    truth = reader.treebank(gold, need_tags=False, partial=True)
 
-    def attachments(location: Location) -> Attachments:
+    def aligned(location: Location) -> Alignment:
         parsed = reader.treebank(location, need_tags=False, partial=True)
-        check_same_words(truth, parsed.trees, file=parsed.name)
-        if {ud_version(truth), ud_version(parsed.trees)} == {1, 2}:
+        if {ud_version(truth.trees), ud_version(parsed.trees)} == {1, 2}:
             log.info("%s and the gold file differ in UD version; labels are compared as UD 2.", parsed.name)
-        return Attachments.of(truth, parsed.trees)
+        return Alignment.of(truth, parsed)
 
-    found = attachments(system)
-    scores = found.summary() | ({} if baseline is None else {"comparison": found.against(attachments(baseline))})
+    found = (alignment := aligned(system)).attachments()
+    scores = found.summary() | {"columns": alignment.scores()}
+    scores |= {} if baseline is None else {"comparison": found.against(aligned(baseline).attachments())}
     reader.warn_of_idle_layout()
     return scores
 

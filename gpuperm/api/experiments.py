@@ -1,7 +1,7 @@
 """Whole experiments, and their reports."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -25,11 +25,13 @@ from gpuperm.base.scope import READING, from_preset, unused, updated, warn_unuse
 from gpuperm.base.writing import check_output
 from gpuperm.corpus.tag_names import is_universal
 from gpuperm.corpus.treebank import Document
+from gpuperm.corpus.wording import counted
 from gpuperm.evaluation.scores import Scores
 from gpuperm.lexical.translations import read_translations
 from gpuperm.order.model import load_models, save_models
 from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import Parser
+from gpuperm.pipeline.corpus import MAKER
 from gpuperm.pipeline.job import Job, prepare
 from gpuperm.pipeline.lexical_stages import projection_scorer
 from gpuperm.pipeline.transfer import preprocessor_of, transfer_settings
@@ -96,6 +98,9 @@ def transfer(
     reader = Reader(settings)
     check_one_pipe(inputs)
     own = reader.treebank(trees, partial=True) if trees else None
+    if own and (unchecked := sum(f"{MAKER}parser\n" in block for block in own.blocks)):
+        remedy = "Give only those that a person has checked, and change that comment in them."
+        log.warning("%s: %s say %sparser, but count as yours. %s", own.name, counted(unchecked, "tree"), MAKER, remedy)
     supplies = read_supplies(lexicon, bible, reader)
     cutter = partial(cut_target, own=own, supplies=supplies, reader=reader, settings=settings)
     sources, document, gold = read_inputs(
@@ -113,9 +118,10 @@ def transfer(
         settings = preferring_universal(settings, options, needed_for=need)
     clustering = PARSERS[settings.parser].reads_words
     translations = read_translations(sources, document, pairs, alignments, monolingual, settings, reader, clustering)
+    segments, learned = cache(partial(read_segments, reader=reader)), monolingual
     if translations:
-        monolingual = [text.path for text in translations[0].target_texts if settings.final_parser or not clustering]
-    raw = [read_segments(path, reader) for path in monolingual]
+        learned = [text.path for text in translations[0].target_texts if settings.final_parser or not clustering]
+    raw, corpus = ([segments(Path(path)) for path in paths] for paths in (learned, monolingual))
     reader.warn_of_idle_layout()
     job = prepare(
         settings, sources, document, test=gold, own=own, models=models, translations=translations, monolingual=raw,
@@ -132,7 +138,7 @@ def transfer(
         folder = RunFolder(Path(output), settings.device, manifest)
         preprocessor = in_background(partial(preprocessor_of, job))
         outcome = run_transfer(job, folder)
-        metrics = write_run(folder, settings, document, own, job, outcome, preprocessor.result())
+        metrics = write_run(folder, settings, document, own, corpus, job, outcome, preprocessor.result())
     if save_model is not None:
         with output_file(save_model, "transfer"):
             save_models([part.model for part in outcome.reorderings if part.model], save_model)

@@ -38,9 +38,10 @@ class Model:
             parser = load_parser(place, settings.device).configured(settings)
         else:
             parser = scorer_for(None, only(settings, {"device", *PARSERS[BUILTIN_KIND].options}))
+        parser = parser if settings.ud_rules else parser.following(None)
         model = cls(parser, _preprocessor_beside(parser_file(place or BUILTIN)), settings, reader)
         # A tagger is then trained to fill the gaps.
-        used = {*READING, *parser.options, *["seed"] * (keep and not model.can_tag)}
+        used = {*READING, "ud_rules", *parser.options, *["seed"] * (keep and not model.can_tag)}
         warn_unused(unused(settings, used | parser.uses & {"device"}), f"parsing with a stored {parser.kind} parser")
         reader.schemes.check(parser.labels.relations, f"the parser in {place}" if place else "the built-in parser")
         return model
@@ -86,7 +87,8 @@ def _unpickled(
     parser: tuple[Arrays, Metadata], tagging: tuple[Arrays, Metadata] | None, settings: Settings, reader: Reader
 ) -> Model:
     preprocessor = Preprocessor.restore(*tagging) if tagging else Preprocessor()
-    return Model(restored(*parser, settings.device), preprocessor, settings, reader)
+    found = restored(*parser, settings.device)
+    return Model(found if settings.ud_rules else found.following(None), preprocessor, settings, reader)
 
 
 def _preprocessor_beside(parser: Path) -> Preprocessor:

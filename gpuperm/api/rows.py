@@ -6,14 +6,14 @@ from itertools import pairwise
 
 from gpuperm.annotation.annotator import Annotator
 from gpuperm.api.models import Model
-from gpuperm.corpus.blocks import FEATS, FORM, UPOS, XPOS
-from gpuperm.corpus.columns import CONFIDENCE, FEATURES, PREDICTED
+from gpuperm.corpus.blocks import FORM, UPOS, XPOS
+from gpuperm.corpus.columns import CONFIDENCE
 from gpuperm.corpus.given import completable, written_trees
 from gpuperm.corpus.tag_names import SPELLINGS, UNIVERSAL, UNTAGGED, is_universal
 from gpuperm.readers.memory import SentenceRows, scan
 from gpuperm.writers.attaching import cells_of
-from gpuperm.writers.rows import fill_arcs, set_arcs, set_confidence, total
-from gpuperm.writers.writer import written_tags
+from gpuperm.writers.rows import fill_arcs, fill_cells, set_arcs, set_confidence, total
+from gpuperm.writers.writer import predicted_columns
 
 TEXT = "the text"
 _BATCH_WORDS = 20_000
@@ -33,12 +33,9 @@ def annotated(
     if not sentences:
         return []
     done, counts = annotator.annotated(TEXT, text, given), [annotator.replaced]
-    tags, sure = written_tags(done.text), done.text.columns.get(CONFIDENCE)
-    features = done.text.values(FEATURES)
+    columns, sure = predicted_columns(done.text), done.text.columns.get(CONFIDENCE)
     for sentence, (start, end) in zip(sentences, pairwise(text.offsets.tolist()), strict=True):
-        rows = sentence.words
-        for at, row in enumerate(rows if PREDICTED in done.text.columns else (), start):
-            row[UPOS], row[FEATS] = tags[at] if row[UPOS] == UNTAGGED else row[UPOS], features[at]
+        fill_cells(rows := sentence.words, columns, start)
         if done.trees:
             set_confidence(rows, None if sure is None else sure[start:end].tolist())
             counts.append((fill_arcs if keep else set_arcs)(rows, *cells_of(done.trees, start, end)))

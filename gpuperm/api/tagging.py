@@ -1,6 +1,7 @@
 """Training and running a tagger."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -13,6 +14,7 @@ from gpuperm.base.reading import PathLike, check_one_pipe
 from gpuperm.base.scope import READING, unused, warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_apart, check_output, write_text
+from gpuperm.corpus.columns import FEATURES
 from gpuperm.corpus.tag_names import UNIVERSAL, UNTAGGED, is_universal
 from gpuperm.corpus.treebank import Document, TaggedText
 from gpuperm.corpus.wording import counted
@@ -20,6 +22,7 @@ from gpuperm.pipeline.raw import having_read
 from gpuperm.readers.raw_text import read_segments
 from gpuperm.readers.reader import Location, Reader, files_of
 from gpuperm.readers.tag_proposal import offer_tag_map
+from gpuperm.tagging.morphology.analyser import Analyser
 from gpuperm.tagging.preprocessor import PIECE_WORDS, Preprocessor, is_read_by_network
 from gpuperm.tagging.tagger import Tagger
 from gpuperm.writers.writer import tagged_text
@@ -56,6 +59,7 @@ def tag(
     reader = Reader(settings)
     sample = reader.document(train, beside_input=bool(input or texts)) if train else None
     learned = Preprocessor.train(sample, seed=settings.seed) if sample else Preprocessor.load(model or "")
+    learned = replace(learned, analyser=Analyser.train(sample, seed=settings.seed)) if sample else learned
     assert learned.tagger
     tagset, reads_raw = learned.tagger.tagset, isinstance(learned.tagger, Tagger)
     used = READING | ({"seed"} if train else set())
@@ -83,7 +87,10 @@ def _tagged(
 ) -> tuple[Preprocessor, TaggedText]:
     pieces = [own.text if keep else own.text.without_tags() for own in document.split(PIECE_WORDS)]
     pipeline = Pipeline(None, settings, reduce(Preprocessor.adapted_to, pieces, learned))
-    return pipeline.preprocessor, TaggedText.join([pipeline.tagged(text).without_evidence() for text in pieces])
+    tagged = TaggedText.join([pipeline.tagged(text).without_evidence() for text in pieces])
+    if FEATURES in document.text.columns and not keep:
+        tagged = tagged.with_column(FEATURES, document.text.columns[FEATURES])
+    return pipeline.preprocessor, learned.analyser.filled(tagged, every_gap=keep)
 
 
 def _warn_of_replaced_tags(document: Document, new: TaggedText) -> None:

@@ -18,6 +18,7 @@ from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Metadata
 from gpuperm.base.workspace import Workspace
 from gpuperm.base.writing import check_output
+from gpuperm.corpus.guidelines import Guidelines
 from gpuperm.corpus.relations import harmonised
 from gpuperm.corpus.tag_names import UNIVERSAL
 from gpuperm.lexical.bible import matched
@@ -74,7 +75,12 @@ def _training(treebank: Location, reader: Reader, settings: Settings) -> tuple[T
         check_shared_tags(treebanks[0].text.tagset, other.text, of=treebanks[0].name, file=other.name)
     examples = TrainingSet(harmonised([part.trees for part in treebanks]))
     names = [Path(part.name).name for part in treebanks]
-    return partial(PARSERS[settings.parser].train, examples, settings), {"treebanks": names}
+
+    def learn(workspace: Workspace) -> Parser:
+        parser = PARSERS[settings.parser].train(examples, settings, workspace)
+        return parser.following(Guidelines.shown_by(examples.trees))
+
+    return learn, {"treebanks": names}
 
 
 def _pretraining(

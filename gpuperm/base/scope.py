@@ -10,6 +10,7 @@ from gpuperm.base.reading import PathLike
 from gpuperm.base.settings import FORMER_DEFAULTS, Settings
 
 READING = {"encoding", "layout", "tag_map", "skip_invalid"}
+_WITHOUT_FLAGS = ("mix_sentences", "final_parser", "ud_rules")
 
 
 def changed(settings: Settings) -> dict[str, Any]:
@@ -47,9 +48,7 @@ def unused(settings: Settings, used: Collection[str]) -> list[str]:
     preset, its_keys = settings._preset
     keys = [key for key in chosen if not _among(key, used) and key not in its_keys]
     idle = its_keys & set(chosen) and not any(_among(key, used) for key in its_keys)
-    written = [
-        key if "." in key or key in ("mix_sentences", "final_parser") else "--" + key.replace("_", "-") for key in keys
-    ]
+    written = [key if "." in key or key in _WITHOUT_FLAGS else "--" + key.replace("_", "-") for key in keys]
     return written + [f"--config {preset}"] * bool(idle)
 
 

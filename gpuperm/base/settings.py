@@ -181,6 +181,7 @@ class Settings(Section):
     encoder: Text | None = None
     beam: Annotated[int, Field(ge=1, le=128)] = 1
     self_train: bool = True
+    ud_rules: bool = True
     mix: Literal["all", "select", "equal", "weighted", "vote"] = "all"
     augment: Share = 1.0
     mix_sentences: Count = 50_000

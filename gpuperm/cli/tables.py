@@ -79,6 +79,12 @@ def evaluation(scores: Row, by: str | None) -> str:
         for name in ("uas", "las")
     ]
     parts = [table([f"{scores['words']:,} words", "score", "95% interval", "no punctuation"], rows), *_gaps(scores)]
+    if "system_words" in scores:
+        parts.append(
+            f"The system has cut the text otherwise, into {scores['system_words']:,} words, so these are F1 scores."
+        )
+    rows = [[name, own["f1"], _interval(own["interval"])] for name, own in scores["columns"].items()]
+    parts += [table(["", "F1", "95% interval"], rows)] * any(own["f1"] < 100 for own in scores["columns"].values())
     if "comparison" in scores:
         rows = [
             [

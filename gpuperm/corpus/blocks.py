@@ -1,7 +1,7 @@
 """A block is one sentence's lines of CoNLL-U, and a row is the cells of one line."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
 from gpuperm.base import limits
@@ -64,3 +64,13 @@ def plain_lines(forms: list[str], tags: list[str]) -> list[str]:
 def plain_block(forms: list[str], tags: list[str], number: int) -> str:
     """A sentence that has only words and tags, as CoNLL-U."""
     return "\n".join([f"# sent_id = {number}", f"# text = {' '.join(forms)}", *plain_lines(forms, tags)])
+
+
+def surface_forms(block: str) -> Iterator[str]:
+    """A multiword token stands for its words."""
+    covered = 0
+    for name, form, _ in (line.split("\t", 2) for line in block.split("\n") if line[0] != "#"):
+        first, _, last = name.partition("-")
+        if first.isdigit() and int(first) > covered:
+            covered = int(last or first)
+            yield form

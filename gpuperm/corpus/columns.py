@@ -18,6 +18,10 @@ class Column:
 
 
 LEMMAS, FEATURES, GLOSSES = (Column(name, "_") for name in ("lemma", "features", "gloss"))
+LANGUAGE_TAGS = Column("language-specific tag", "_")
+"""Predicted XPOS. Those that a file has stay in its lines."""
+ANALYSED = Column("analysed", False)
+"""The words whose lemmas, features and XPOS a model has filled in, where they lacked them."""
 PREDICTED = Column("predicted", False)
 """The words whose tags a model has filled in."""
 STAND_IN = Column("stand-in", False)

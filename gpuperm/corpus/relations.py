@@ -43,9 +43,13 @@ def as_ud2(trees: Trees) -> Trees:
 
 def upgraded(trees: Trees) -> Trees:
     """UD 1 labels as UD 2 ones. Attachments, which differ for conjunctions and punctuation, stay."""
-    names = [_UD1_TO_UD2.get(base(name), name) for name in trees.relation_names]
+    names = list(map(ud2_name, trees.relation_names))
     oblique = without_subtypes(trees).related("nmod") & trees.under("VERB", "ADJ", "ADV")
     return trees.relabelled([*names, "obl"], np.where(oblique, len(names), trees.relations))
+
+
+def ud2_name(relation: str) -> str:
+    return _UD1_TO_UD2.get(base(relation), relation)
 
 
 def ud1_name(relation: str) -> str:

@@ -17,8 +17,12 @@ def sentence_id(block: str) -> str | None:
 
 
 def with_unique_ids(document: Text, *, adding: bool = True) -> Text:
+    return replace(document, blocks=unique_ids(document.blocks, adding=adding))
+
+
+def unique_ids(blocks: Sequence[str], *, adding: bool = True) -> list[str]:
     """Editors refuse a sentence whose id is taken or, with `adding`, missing. It gets one from its place."""
-    names, blocks, seen = list(map(sentence_id, document.blocks)), list(document.blocks), set[str]()
+    names, blocks, seen = list(map(sentence_id, blocks)), list(blocks), set[str]()
     taken = set(names)
     for at, name in enumerate(names):
         if name in seen or (name is None and adding):
@@ -28,7 +32,7 @@ def with_unique_ids(document: Text, *, adding: bool = True) -> Text:
             taken.add(new)
             blocks[at] = _with_id(blocks[at], new)
         seen.add(name or "")
-    return replace(document, blocks=blocks)
+    return blocks
 
 
 def with_lasting_ids(document: Document) -> Document:
@@ -60,10 +64,21 @@ def as_corpus(parts: Sequence[Document]) -> list[Document]:
             _with_id(block, f"{name}-{own}") if clash and (own := sentence_id(block)) else block
             for block in part.blocks
         ]
-        if not re.search(r"(?m)^#\s*newdoc", blocks[0]):
-            blocks[0] = f"# newdoc id = {name}\n{blocks[0]}"
-        found.append(replace(part, blocks=blocks))
+        found.append(replace(part, blocks=_begun(blocks, name)))
     return found
+
+
+def as_document(part: Document) -> Document:
+    """To stand among other texts: under its file's name, which also goes before ids that only count its sentences."""
+    name, blocks = composed(re.sub(r"[\s/]+", "_", Path(part.name.removesuffix(".gz")).stem)), part.blocks
+    if all(sentence_id(block) in (None, str(at)) for at, block in enumerate(blocks, 1)):
+        blocks = [_with_id(block, f"{name}-{at}") for at, block in enumerate(blocks, 1)]
+    return replace(part, blocks=_begun(blocks, name))
+
+
+def _begun(blocks: Sequence[str], name: str) -> list[str]:
+    is_begun = re.search(r"(?m)^#\s*newdoc", blocks[0])
+    return [blocks[0] if is_begun else f"# newdoc id = {name}\n{blocks[0]}", *blocks[1:]]
 
 
 def _with_id(block: str, name: str) -> str:

@@ -50,3 +50,16 @@ def projective(trees: Trees) -> Bool[np.ndarray, " sentences"]:
 def widest_node(trees: Trees) -> Int[np.ndarray, " sentences"]:
     """The most slots (a head and its dependents) of any node in each sentence."""
     return np.maximum.reduceat(trees.dependent_counts, trees.text.offsets[:-1]) + 1
+
+
+def crossed(trees: Trees, words: Int[np.ndarray, " chosen"]) -> Bool[np.ndarray, " chosen"]:
+    """Whether another arc crosses each word's arc to its head. The root's arc comes from outside the sentence."""
+    index, heads = np.arange(trees.text.words), trees.parents
+    low, high = np.append(heads, 0), np.append(np.maximum(index, heads), 0)
+    np.minimum.at(low, heads[heads >= 0], index[heads >= 0])
+    np.maximum.at(high, heads[heads >= 0], index[heads >= 0])
+    left, right = np.minimum(words, heads[words]), np.maximum(words, heads[words])
+    # Every second range is the inside of an arc.
+    ranges = np.column_stack([left + 1, right]).ravel()
+    lowest, highest = np.minimum.reduceat(low, ranges)[::2], np.maximum.reduceat(high, ranges)[::2]
+    return (right - left > 1) & ((lowest < left) | (highest > right))

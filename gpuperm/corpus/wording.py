@@ -8,6 +8,23 @@ HOW_TO_TAG = (
     f"{HOW_TO_LEARN_TAGS}\nThen parse with that run as --model. "
     "Or tag it first: gpuperm tag --train TAGGED --input TEXT --output OUT.conllu."
 )
+RELATION_WORDING = {
+    "obj": ("objects", "their verb"),
+    "iobj": ("indirect objects", "their verb"),
+    "nsubj": ("subjects", "their predicate"),
+    "obl": ("obliques", "their predicate"),
+    "aux": ("auxiliaries", "their verb"),
+    "cop": ("copulas", "their predicate"),
+    "case": ("adpositions", "their noun"),
+    "amod": ("adjectives", "their noun"),
+    "det": ("determiners", "their noun"),
+    "nummod": ("numerals", "their noun"),
+    "nmod": ("nominal modifiers", "their noun"),
+    "acl": ("adnominal clauses", "their noun"),
+    "mark": ("subordinators", "their clause's head"),
+    "advmod": ("adverbs", "their head"),
+}
+"""What its dependents are called, and their head."""
 
 
 def counted(number: int, noun: str) -> str:

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Int, Real
 
-from gpuperm.base.errors import InputError
 from gpuperm.corpus.relations import as_ud2, ud_version, without_subtypes
 from gpuperm.corpus.treebank import NO_HEAD, Trees
 from gpuperm.evaluation.significance import bootstrap_interval, mcnemar, paired_permutation
@@ -26,6 +25,8 @@ class Attachments:
     """The words that LAS counts: those with a gold relation too, or none if either side has no relations."""
     left_out: int | None = None
     """The number of marks, if punctuation is not scored."""
+    system_words: Int[np.ndarray, "2 sentences"] | None = None
+    """If they are not the gold's: their number in each gold sentence, with marks and without. Totals are then F1."""
 
     @classmethod
     def of(cls, gold: Trees, system: Trees, *, punctuation: bool = True) -> "Attachments":
@@ -54,6 +55,13 @@ class Attachments:
         text = self.gold.text
         plain = self.among(~text.tagged("PUNCT"))
         totals = self.among(self.gold.attached) | {f"{name}_no_punct": value for name, value in plain.items()}
+        if self.system_words is not None:
+            for suffix, size in zip(("", "_no_punct"), self.system_words.sum(1).tolist(), strict=True):
+                share = 2 * totals[f"words{suffix}"] / max(totals[f"words{suffix}"] + size, 1)
+                totals |= {
+                    name + suffix: totals[name + suffix] and totals[name + suffix] * share for name in ("uas", "las")
+                }
+            totals["system_words"] = int(self.system_words[0].sum())
         if unscored := text.words - totals["words"] - (self.left_out or 0):
             totals["unscored_words"] = unscored
         if self.left_out is not None:
@@ -65,13 +73,18 @@ class Attachments:
     def summary(self) -> Scores:
         return self.totals() | {
             "sentences": int(np.count_nonzero(self.by_sentence(self.gold.attached))),
-            "uas_interval": self._interval(self.by_sentence(self.unlabelled), self.gold.attached),
-            "las_interval": self._interval(self.by_sentence(self.labelled), self.has_label),
+            "uas_interval": self._interval(self._credit(self.unlabelled), self.gold.attached),
+            "las_interval": self._interval(self._credit(self.labelled), self.has_label),
             "by_relation": self.by_relation(),
             "by_tag_pair": self.by_tag_pair(),
         }
 
-    def _interval(self, counts: Int[np.ndarray, " sentences"], scored: Flags) -> Any:
+    def _credit(self, right: Flags) -> Real[np.ndarray, " sentences"]:
+        """The right words, scaled so that their share of the gold words is F1."""
+        counts, words = self.by_sentence(right), self.gold.attached.sum()
+        return counts if self.system_words is None else counts * 2 * words / (words + self.system_words[0].sum())
+
+    def _interval(self, counts: Real[np.ndarray, " sentences"], scored: Flags) -> Any:
         sizes = self.by_sentence(scored)
         return bootstrap_interval(100 * counts[sizes > 0], sizes[sizes > 0]) if scored.any() else None
 
@@ -99,9 +112,9 @@ class Attachments:
             ("las", self.labelled, baseline.labelled, self.has_label & baseline.has_label),
         ):
             if scored.any():
-                gains = self.by_sentence(own) - self.by_sentence(other)
+                gains = self._credit(own) - baseline._credit(other)
                 found[name] = {
-                    "gain": 100 * int(gains.sum()) / int(scored.sum()),
+                    "gain": 100 * float(gains.sum()) / int(scored.sum()),
                     "interval": self._interval(gains, scored),
                     "permutation_p": paired_permutation(gains[self.by_sentence(scored) > 0]),
                     "mcnemar_p": mcnemar(own, other),
@@ -117,16 +130,3 @@ def _names_relations(system: Trees, gold: Trees) -> bool:
     """A parser that learned from heads alone calls every arc `dep`."""
     only_dep = system.related("dep", "_")[system.heads > 0].all() and not gold.related("dep")[gold.heads > 0].all()
     return system.has_relations and not (only_dep and (system.heads > 0).any())
-
-
-def check_same_words(gold: Trees, system: Trees, *, file: str) -> None:
-    shared = min(len(gold), len(system))
-    differing = np.flatnonzero(gold.text.lengths[:shared] != system.text.lengths[:shared])
-    if not len(differing) and len(gold) == len(system):
-        forms = gold.text.forms, system.text.forms
-        differing = gold.text.sentence_of[(forms[0] != forms[1]) & (forms[0] != "_") & (forms[1] != "_")]
-    remedy = "Score a parse of the gold file itself."
-    if len(differing):
-        raise InputError(f"sentence {differing[0] + 1} does not have the gold file's words.", remedy, file=file)
-    if len(gold) != len(system):
-        raise InputError(f"has {len(system):,} sentences, but the gold file has {len(gold):,}.", remedy, file=file)

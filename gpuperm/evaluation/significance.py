@@ -45,8 +45,8 @@ def mcnemar(first: Bool[np.ndarray, " items"], second: Bool[np.ndarray, " items"
     return min(1.0, 2 * float(bdtr(min(wins, losses), wins + losses, 0.5)))
 
 
-def wilson_interval(percent: float, trials: int) -> list[float]:
-    """Wilson's 95% interval, in percent. Unlike a bootstrap's, it has a width when every trial went the same way."""
-    share, weight = percent / 100, 1.96**2 / trials
+def wilson_interval(percent: float, trials: int, deviations: float = 1.96) -> list[float]:
+    """In percent, and of 95% by default. Unlike a bootstrap's, it has a width when every trial went the same way."""
+    share, weight = percent / 100, deviations**2 / trials
     spread = (weight * share * (1 - share) + weight**2 / 4) ** 0.5
     return [min(100, max(0, 100 * (share + weight / 2 + side * spread) / (1 + weight))) for side in (-1, 1)]

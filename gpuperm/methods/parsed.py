@@ -105,7 +105,7 @@ def trial_gain(source: Trees, positions: Positions, parse: Trees) -> float:
     before = source.select(sample)
 
     def agreement(trees: Trees) -> float:
-        parser = PerceptronParser.train(TrainingSet(trees), Settings())
+        parser = PerceptronParser.train(TrainingSet(trees), Settings()).following(None)
         return Attachments.of(parse, parser.parse(parse.text)).totals()["uas_no_punct"]
 
     old, new = side_by_side(agreement, [before, before.reordered(positions[source.text.words_of(sample)])])
@@ -113,12 +113,12 @@ def trial_gain(source: Trees, positions: Positions, parse: Trees) -> float:
 
 
 def _parse(target: Target, words: int) -> Trees:
-    """Tagged text counts before raw text."""
+    """Tagged text counts before raw text. Only the order of these trees matters, so they need not be valid."""
     assert target.parser
     parts = list[Trees]()
     for text in filter(None, (target.text, target.raw)):
         if (left := words - sum(own.text.words for own in parts)) > 0:
-            trees = target.parser.parse(text.select(text.sample(left, np.random.default_rng(0))))
+            trees = target.parser.following(None).parse(text.select(text.sample(left, np.random.default_rng(0))))
             parts.append(replace(trees, text=replace(trees.text, columns={})))
     return harmonised(parts)
 

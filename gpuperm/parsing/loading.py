@@ -9,6 +9,7 @@ from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
 from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Arrays, Metadata, model_file, with_prefix
+from gpuperm.corpus.guidelines import Guidelines
 from gpuperm.parsing import BUILTIN_KIND, PARSERS
 from gpuperm.parsing.migration import upgraded
 from gpuperm.parsing.parser import PARSER_FILE, PARSER_FORMAT, Labels, Parser, Scorer
@@ -59,4 +60,5 @@ def restored(arrays: Arrays, metadata: Metadata, device: str, version: int = PAR
             Labels(**metadata["labels"]), arrays, metadata, choose_device(device)
         )
     parser.annotated = annotated
+    parser.guidelines = Guidelines(frozenset(metadata.get("conventions", ())), bool(metadata.get("crossing")))
     return parser

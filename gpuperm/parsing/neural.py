@@ -18,12 +18,16 @@ from gpuperm.parsing.biaffine import (
     Batch,
     Biaffine,
     Embedder,
+    Rows,
     TagInput,
     Vectors,
     arrays_of,
     batches,
+    in_batches,
+    on_device,
     tensors_of,
 )
+from gpuperm.parsing.constrained import Alternatives
 from gpuperm.parsing.parser import Labels, TrainableParser, TrainingSet
 from gpuperm.parsing.schedule import Schedule
 
@@ -91,6 +95,21 @@ class NeuralParser(TrainableParser):
         return self.labels.trees(
             text, *self.network.parse_text(lambda rows: {"tags": tags[rows]}, text, partial, words)
         )
+
+    def alternatives(self, trees: Trees) -> Alternatives:
+        text, device, arcs = trees.text, self.network.distance.device, dict[int, np.ndarray]()
+        tags, relations = self.labels.tag_ids(text), np.empty((text.words, len(self.labels.relations)))
+
+        def fill(rows: Rows) -> None:
+            inputs = on_device({"tags": tags[rows], "heads": trees.heads[rows]}, device)
+            scores, *states = self.network(inputs)
+            relations[rows] = (
+                self.network.label_scores(states[0], states[1], inputs["heads"]).log_softmax(-1).cpu().numpy()
+            )
+            arcs.update(zip(text.sentence_of[rows[:, 0]].tolist(), scores.log_softmax(-1).cpu().numpy(), strict=True))
+
+        in_batches(text, 8 * self.settings.batch_words, fill, device)
+        return Alternatives(arcs.__getitem__, relations, self.labels.relations)
 
     def state(self) -> tuple[Arrays, Metadata]:
         return arrays_of("", self.network.state_dict()), {"network": self.settings.model_dump()}

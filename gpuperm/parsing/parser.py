@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence
+from copy import copy
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import ClassVar, NamedTuple, Self
 
@@ -16,12 +17,14 @@ from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Arrays, Format, Metadata
 from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus import relations
+from gpuperm.corpus.guidelines import Guidelines, are_ud2
 from gpuperm.corpus.identity import Keys
 from gpuperm.corpus.structure import path_sums
 from gpuperm.corpus.tags import with_known_tags
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.evaluation.calibration import Probabilities
 from gpuperm.parsing.completion import completed
+from gpuperm.parsing.constrained import Alternatives, arcs_near, made_valid
 from gpuperm.parsing.lexicon import Forms, Lexicon
 
 PARSER_FORMAT = Format("parser", 3)
@@ -110,10 +113,25 @@ class Parser(ABC):
     """Whether it learns anything by `adapted_to`."""
     annotated: Keys = np.zeros(0, np.int64)
     """The sentences that the user has finished."""
+    guidelines: Guidelines | None = Guidelines()
+    """What its UD trees obey."""
 
     @abstractmethod
     def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
         """Given `partial` trees, the search keeps as many of their arcs as it can."""
+
+    def predict_within(self, guidelines: Guidelines, text: TaggedText, partial: Trees | None) -> Trees:
+        """A parser that can obey the rules in its own search saves a second one."""
+        return self.predict(text, partial)
+
+    def alternatives(self, trees: Trees) -> Alternatives:
+        """To its own `trees`. With no scores, it knows only that any word can be a `dep`."""
+        return Alternatives(partial(arcs_near, trees), np.zeros((trees.text.words, 1)), ["dep"])
+
+    def following(self, guidelines: Guidelines | None) -> Self:
+        found = copy(self)
+        found.guidelines = guidelines
+        return found
 
     @abstractmethod
     def state(self) -> tuple[Arrays, Metadata]: ...
@@ -150,20 +168,41 @@ class Parser(ABC):
         # A treebank without punctuation says nothing about it, and the marks would only derail the parser.
         aside = familiar.tagged("PUNCT") & ("PUNCT" not in self.labels.tags)
         aside &= (np.bincount(text.sentence_of[~aside], minlength=len(text)) > 0)[text.sentence_of]
+        guidelines, versions = self._guidelines_for(text), (self.labels.ud_version, text.ud_version)
         if aside.any():
             trees = _with_marks(self.predict(familiar.keep(~aside)), text, aside)
+        elif guidelines and versions != (1, 2):
+            trees = self.predict_within(guidelines, familiar, given)
         else:
             trees = self.predict(familiar, given)
-        if (self.labels.ud_version, text.ud_version) == (1, 2):
-            trees = relations.upgraded(trees)
-        elif (self.labels.ud_version, text.ud_version) == (2, 1):
-            trees = relations.as_ud1(trees)
+        if versions in ((1, 2), (2, 1)):
+            trees = relations.upgraded(trees) if versions == (1, 2) else relations.as_ud1(trees)
         trees = Trees(text, trees.heads, trees.relations, trees.relation_names)
-        return completed(trees, given) if given else trees
+        trees = completed(trees, given) if given else trees
+
+        def alternatives(sentences: Int[np.ndarray, " faulty"]) -> Alternatives:
+            return self._with_its_relations(replace(trees, text=familiar).select(sentences))
+
+        return made_valid(trees, guidelines, given, alternatives) if guidelines else trees
+
+    def _guidelines_for(self, text: TaggedText) -> Guidelines | None:
+        """UD 1, SUD and other schemes are left alone."""
+        versions, names = (self.labels.ud_version, text.ud_version), self.labels.relations
+        names = list(map(relations.ud2_name, names)) if versions == (1, 2) else names
+        return self.guidelines if versions != (2, 1) and versions != (1, None) and are_ud2(names, text) else None
+
+    def _with_its_relations(self, trees: Trees) -> Alternatives:
+        """Each word's relation in `trees` stays its best, also where that was converted from UD 1."""
+        arcs, scores, names = self.alternatives(trees)
+        own = np.where(np.eye(len(trees.relation_names), dtype=bool)[trees.relations], scores.max(1)[:, None], -np.inf)
+        names = [*map(relations.ud2_name, names), *trees.relation_names]
+        return Alternatives(arcs, np.hstack([scores, own + 1e-3]) - np.log(2), names)
 
     def described_state(self) -> tuple[Arrays, Metadata]:
         arrays, metadata = self.state()
         arrays |= {"annotated": self.annotated} if len(self.annotated) else {}
+        if self.guidelines and self.guidelines != Guidelines():
+            metadata |= {"conventions": sorted(self.guidelines.waived), "crossing": self.guidelines.crossing}
         return arrays, metadata | {"kind": self.kind, "labels": asdict(self.labels)}
 
     def save(self, folder: PathLike, provenance: Metadata) -> None:
@@ -188,6 +227,10 @@ class Scorer(Parser):
     @abstractmethod
     def probabilities(self, *parses: Trees) -> list[ArcProbabilities]:
         """All are parses of one text."""
+
+    @abstractmethod
+    def sides(self, text: TaggedText, names: Sequence[str]) -> Float[np.ndarray, "words names 2"]:
+        """The probability that each word has each of these relations, after its head and before it."""
 
     @abstractmethod
     def recalibrated(self, probabilities: Probabilities, right: Bool[np.ndarray, " words"]) -> "Scorer":

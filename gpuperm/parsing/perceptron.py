@@ -1,10 +1,12 @@
 """An arc-eager averaged perceptron: greedy with a dynamic oracle, or a beam with max-violation updates."""
 
 from dataclasses import asdict, dataclass
+from functools import partial as bound
 
 import numpy as np
 import torch
 from jaxtyping import Float, Int, UInt
+from scipy.special import log_softmax
 
 from gpuperm.base import hashing
 from gpuperm.base.devices import in_parallel
@@ -14,6 +16,7 @@ from gpuperm.base.storage import Arrays, Metadata
 from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus.treebank import NO_HEAD, TaggedText, Trees
 from gpuperm.kernels.cpu import perceptron as kernel
+from gpuperm.parsing.constrained import Alternatives, arcs_near
 from gpuperm.parsing.lexicon import ATTRIBUTES, Forms, Lexicon
 from gpuperm.parsing.parser import Labels, TrainableParser, TrainingSet
 from gpuperm.parsing.templates import compiled, label_templates, transition_templates
@@ -22,6 +25,8 @@ from gpuperm.tagging import classifier
 _EXPLORATION = 0.9
 _LABEL_EPOCHS = 3
 _FEWEST_EPOCHS = 3
+_TEMPERATURE = 2.0
+"""Divides the scores of the relations, to read them as log odds."""
 _ROWS_FOR_TAGS, _ROWS_FOR_WORDS = 2**19, 2**22
 
 
@@ -68,6 +73,11 @@ class PerceptronParser(TrainableParser):
         bare = self.labels.trees(text, heads, np.zeros_like(heads))
         ids = classifier.predict(label_templates(bare, words, self.lexicon), text, self.label_weights)
         return self.labels.trees(text, heads, ids)
+
+    def alternatives(self, trees: Trees) -> Alternatives:
+        templates = label_templates(trees, _attributes(trees.text, self.labels, self.lexicon, None), self.lexicon)
+        scores = log_softmax(classifier.class_scores(templates, self.label_weights) / _TEMPERATURE, axis=1)
+        return Alternatives(bound(arcs_near, trees), scores, self.labels.relations[: scores.shape[1]])
 
     def state(self) -> tuple[Arrays, Metadata]:
         arrays = hashing.pack("transitions", self.weights) | hashing.pack("labels", self.label_weights)

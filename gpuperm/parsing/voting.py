@@ -10,6 +10,7 @@ from gpuperm.base.storage import Arrays, Metadata
 from gpuperm.corpus.relations import harmonised
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.kernels.cpu.decoding import spanning_tree
+from gpuperm.parsing.constrained import Alternatives, arcs_near
 from gpuperm.parsing.parser import Labels, Parser
 
 
@@ -46,8 +47,17 @@ class Committee(Parser):
         )
 
     def predict(self, text: TaggedText, partial: Trees | None = None) -> Trees:
-        parses = [member.parse(text, partial) for member in self.members]
-        return vote(parses, np.array(self.weights))
+        return vote([member.following(None).parse(text, partial) for member in self.members], np.array(self.weights))
+
+    def alternatives(self, trees: Trees) -> Alternatives:
+        shares = np.array(self.weights) / sum(self.weights)
+        parses = [member.following(None).parse(trees.text) for member in self.members]
+        found = [member.alternatives(trees) for member in self.members]
+        return Alternatives(
+            lambda sentence: np.tensordot(shares, [arcs_near(own, sentence) for own in parses], 1),
+            np.hstack([own.relations + np.log(share + 1e-9) for own, share in zip(found, shares, strict=True)]),
+            [name for own in found for name in own.names],
+        )
 
     def state(self) -> tuple[Arrays, Metadata]:
         states = [member.described_state() for member in self.members]

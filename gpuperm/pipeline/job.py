@@ -30,6 +30,7 @@ from gpuperm.pipeline.raw import is_untagged, prepared, tagged_sample
 from gpuperm.pipeline.supplies import NO_SUPPLIES, Supplies
 from gpuperm.readers.raw_text import Segments
 from gpuperm.readers.tag_sets import check_shared_tags
+from gpuperm.tagging.morphology.analyser import Analyser
 from gpuperm.tagging.preprocessor import Preprocessor
 from gpuperm.typology.facts import read_statements
 from gpuperm.typology.lookup import source_languages, source_typology, target_typology
@@ -59,6 +60,8 @@ class Job:
     raw: TaggedText | None
     """Some of the raw text, with predicted tags."""
     supplies: Supplies
+    analyser: Analyser | None
+    """There is one already if some text needed lemmas or features."""
 
     @property
     def texts(self) -> list[TaggedText]:
@@ -107,7 +110,7 @@ def prepare(
         document, test = kept_apart(document, test)
     own = own and _to_learn_from(own, test)
     sample = tagged_sample(document, own)
-    start, preprocessor, document, own, raw = prepared(
+    start, preprocessor, document, own, raw, analyser = prepared(
         start, sample, document, own, monolingual, supplies, test, settings
     )
     text = document.text if document else None
@@ -138,7 +141,7 @@ def prepare(
     translations = [translations[at] for at in sources if translations]
     return Job(
         settings, method, list(sources.values()), target, document, test, own, translations, start, consulted,
-        sample, preprocessor, raw, supplies,
+        sample, preprocessor, raw, supplies, analyser,
     )  # fmt: skip
 
 

@@ -1,23 +1,24 @@
 """The parsed target with the user's own sentences in it, whole, in place of those that are spelt the same."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool
 
+from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.progress import log
-from gpuperm.corpus.blocks import FORM, HEAD, LEMMA, MISC, UPOS, column_of, with_columns, word_rows
+from gpuperm.corpus.blocks import FORM, HEAD, LEMMA, MISC, UPOS, column_of, surface_forms, with_columns, word_rows
 from gpuperm.corpus.given import obstacles, trees_in
 from gpuperm.corpus.identity import keys_by_spelling, spelling
 from gpuperm.corpus.sentence_ids import sentence_id, with_unique_ids
 from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import Document, Treebank, Trees, part_of, sentences_of
 from gpuperm.corpus.wording import counted
-from gpuperm.parsing.parser import Parser
 from gpuperm.writers.attaching import attached
+from gpuperm.writers.writer import with_tags_written
 
 
 class Place(NamedTuple):
@@ -56,16 +57,7 @@ def _spellings(document: Document) -> list[tuple[object, ...]]:
     if not document.text.has_forms:
         return [(key,) for key in keys_by_spelling(document.text).tolist()]
     pairs = zip(document.blocks, sentences_of(document.text), strict=True)
-    return [(spelling(_tokens(block)), spelling(words)) for block, words in pairs]
-
-
-def _tokens(block: str) -> Iterator[str]:
-    covered = 0
-    for name, form, _ in (line.split("\t", 2) for line in block.split("\n") if line[0] != "#"):
-        first, _, last = name.partition("-")
-        if first.isdigit() and int(first) > covered:
-            covered = int(last or first)
-            yield form
+    return [(spelling(surface_forms(block)), spelling(words)) for block, words in pairs]
 
 
 def _paired(target: Document, theirs: list[int], own: Document, ours: list[int]) -> dict[int, int]:
@@ -82,13 +74,13 @@ def _paired(target: Document, theirs: list[int], own: Document, ours: list[int])
 
 
 def with_own_sentences(
-    parsed: Treebank, rest: Sequence[int], target: Document, own: Document, places: Sequence[Place], parser: Parser
+    parsed: Treebank, rest: Sequence[int], target: Document, own: Document, places: Sequence[Place], pipeline: Pipeline
 ) -> tuple[Treebank, Bool[np.ndarray, " words"]]:
     """`parsed` has the sentences `rest` of the target. Also returns the words whose heads are the user's."""
     mine = part_of(own, np.array([place.own for place in places]))
     pairs = zip(places, mine.blocks, strict=True)
     blocks = [(_borrowing if at.repeated else _tagged_as)(target.blocks[at.target], block) for at, block in pairs]
-    completed, given = _completed(replace(mine, blocks=blocks), parser)
+    completed, given = completed_sentences(replace(mine, blocks=blocks), pipeline)
     # Where an id is taken, it is the user's sentence that keeps it.
     first = np.argsort([place.repeated for place in places], kind="stable")
     trees = Trees.join([completed.trees.select(first), parsed.trees])
@@ -124,15 +116,17 @@ def _borrowing(block: str, analysed: str) -> str:
     return "\n".join([*kept, *filter(is_borrowed, analysed.split("\n"))])
 
 
-def _completed(document: Document, parser: Parser) -> tuple[Treebank, Bool[np.ndarray, " words"]]:
+def completed_sentences(document: Document, pipeline: Pipeline) -> tuple[Treebank, Bool[np.ndarray, " words"]]:
     """The parser fills the gaps. A sentence that no single tree can hold is left as it is."""
+    assert pipeline.parser
+    document = with_tags_written(document, pipeline.preprocessor.analyser.filled(document.text, trees_in(document)))
     given, blocks = trees_in(document), list(document.blocks)
     is_open = np.isin(np.arange(len(given)), given.text.sentence_of[~given.attached | given.related("_")])
     is_open |= np.array(["_" in column_of([block], HEAD) for block in blocks])
     is_open[list(obstacles(given))] = False
     parts, chosen = [given.select(np.flatnonzero(~is_open))], np.flatnonzero(is_open)
     if len(chosen):
-        parts.append(parser.parse((begun := given.select(chosen)).text, begun))
+        parts.append(pipeline.parser.parse((begun := given.select(chosen)).text, begun))
         for at, (block, _) in zip(chosen, attached(part_of(document, chosen), parts[1], keep=True), strict=True):
             blocks[at] = block
     trees = Trees.join(parts).select(np.argsort(np.argsort(is_open, kind="stable")))

@@ -8,10 +8,13 @@ from jaxtyping import Float, Int
 
 from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.devices import choose_device, side_by_side
+from gpuperm.base.errors import listing
+from gpuperm.base.progress import log
 from gpuperm.base.scope import only
 from gpuperm.corpus.columns import FEATURES, LEMMAS
 from gpuperm.corpus.identity import keys_by_spelling, unscored
 from gpuperm.corpus.relations import without_subtypes
+from gpuperm.corpus.structure import projective
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.evaluation.calibration import Probabilities
 from gpuperm.evaluation.scores import Attachments
@@ -20,6 +23,7 @@ from gpuperm.parsing.lexicon import Lexicon
 from gpuperm.parsing.parser import Parser, Scorer, TrainingSet
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.training import Trainer, votes
+from gpuperm.tagging.morphology.analyser import Analyser
 from gpuperm.tagging.preprocessor import Preprocessor
 
 STAGE = "own_trees"
@@ -66,12 +70,35 @@ def learn_own_trees(
     parser, review = next(parsers), None
     if folds:
         borrowed = None if tuned else Pipeline(parser, only(job.settings, {"device"})).scorer_of(trees.text)
+        if tuned and parser.guidelines and not projective(trees.select(np.flatnonzero(trees.whole))).all():
+            parser, *others = _crossing_if_better([parser, *parsers], trees, folds)
+            parsers = iter(others)
         review, probabilities = _review(job, trees, folds, parsers, before, borrowed)
         if isinstance(parser, Scorer):
             right = review.parsed.heads == trees.heads
             parser = parser.recalibrated(probabilities[trees.attached], right[trees.attached])
+    if parser.guidelines and (waived := parser.guidelines.waived):
+        log.info("your trees depart from UD's rules, and the parser may too, in: %s.", listing(sorted(waived), most=20))
     parser.annotated = np.unique(keys_by_spelling(trees.text)[trees.whole])
     return parser, review
+
+
+def _crossing_if_better(parsers: list[Parser], trees: Trees, folds: Sequence[Int[np.ndarray, " fold"]]) -> list[Parser]:
+    """After the first, `parsers` has one for each fold, that has not seen it."""
+
+    def crossing(parser: Parser) -> Parser:
+        return parser.following(parser.guidelines and replace(parser.guidelines, crossing=True))
+
+    gains = []
+    for parser, given in zip(parsers[1:], map(trees.select, folds), strict=False):
+        frozen = parser.adapted_to(given.text).frozen()
+        before, after = (Attachments.of(given, own.parse(given.text)) for own in (frozen, crossing(frozen)))
+        gains.append(before.by_sentence(after.unlabelled) - before.by_sentence(before.unlabelled))
+    # By one standard error, since a few trees often favour either by chance.
+    if (gain := np.concatenate(gains)).sum() <= np.sqrt((gain**2).sum()):
+        return parsers
+    log.info("your trees have crossing arcs, and the parser does better on them if it may make some.")
+    return list(map(crossing, parsers))
 
 
 def own_trees_settings(job: Job) -> set[str]:
@@ -122,7 +149,8 @@ def _parsed_from_words(job: Job, parser: Parser, text: TaggedText) -> Trees:
     assert job.sample
     others, raw = job.sample.text.select(unscored(job.sample.text, text)), job.texts if job.preprocessor else []
     tagger = (job.preprocessor or Preprocessor()).retrained(others, raw, job.settings.seed)
-    return Pipeline(parser, job.settings, Preprocessor(tagger)).parsed(text.without_tags())
+    preprocessor = Preprocessor(tagger, analyser=Analyser.of_features(others, seed=job.settings.seed))
+    return Pipeline(parser, job.settings, preprocessor).parsed(text.without_tags())
 
 
 def _review(

@@ -11,6 +11,7 @@ from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.errors import InputError
 from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
+from gpuperm.corpus.columns import FEATURES, LEMMAS, PREDICTED
 from gpuperm.corpus.identity import unscored
 from gpuperm.corpus.tag_names import UNTAGGED, is_universal
 from gpuperm.corpus.treebank import Document, TaggedText, Treebank, part_of
@@ -19,6 +20,7 @@ from gpuperm.parsing.inputs.tagger import jackknifed, tagged_by
 from gpuperm.parsing.parser import Parser
 from gpuperm.pipeline.supplies import Supplies
 from gpuperm.readers.raw_text import Segments
+from gpuperm.tagging.morphology.analyser import Analyser
 from gpuperm.tagging.preprocessor import (
     WEAKLY_LABELLED_WORDS,
     Preprocessor,
@@ -26,6 +28,7 @@ from gpuperm.tagging.preprocessor import (
     self_trained,
     weakly_trained,
 )
+from gpuperm.tagging.resources.glosses import Glosses, is_glossed
 from gpuperm.writers.writer import with_tags_written
 
 _MOST_WORDS, _PARSED_WORDS, _ENCODED_WORDS = 2_000_000, 100_000, 20_000
@@ -72,6 +75,18 @@ class Prepared(NamedTuple):
     document: Document | None
     own: Treebank | None
     raw: TaggedText | None
+    analyser: Analyser | None = None
+
+
+def analyser_of(
+    sample: Document | None, document: Document | None, raw: TaggedText | None, supplies: Supplies, seed: int
+) -> Analyser:
+    texts = [own.without_evidence() for own in (document.text if document else None, raw) if own]
+    glossed = document if document and is_glossed(document.text) else None
+    if glossed and PREDICTED not in glossed.text.columns:
+        glossed = replace(glossed, text=Glosses.of(glossed.text).added_to(glossed.text))
+    headwords = supplies.headwords(TaggedText.join(texts)) if texts else {}
+    return Analyser.train(sample, texts, headwords, glossed, seed=seed)
 
 
 def prepared(
@@ -98,19 +113,30 @@ def prepared(
     if start and texts:
         start = start.adapted_to_words(TaggedText.join(texts), has_tags=not preprocessor or bool(preprocessor.tagger))
     if not preprocessor:
-        return Prepared(start, None, document, own, None)
+        if not (
+            start and sample and document and {FEATURES, LEMMAS} & {*sample.text.columns} - {*document.text.columns}
+        ):
+            return Prepared(start, None, document, own, None)
+        # The parser will read what is predicted for the target, so it must learn from that.
+        analyser = analyser_of(sample, document, None, supplies, settings.seed)
+        return Prepared(start, None, replace(document, text=analyser.filled(document.text)), own, None, analyser)
     preprocessor = preprocessor.adapted_to(bare) if bare else preprocessor
     pipeline = Pipeline(start.adapted_to(sample.text) if start and sample else start, settings, preprocessor)
     if settings.self_train and (untagged := _bare_words(bare, raw)):
         pipeline = _with_a_better_tagger(pipeline, sample.text if sample else None, untagged)
         preprocessor = pipeline.preprocessor
-    document = document and with_tags_written(document, pipeline.tagged(document.text))
+    document, raw = (
+        document and with_tags_written(document, pipeline.tagged(document.text)),
+        raw and pipeline.tagged(raw),
+    )
+    analyser = analyser_of(sample, document, raw, supplies, settings.seed)
+    document, raw = document and replace(document, text=analyser.filled(document.text)), raw and analyser.filled(raw)
     if start and own and sample and own.text.has_forms:
         whole = TaggedText.join(texts)
         some = whole.select(whole.sample(_ENCODED_WORDS, np.random.default_rng(0)))
         text = jackknifed(own.text, sample.text, partial(preprocessor.retrained, raw=[some], seed=settings.seed))
         own = replace(own, text=text, trees=replace(own.trees, text=text))
-    return Prepared(start, preprocessor, document, own, raw and pipeline.tagged(raw))
+    return Prepared(start, replace(preprocessor, analyser=analyser), document, own, raw, analyser)
 
 
 def with_resources(

@@ -27,7 +27,7 @@ from gpuperm.tagging.tokenising.apostrophes import edges_in
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 
 _SAMPLED_WORDS, _SAMPLED_VERSES = 20_000, 3000
-_RARELY = 0.02
+_RARELY, _UNMET_HEADWORDS = 0.02, 0.1
 _ENOUGH_TO_JUDGE, _PLENTY_OF_GLOSSES = 30, 500
 # The share of a text's words whose first letters some word of the list, or of the Bible, has too.
 _LEAST_LISTED, _LEAST_IN_BIBLE, _LEAST_KNOWN_GLOSSES = 0.08, 0.35, 0.3
@@ -65,6 +65,16 @@ class Supplies:
         if is_glossed(text, plenty=_PLENTY_OF_GLOSSES):
             _language_of("the glosses", text.values(GLOSSES).tolist())
             found["glosses"] = Glosses.of(text)
+        return found
+
+    def headwords(self, text: TaggedText) -> dict[str, list[str]]:
+        """A plain list that has little but the words of the text is one of inflected forms, and shows no lemmas."""
+        forms, found = set(map(str.lower, text.forms.tolist())), dict[str, list[str]]()
+        for own in self.dictionaries:
+            entries = {word: own.classes.get(word, []) for word in (*own.classes, *own.glosses) if word[0] not in "-="}
+            if own.of_headwords or sum(word.lower() not in forms for word in entries) > _UNMET_HEADWORDS * len(entries):
+                for word, tags in entries.items():
+                    found.setdefault(word.rstrip("-="), []).extend(tags)
         return found
 
     def _classes(self) -> dict[str, np.ndarray]:

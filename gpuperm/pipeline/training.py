@@ -8,8 +8,9 @@ import numpy as np
 from gpuperm.base.scope import only, updated
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.columns import PREDICTED
+from gpuperm.corpus.guidelines import Guidelines
 from gpuperm.corpus.relations import harmonised
-from gpuperm.corpus.treebank import TaggedText
+from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.methods.ranking import similarity_weights
 from gpuperm.parsing import PARSERS
 from gpuperm.parsing.parser import Parser, TrainingSet
@@ -19,6 +20,12 @@ from gpuperm.pipeline.runner import Runner, numbered
 from gpuperm.writers.writer import Pass
 
 _SELF_TRAINING_WORDS = 200_000
+
+
+def guidelines_for(own: Trees | None, settings: Settings) -> Guidelines | None:
+    if not settings.ud_rules:
+        return None
+    return Guidelines.shown_by(own) if own else Guidelines()
 
 
 def votes(job: Job) -> bool:
@@ -53,10 +60,12 @@ class Trainer:
         for own, examples in zip(numbered(self.prefix + name, len(training_sets)), training_sets, strict=True):
             member = self.run(own, "parser", kind.train, replace(examples, start=self.job.start), settings)
             members.append(member.adapted_to(TaggedText.join(self.job.texts)) if self.job.texts and adapt else member)
+        guidelines = guidelines_for(training_sets[0].own, self.settings)
         if len(members) == 1 or text is None:
-            return members[0]
+            return members[0].following(guidelines)
         # Likeness is measured before reordering: afterwards every source has been made to look alike.
-        return Committee(members, similarity_weights([part.treebank.text for part in self.job.sources], text).tolist())
+        weights = similarity_weights([part.treebank.text for part in self.job.sources], text)
+        return Committee(members, weights.tolist()).following(guidelines)
 
     def self_train(self, name: str, training_sets: Sequence[TrainingSet], parser: Parser) -> Parser:
         """Train again, with `parser`'s parses of the target's text added to each training set."""

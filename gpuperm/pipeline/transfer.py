@@ -15,7 +15,7 @@ from gpuperm.pipeline.job import Job, tagging_settings
 from gpuperm.pipeline.lexical_evidence import Findings
 from gpuperm.pipeline.lexical_stages import PARTIAL, lexical_steps
 from gpuperm.pipeline.own_trees import STAGE, learn_own_trees, like_the_target, own_trees_settings
-from gpuperm.pipeline.raw import with_resources
+from gpuperm.pipeline.raw import analyser_of, with_resources
 from gpuperm.pipeline.relatives import closest_relative
 from gpuperm.pipeline.runner import Runner, directly
 from gpuperm.pipeline.steps import Outcome, Step
@@ -74,7 +74,7 @@ def _used_by(steps: Iterable[Step]) -> set[str]:
 
 
 def transfer_settings(job: Job) -> set[str]:
-    return {"parser"} | _used_by(plan(job))
+    return {"parser", "ud_rules"} | _used_by(plan(job))
 
 
 def transfer(job: Job, run: Runner = directly) -> Outcome:
@@ -159,7 +159,9 @@ def _learn_from_own_trees(trainer: Trainer, outcome: Outcome) -> None:
 
 def _parse_test(trainer: Trainer, outcome: Outcome) -> None:
     job, last = trainer.job, outcome.last
-    outcome.parses = {name: parser.parse(job.test.text) for name, parser in outcome.parsers.items() if job.test}
+    if job.test:
+        text = job.analyser.filled(job.test.text) if job.analyser else job.test.text
+        outcome.parses = {name: parser.parse(text) for name, parser in outcome.parsers.items()}
     if job.test and job.test.text.has_forms and (job.preprocessor or last.reads_bare_words):
         pipeline = Pipeline(last, job.settings, preprocessor_of(job) or Preprocessor())
         outcome.from_words = pipeline.parsed(job.test.text.without_tags())
@@ -173,4 +175,6 @@ def preprocessor_of(job: Job) -> Preprocessor | None:
         return None
     # It is tagged, but any glosses in it may be all that a later text has.
     plain = Preprocessor.train(job.sample, seed=job.settings.seed)
-    return with_resources(plain, NO_SUPPLIES, job.sample, None, None, None, job.settings.seed)[0]
+    found = with_resources(plain, NO_SUPPLIES, job.sample, None, None, None, job.settings.seed)[0]
+    analyser = job.analyser or analyser_of(job.sample, job.document, None, NO_SUPPLIES, job.settings.seed)
+    return replace(found, analyser=analyser)

@@ -31,6 +31,7 @@ _HEADERS = {
 }
 _CONFIRMING = frozenset({"ok", "y", "yes", "✓", "✔"})
 _NO_CLASS = re.compile(r"|_|-+|\?+|<?not sure>?|(in|suf|pre|af|circum)fix|sfx|pfx|suff|pref|aff", re.IGNORECASE)
+_NAMES_LEMMAS = re.compile(r"(?i)\A.*\b(headword|lexeme|citation ?form|lx|lemma)\b")
 _MOST_TITLE_LINES, _MOST_UNKNOWN = 20, 0.5
 _REMEDY = "Write a word and its class on each line, as in kedi<TAB>NOUN."
 
@@ -48,6 +49,8 @@ class Dictionary(NamedTuple):
     """Universal tags."""
     glosses: dict[str, list[str]]
     """Of the words that have no class."""
+    of_headwords: bool = False
+    """Whether its layout says that it lists lemmas."""
 
 
 def read_word_list(path: PathLike, reader: Reader) -> Dictionary:
@@ -62,7 +65,7 @@ def read_word_list(path: PathLike, reader: Reader) -> Dictionary:
     entries = [entry for entry in read(request.composed(text), request, reader.tag_map) if entry.word]
     meanings = {tag: universal_classes(tag, reader.tag_map) for tag in {entry.tag for entry in entries}}
     _explain(entries, meanings, reader.tag_map, request)
-    found = Dictionary(request.file, {}, {})
+    found = Dictionary(request.file, {}, {}, layout != "a table" or bool(_NAMES_LEMMAS.search(sample_of(text))))
     for word, tag, _ in (entry for entry in entries if meanings[entry.tag]):
         found.classes[word] = list(dict.fromkeys([*found.classes.get(word, []), *meanings[tag]]))
     for word, _, gloss in (entry for entry in entries if entry.gloss and entry.word not in found.classes):

@@ -88,7 +88,7 @@ def _labelled(bible: Segments, verses: list[str], treebank: Treebank) -> Trees:
     tagger = preprocessor.adapted_to(text).tagger
     assert tagger
     examples = TrainingSet(without_subtypes(treebank.trees), Lexicon(), treebank.text.forms)
-    parsed = PerceptronParser.train(examples, Settings(beam=4)).parse(tagger.tag(text))
+    parsed = PerceptronParser.train(examples, Settings(beam=4)).following(None).parse(tagger.tag(text))
     heads = np.where(parsed.heads > 0, parsed.parents - whole.starts + 1, 0)
     return replace(parsed, text=replace(parsed.text, offsets=offsets_of(list(map(len, words)))), heads=heads)
 

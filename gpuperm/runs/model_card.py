@@ -32,7 +32,7 @@ _WITH_GOLD_TAGS = (
 )
 _NOT_MEASURED = "Its accuracy on this language has not been measured."
 # The entries of a stored file's metadata that hold words as they are spelt. All other words are stored as hashes.
-_SPELT_OUT = ("splits", "ambiguous", "analyses", "cross_lingual", "monolingual")
+_SPELT_OUT = ("splits", "ambiguous", "analyses", "cross_lingual", "monolingual", "edits")
 
 
 @dataclass(frozen=True)

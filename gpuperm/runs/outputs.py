@@ -1,6 +1,7 @@
 """Writing what a transfer run leaves."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,29 +13,29 @@ from gpuperm.annotation.pipeline import Pipeline
 from gpuperm.base.progress import log
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import write_csv, write_json, write_text
-from gpuperm.corpus.blocks import HEAD, column_of
-from gpuperm.corpus.treebank import Document, Treebank, part_of
+from gpuperm.corpus.blocks import FEATS, HEAD, LEMMA, XPOS, column_of, with_columns
+from gpuperm.corpus.treebank import Document
 from gpuperm.corpus.wording import counted
 from gpuperm.evaluation.scores import Attachments, Scores
 from gpuperm.evaluation.significance import wilson_interval
-from gpuperm.methods.explanation import order_found
 from gpuperm.order.model import save_models
 from gpuperm.parsing.parser import PARSER_FILE
+from gpuperm.pipeline.corpus import Corpus
 from gpuperm.pipeline.job import Job
 from gpuperm.pipeline.lexical_evidence import Findings
-from gpuperm.pipeline.own_sentences import places_of, with_own_sentences
 from gpuperm.pipeline.own_trees import Review
 from gpuperm.pipeline.runner import numbered
 from gpuperm.pipeline.steps import Outcome
+from gpuperm.readers.raw_text import Segments
 from gpuperm.runs import run_folder as names
 from gpuperm.runs.model_card import write_card
 from gpuperm.runs.outlook import outlook
+from gpuperm.runs.report.corpus_data import Survey, csv_row
 from gpuperm.runs.report.page import log_bigrams, write_report
 from gpuperm.runs.report.pair_data import describe_pair
-from gpuperm.runs.report.target_data import doubts, learning_curve, parsed_samples
+from gpuperm.runs.report.target_data import doubts, learning_curve
 from gpuperm.tagging.preprocessor import TAGGER_FILE, Preprocessor
-from gpuperm.writers.attaching import attached, warn_of_replaced, with_confidence
-from gpuperm.writers.rows import total
+from gpuperm.writers.attaching import warn_of_replaced
 from gpuperm.writers.writer import document_of, parsed_text, synthetic_text, tagged_text, with_tags_written
 
 
@@ -43,11 +44,12 @@ def write_run(
     settings: Settings,
     target: Document | None,
     own: Document | None,
+    raw: Sequence[Segments],
     job: Job,
     outcome: Outcome,
     preprocessor: Preprocessor | None,
 ) -> Scores:
-    """`settings`, `target` and `own` are as the user gave them. Returns the scores."""
+    """`settings` and the texts are as the user gave them. Returns the scores."""
     models, review = [part.model for part in outcome.reorderings if part.model], outcome.review
     doubtful = doubts(job.own, review) if job.own and review else []
     folder = run.path
@@ -65,7 +67,7 @@ def write_run(
     else:
         run.manifest.clear(folder / "parser" / TAGGER_FILE, "would be taken for this run's tagger")
     pipeline = Pipeline(parser, settings, preprocessor or Preprocessor())
-    shown = _write_target(folder / names.PARSED_TARGET, target, own, job, pipeline) if target else {}
+    shown = _write_corpus(folder, Corpus(pipeline, target, own, raw), job)
     shown["outlook"] = outlook(job)
     for line in shown["outlook"] or parser.advice():
         log.info("%s", line)
@@ -99,27 +101,25 @@ def _log_scores(folder: Path, job: Job, metrics: Scores) -> None:
             write_scores(folder / name, scores, {"stage": name, "method": job.settings.method})
 
 
-def _write_target(path: Path, target: Document, own: Document | None, job: Job, pipeline: Pipeline) -> dict[str, Any]:
-    """Where the user has annotated a sentence, that stands. Returns what the report shows of the parses."""
-    assert pipeline.parser
-    target = with_tags_written(target, pipeline.tagged(target.text))
-    places = places_of(target, own) if own else []
-    rest = np.setdiff1d(np.arange(len(target.text)), [place.target for place in places]).astype(np.int64)
-    # The whole text is parsed, since each sentence tells the parser something of the others.
-    others, trees = part_of(target, rest), pipeline.parsed(target.text).select(rest)
-    written = list(attached(with_confidence(others, trees.text), trees))
-    parsed = Treebank(target.name, trees.text, [block for block, _ in written], trees)
-    given = np.zeros(trees.text.words, bool)
-    if own and places:
-        parsed, given = with_own_sentences(parsed, rest.tolist(), target, own, places, pipeline.parser)
-    write_text(path, (block + "\n\n" for block in parsed.blocks))
-    # A finished treebank often stands in for tagged text. Unfinished trees are somebody's work in progress.
-    level = logging.WARNING if "_" in column_of(others.blocks, HEAD) else logging.INFO
-    warn_of_replaced(total([counts for _, counts in written]), f"{path.name}, the copy of {target.name}", level=level)
-    found = order_found(parsed.trees)
-    for note in found if job.start else ():
-        log.info("in the parsed text, %s", note)
-    return {"found": found, "parsed": parsed_samples(pipeline, parsed.trees, given)}
+def _write_corpus(folder: Path, corpus: Corpus, job: Job) -> dict[str, Any]:
+    """Returns what the report shows of it."""
+    if corpus.target and (parsed := corpus.parsed_target):
+        write_text(folder / names.PARSED_TARGET, (block + "\n\n" for block in parsed.treebank.blocks))
+        placed = {place.target for place in corpus.places}
+        others = (block for at, block in enumerate(corpus.target.blocks) if at not in placed)
+        # A finished treebank often stands in for tagged text. Unfinished trees are somebody's work in progress.
+        level = logging.WARNING if "_" in column_of(others, HEAD) else logging.INFO
+        warn_of_replaced(parsed.replaced, f"{names.PARSED_TARGET}, the copy of {corpus.target.name}", level=level)
+    elif not (corpus.raw and corpus.pipeline.can_tag):
+        return {}
+    survey = Survey()
+    write_text(folder / names.CORPUS, corpus.lines(map(survey.noted, corpus.pieces())))
+    shown = survey.shown(corpus.pipeline, job)
+    if rows := shown["word_order"]:
+        write_csv(folder / names.WORD_ORDER, list(map(csv_row, rows)))
+    for row in rows if job.start else ():
+        log.info("%s.", row["sentence"])
+    return shown
 
 
 def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tuple[int, Attachments]]]:
@@ -131,7 +131,7 @@ def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tupl
     if not (punctuation := job.settings.scoring.punctuation):
         log.info("punctuation is left out of the scores (scoring.punctuation).")
     for name, parsed in outcome.parses.items():
-        write_text(folder / f"{name}.parsed.conllu", parsed_text(job.test, parsed))
+        write_text(folder / f"{name}.parsed.conllu", parsed_text(with_tags_written(job.test, parsed.text), parsed))
         found = Attachments.of(job.test.trees, parsed, punctuation=punctuation)
         metrics[name] = found.summary()
         if earlier:
@@ -148,7 +148,7 @@ def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tupl
         metrics["from_words"] = Attachments.of(job.test.trees, predicted, punctuation=punctuation).summary() | {
             "tags": tags
         }
-        lines = [block[:-2] for block in tagged_text(job.test, predicted.text)]
+        lines = [block[:-2] for block in tagged_text(_with_words_alone(job.test), predicted.text)]
         write_text(folder / "from_words.parsed.conllu", parsed_text(replace(job.test, blocks=lines), predicted))
         log.info("from the test's bare words, %.1f%% of the tags are right.", tags)
     return metrics, [
@@ -156,6 +156,12 @@ def _scored(folder: Path, job: Job, outcome: Outcome) -> tuple[Scores, list[tupl
         *curve,
         (len(job.own.trees), earlier[-1]),
     ] if job.own else []
+
+
+def _with_words_alone(test: Document) -> Document:
+    sized = zip(test.blocks, test.text.lengths.tolist(), strict=True)
+    blocks = [with_columns(block, dict.fromkeys((LEMMA, XPOS, FEATS), ["_"] * size)) for block, size in sized]
+    return replace(test, blocks=blocks)
 
 
 def _estimate(review: Review) -> Scores:

@@ -24,13 +24,14 @@ from gpuperm.tagging.preprocessor import TAGGER_FILE
 STAGES_FORMAT = Format("stages", 1)
 RUN_FORMAT = Format("run", 1)
 SYNTHETIC, ORDER_MODEL, PARSED_TARGET = "synthetic.conllu", "order-model.safetensors", "target.parsed.conllu"
-DOUBTS = "doubts.csv"
+DOUBTS, CORPUS, WORD_ORDER = "doubts.csv", "corpus.conllu", "word-order.csv"
 CARD, CARD_DATA = "MODEL_CARD.md", "model-card.json"
 CONFIG, METRICS, RUN, REPORT, STAGES = "config.yaml", "metrics.json", "run.json", "report.html", "stages.json"
 RESULTS = (
     *(SYNTHETIC, ORDER_MODEL, PARSED_TARGET, DOUBTS, CONFIG, METRICS, RUN, REPORT, f"parser/{PARSER_FILE}"),
     *(f"parser/{TAGGER_FILE}", "test/*.parsed.conllu", "lexical/lexicalised.conllu", "lexical/projected*.conllu"),
     *("lexical/source-*.txt", "lexical/source-*.dictionary.tsv", f"parser/{CARD}", f"parser/{CARD_DATA}"),
+    *(CORPUS, WORD_ORDER),
 )
 """What each run writes anew, or does not have."""
 _CACHED = (STAGES, "orders/*.safetensors", "parsers/*/*.safetensors", "lexical/*.pharaoh", "lexical/*.paths")

@@ -1,17 +1,19 @@
 """What the arguments of UDPipe's `/process` ask for, as a task."""
 
 from collections.abc import Collection, Iterator, Mapping
+from itertools import product
 from typing import TypeVar
 
 from gpuperm.annotation.pipeline import Layer
 from gpuperm.api.models import Model
 from gpuperm.base import limits
 from gpuperm.base.errors import InputError, listing, suggest
-from gpuperm.corpus.blocks import FEATS, UPOS, XPOS
+from gpuperm.corpus.blocks import FEATS, LEMMA, UPOS, XPOS
 from gpuperm.readers.memory import SentenceRows
 from gpuperm.serving.formats import INPUTS, OUTPUTS, TOKENIZER_OPTIONS, tokenised
 from gpuperm.serving.requests import Fields
 from gpuperm.serving.tasks import Task
+from gpuperm.tagging.morphology.analyser import Analyser
 
 Function = TypeVar("Function")
 # The last is what some JavaScript libraries add to defeat caches.
@@ -40,8 +42,8 @@ def task_of(fields: Fields, model: Model) -> Task:
     else:
         sentences = tokenised(data, tokenizer, model.preprocessor)
     write, output_options = _format("output", fields.text("output"), OUTPUTS)
-    columns = _TagColumns(retag=tagger is not None)
-    wanted = Layer.TREES if parser is not None else Layer.TAGS if tagger is not None else Layer.WORDS
+    columns = _TagColumns(model.preprocessor.analyser, retag=tagger is not None)
+    wanted = Layer.TREES if parser is not None else Layer.MORPHOLOGY if tagger is not None else Layer.WORDS
 
     def written(piece: list[SentenceRows]) -> str:
         return "".join(write(columns.restored(sentence), output_options) for sentence in piece)
@@ -52,16 +54,19 @@ def task_of(fields: Fields, model: Model) -> Task:
 class _TagColumns:
     """As in UDPipe, `tagger` replaces the tags that were sent, and without it they stay as they are."""
 
-    def __init__(self, *, retag: bool) -> None:
+    def __init__(self, analyser: Analyser, *, retag: bool) -> None:
         self.retag, self.sent = retag, dict[int, list[list[str]]]()
-        self.columns = slice(XPOS, XPOS + 1) if retag else slice(UPOS, FEATS + 1)
+        parts = {LEMMA: analyser.lemmatiser, FEATS: analyser.features}
+        # XPOS would be read in place of the missing tags.
+        self.cleared = [UPOS, XPOS, *(column for column, part in parts.items() if part)] * retag
+        kept = slice(0) if analyser.language_tags else slice(XPOS, XPOS + 1)
+        self.columns = kept if retag else slice(LEMMA, FEATS + 1)
 
     def prepared(self, sentences: Iterator[SentenceRows]) -> Iterator[SentenceRows]:
         for number, sentence in enumerate(sentences, 1):
             self.sent[number] = [row[self.columns] for row in sentence.rows]
-            # XPOS would be read in place of the missing tags.
-            for row in sentence.words if self.retag else ():
-                row[UPOS] = row[XPOS] = "_"
+            for row, column in product(sentence.words, self.cleared):
+                row[column] = "_"
             yield sentence
 
     def restored(self, sentence: SentenceRows) -> SentenceRows:

@@ -50,3 +50,8 @@ def predict(templates: Templates, text: TaggedText, weights: Weights) -> Int[np.
 
     in_parallel(work, len(text), grain=500)
     return predicted
+
+
+def class_scores(templates: Templates, weights: Weights) -> Float[np.ndarray, "words classes"]:
+    """Without what the labels of the words before would add."""
+    return sum((weights[rows] for rows in feature_rows(templates, len(weights)).T), np.zeros(1, np.float32))

@@ -16,13 +16,14 @@ from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import Document, TaggedText
 from gpuperm.corpus.word_keys import TAGS
 from gpuperm.readers.raw_text import Segments
+from gpuperm.tagging.morphology.analyser import Analyser
 from gpuperm.tagging.perceptron import PerceptronTagger
 from gpuperm.tagging.resources.labels import weak_labels
 from gpuperm.tagging.resources.resource import Resource, TagWeights, relative, with_columns_of
 from gpuperm.tagging.tagger import Tagger
 from gpuperm.tagging.tokenising.cutting import cut
 from gpuperm.tagging.tokenising.multiword import Multiwords
-from gpuperm.tagging.tokenising.sentences import Splitter
+from gpuperm.tagging.tokenising.sentences import KnownSentences, Splitter
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 
 TAGGER_FORMAT = Format("tagger", 4)
@@ -72,6 +73,7 @@ class Preprocessor:
     tagger: Tagger | PerceptronTagger | None = None
     tokeniser: Tokeniser = field(default_factory=Tokeniser)
     splitter: Splitter = field(default_factory=Splitter)
+    analyser: Analyser = field(default_factory=Analyser)
 
     @classmethod
     def train(cls, sample: Document, *, seed: int = 0) -> "Preprocessor":
@@ -96,8 +98,10 @@ class Preprocessor:
     def adapted_to(self, text: TaggedText) -> "Preprocessor":
         return replace(self, tagger=self.tagger.adapted_to(text)) if isinstance(self.tagger, Tagger) else self
 
-    def cut(self, segments: Segments, *, words: int = PIECE_WORDS) -> Iterator[Document]:
-        return cut(segments, self.tokeniser, self.splitter, words=words)
+    def cut(
+        self, segments: Segments, *, words: int = PIECE_WORDS, known: KnownSentences | None = None
+    ) -> Iterator[Document]:
+        return cut(segments, self.tokeniser, self.splitter, words=words, known=known)
 
     def save(self, path: PathLike) -> None:
         TAGGER_FORMAT.save(path, *self.state())
@@ -105,7 +109,7 @@ class Preprocessor:
     def state(self) -> tuple[Arrays, Metadata]:
         assert self.tagger
         arrays, described = Arrays(), Metadata(splitter=asdict(self.splitter))
-        for name, part in ((self.tagger.kind, self.tagger), ("tokeniser", self.tokeniser)):
+        for name, part in ((self.tagger.kind, self.tagger), ("tokeniser", self.tokeniser), ("analyser", self.analyser)):
             own, described[name] = part.state()
             arrays |= {f"{name}/{key}": array for key, array in own.items()}
         return arrays, described
@@ -126,4 +130,5 @@ class Preprocessor:
             kind.restore(with_prefix(f"{kind.kind}/", arrays), described[kind.kind]),
             Tokeniser.restore(with_prefix("tokeniser/", arrays), described["tokeniser"]),
             Splitter(**described["splitter"]),
+            Analyser.restore(with_prefix("analyser/", arrays), described.get("analyser", {})),
         )

@@ -1,7 +1,7 @@
 """Writing a parse into the rows of one sentence's words, whether those come from a file or from memory."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from gpuperm.corpus.blocks import DEPREL, DEPS, HEAD, MISC, is_graph
@@ -43,6 +43,14 @@ def fill_arcs(rows: Rows, heads: Sequence[str], relations: Sequence[str]) -> Rep
         for column, new in enumerate((head, relation, f"{head}:{relation}" if begun else "_"), HEAD):
             row[column] = new if row[column] == "_" else row[column]
     return Replaced()
+
+
+def fill_cells(rows: Rows, columns: Mapping[int, Sequence[str]], start: int) -> None:
+    """Only where there is a `_`. The columns are those of a whole text, in which these words begin at `start`."""
+    for column, values in columns.items():
+        for row, value in zip(rows, values[start : start + len(rows)], strict=True):
+            if row[column] == "_":
+                row[column] = value
 
 
 def set_confidence(rows: Rows, probabilities: Sequence[float] | None) -> None:

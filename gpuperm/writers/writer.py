@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -13,12 +13,24 @@ from jaxtyping import Bool, Int
 
 from gpuperm.base.progress import log, progress
 from gpuperm.corpus import compiled
-from gpuperm.corpus.blocks import DEPS, FEATS, UPOS, is_word, plain_block, with_basic_deps, with_columns, word_rows
-from gpuperm.corpus.columns import FEATURES, GLOSSES, PREDICTED
-from gpuperm.corpus.tag_names import UNTAGGED
+from gpuperm.corpus.blocks import (
+    DEPS,
+    FEATS,
+    LEMMA,
+    UPOS,
+    XPOS,
+    edited,
+    is_word,
+    plain_block,
+    with_basic_deps,
+    with_columns,
+    word_rows,
+)
+from gpuperm.corpus.columns import ANALYSED, FEATURES, LANGUAGE_TAGS, LEMMAS, PREDICTED
 from gpuperm.corpus.treebank import Document, Positions, TaggedText, Treebank, Trees, offsets_of
 from gpuperm.writers.attaching import attached
 from gpuperm.writers.rendering import reorder_block
+from gpuperm.writers.rows import fill_cells
 
 # `^#`, written so that the search can skip from one # to the next.
 _COMMENT = r"#(?<![^\n]#)\s*"
@@ -47,9 +59,7 @@ class Pass:
 
 def synthetic_text(sources: Sequence[Treebank], passes: Iterable[Pass]) -> Iterator[str]:
     """The passes as one valid file, a sentence at a time."""
-    identities = _Identities(sources)
-    # The validator wants enhanced dependencies in all sentences or in none.
-    enhanced = any(_ENHANCED_ROOT.search(block) for source in sources for block in source.blocks)
+    identities, enhanced = _Identities(sources), _are_enhanced(sources)
     bare = cache(lambda source: np.array([enhanced and _lacks_graph(block) for block in source.blocks], bool))
     headings_of = cache(lambda source: list(map(_heading, source.blocks)))
     previous, words = "", 0
@@ -69,6 +79,22 @@ def synthetic_text(sources: Sequence[Treebank], passes: Iterable[Pass]) -> Itera
         yield previous + "\n\n"
     if any(source.blocks and "global.Entity" in source.blocks[0] for source in sources):
         log.info("coreference spans (Entity in MISC) are left out of sentences whose order changed.")
+
+
+def as_one_file(blocks: Iterable[str], origins: Sequence[Document]) -> Iterator[str]:
+    """Sentences from several places, whose ids differ. Any enhanced graphs that they have are in the `origins`."""
+    enhanced, previous = _are_enhanced(origins), ""
+    for block in blocks:
+        if previous:
+            block = _COLUMNS_HEADER.sub("", block)
+            yield (_with_final_space(previous) if _STARTS_PARAGRAPH.search(block) else previous) + "\n\n"
+        previous = with_basic_deps(block) if enhanced and _lacks_graph(block) else block
+    yield (previous + "\n\n") * bool(previous)
+
+
+def _are_enhanced(documents: Sequence[Document]) -> bool:
+    """The validator wants enhanced dependencies in all sentences or in none."""
+    return any(_ENHANCED_ROOT.search(block) for document in documents for block in document.blocks)
 
 
 def _lacks_graph(block: str) -> bool:
@@ -158,23 +184,28 @@ def parsed_text(document: Document, trees: Trees) -> Iterator[str]:
 
 
 def tagged_text(document: Document, text: TaggedText, *, keep: bool = False) -> Iterator[str]:
-    """The document with the tags of `text`. With `keep`, only its untagged words get them."""
-    tags = written_tags(text)
-    for block, start, end in zip(document.blocks, text.offsets, text.offsets[1:], strict=False):
-        new = tags[start:end]
-        if keep:
-            new = [tag if row[UPOS] == UNTAGGED else row[UPOS] for row, tag in zip(word_rows(block), new, strict=True)]
-        yield with_columns(block, {UPOS: new}) + "\n\n"
+    """The document with the tags of `text`, and with its other columns in the gaps. With `keep`, tags stay too."""
+    columns = predicted_columns(text) | {UPOS: written_tags(text)}
+    for block, start, end in zip(document.blocks, text.offsets.tolist(), text.offsets[1:].tolist(), strict=False):
+        block = block if keep else with_columns(block, {UPOS: columns[UPOS][start:end]})
+        yield edited(block, partial(fill_cells, columns=columns, start=start))[0] + "\n\n"
+
+
+def predicted_columns(text: TaggedText) -> dict[int, list[str]]:
+    """Those in which a model may have filled gaps. Glosses give features along with tags."""
+    found = {UPOS: written_tags(text)} if PREDICTED in text.columns else {}
+    if found or ANALYSED in text.columns:
+        named = {LEMMA: LEMMAS, XPOS: LANGUAGE_TAGS, FEATS: FEATURES}
+        found |= {place: text.columns[column].tolist() for place, column in named.items() if column in text.columns}
+    return found
 
 
 def with_tags_written(document: Document, text: TaggedText) -> Document:
-    """Into the gaps of the document's lines, if `text` has predicted any."""
-    if PREDICTED not in text.columns:
+    """Into the gaps of the document's lines go the tags, lemmas and features that `text` has had predicted."""
+    if not (columns := predicted_columns(text)):
         return document
-    blocks = [block[:-2] for block in tagged_text(document, text, keep=True)]
-    # Glosses give features too.
-    for at, own in enumerate(np.split(text.values(FEATURES), text.offsets[1:-1]) if GLOSSES in text.columns else ()):
-        blocks[at] = with_columns(blocks[at], {FEATS: own.tolist()})
+    starts = zip(document.blocks, text.offsets.tolist(), strict=False)
+    blocks = [edited(block, partial(fill_cells, columns=columns, start=start))[0] for block, start in starts]
     return Document(document.name, text, blocks)
 
 

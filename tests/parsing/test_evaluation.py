@@ -1,13 +1,18 @@
+import io
+import itertools
 import json
 import re
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 import gpuperm
+from gpuperm.evaluation.alignment import Alignment
 from gpuperm.evaluation.significance import bootstrap_interval, mcnemar, paired_permutation
-from tests.builders import official, sentence
+from tests.builders import official, sentence, treebank_of
 
 
 def test_scores_agree_with_the_official_scorer(demo, tmp_path, cli):
@@ -52,3 +57,55 @@ def test_mcnemar_and_the_bootstrap():
     )
     assert mcnemar(first, first) == 1
     assert bootstrap_interval(first, np.ones(100)) == pytest.approx([0.61, 0.79], abs=0.015)
+
+
+@st.composite
+def segmentations(draw, characters):
+    """CoNLL-U of this text, with any tokens, multiword tokens, sentences, columns and trees."""
+    cuts = sorted({0, len(characters), *draw(st.lists(st.integers(1, len(characters)), max_size=12))})
+    tokens, blocks = [characters[start:end] for start, end in itertools.pairwise(cuts)], []
+    while tokens:
+        size, lines, count = draw(st.integers(1, 5)), [], 0
+        for token in tokens[:size]:
+            words = draw(st.lists(st.sampled_from(["a", "A", "b", token]), min_size=1, max_size=3))
+            lines += [f"{count + 1}-{count + len(words)}\t{token}" + "\t_" * 8] * (len(words) > 1)
+            for word in words if len(words) > 1 else [token]:
+                columns = (["_", "a", "b"], ["NOUN", "PUNCT"], ["_", "N"], ["_", "Case=Acc", "Case=Acc|Style=Rare"])
+                head = draw(st.integers(min(count, 1), count))
+                relation = draw(st.sampled_from(["obj", "obl:arg", "obl"])) if head else "root"
+                count += 1
+                cells = (count, word, *(draw(st.sampled_from(own)) for own in columns), head, relation, "_", "_")
+                lines.append("\t".join(map(str, cells)))
+        tokens = tokens[size:]
+        blocks.append("\n".join(lines) + "\n\n")
+    return "".join(blocks)
+
+
+@settings(max_examples=120)
+@given(st.text("ab", min_size=1, max_size=14).flatmap(lambda text: st.tuples(*[segmentations(text)] * 2)))
+def test_any_two_segmentations_score_as_in_the_official_scorer(files):
+    from udtools import udeval
+
+    official = udeval.evaluate(*(udeval.load_conllu(io.StringIO(own), "", {}) for own in files))
+    alignment = Alignment.of(*map(treebank_of, files))
+    ours = {name: own["f1"] for name, own in alignment.scores().items()} | alignment.attachments().totals()
+    ours["words"] = alignment.scores()["words"]["f1"]
+    names = {"tags": "UPOS", "xpos": "XPOS", "features": "UFeats", "uas": "UAS", "las": "LAS"}
+    for name in (name for name in (*names, "tokens", "sentences", "words", "lemmas") if ours.get(name) is not None):
+        assert ours[name] == pytest.approx(100 * official[names.get(name, name.title())].f1), name
+
+
+def test_the_command_scores_another_segmentation_and_refuses_another_text(tmp_path, cli):
+    texts = {
+        "gold": sentence("a/NOUN/2/nsubj b/VERB/0/root") + sentence("cd/VERB/0/root", "t"),
+        "cut": sentence("a/NOUN/2/nsubj b/VERB/0/root c/NOUN/2/obj d/NOUN/2/obl"),
+        "other": sentence("a/NOUN/2/nsubj x/VERB/0/root c/NOUN/2/obj d/NOUN/2/obl"),
+    }
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text)
+    scores = gpuperm.evaluate(tmp_path / "gold", tmp_path / "cut", baseline=tmp_path / "gold")
+    assert [scores["uas"], scores["columns"]["words"]["f1"]] == pytest.approx([400 / 7] * 2)
+    assert scores["comparison"]["las"]["gain"] == pytest.approx(400 / 7 - 100)
+    arguments = "evaluate", "--gold", tmp_path / "gold", "--system"
+    assert "these are F1 scores" in cli(*arguments, tmp_path / "cut").out
+    assert "'xcd' stands for 'bcd'" in cli(*arguments, tmp_path / "other", status=2).err

@@ -17,6 +17,7 @@ from gpuperm.corpus.word_keys import TAGS
 from gpuperm.parsing.biaffine import Embedder, TagInput, Vectors, with_root, zero_layer
 from gpuperm.parsing.inputs.kinds import WIDTH, Evidence, Table
 from gpuperm.parsing.universal.contexts import ContextStatistics
+from gpuperm.tagging.morphology.analyser import Analyser
 from gpuperm.tagging.resources import RESOURCES
 from gpuperm.tagging.resources.labels import weak_labels
 from gpuperm.tagging.resources.resource import Simulation, TagEvidence, with_columns_of
@@ -110,7 +111,8 @@ def jackknifed(text: TaggedText, sample: TaggedText, learn: Callable[[TaggedText
     for fold in map(text.select, np.array_split(np.arange(len(text)), min(_FOLDS, len(text)))):
         if not len(others := unscored(sample, fold)):
             return text
-        parts.append(tagged_by(learn(sample.select(others)).adapted_to(fold), fold.without_tags()))
+        tagged = tagged_by(learn(rest := sample.select(others)).adapted_to(fold), fold.without_tags())
+        parts.append(Analyser.of_features(rest).filled(tagged))
     found = TaggedText.join(parts)
     columns = {column: values for column, values in found.columns.items() if column.is_evidence}
     columns |= {_JACKKNIFED: columns.pop(TaggerEvidence.column), _JACKKNIFED_FEATURES: found.values(FEATURES)}

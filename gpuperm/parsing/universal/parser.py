@@ -18,11 +18,13 @@ from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus import relations
 from gpuperm.corpus.columns import PREDICTED
+from gpuperm.corpus.guidelines import Guidelines
 from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import TaggedText, Trees, indices_in
 from gpuperm.evaluation.calibration import Probabilities, fitted_scale, rescaled
 from gpuperm.parsing.biaffine import Rows, in_batches
 from gpuperm.parsing.completion import BINDING, tree_holding
+from gpuperm.parsing.constrained import Decoder
 from gpuperm.parsing.decoding import Arcs, best_trees, favouring
 from gpuperm.parsing.inputs.kinds import optional_evidence
 from gpuperm.parsing.loading import load_parser, shipped_parser
@@ -41,6 +43,8 @@ from gpuperm.parsing.universal.fine_tuning import (
 from gpuperm.parsing.universal.network import PARSING_BATCH_WORDS, Network
 
 _ENOUGH_WORDS = 2000
+_LABELLED_HEADS = 3
+"""Of each word, the likeliest. The others are taken to have the relations of the best."""
 # Scales for the network's log odds, fitted on languages that it had not seen. Its own parses make it too sure.
 _UNSEEN_LANGUAGES, _SELF_TRAINED = (0.6, -0.1), (0.41, -0.34)
 
@@ -60,6 +64,7 @@ class UniversalParser(TrainableParser, Scorer):
     scale: tuple[float, float] = _UNSEEN_LANGUAGES
     annotated: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     adapts: bool = True
+    guidelines: Guidelines | None = field(default_factory=Guidelines)
 
     def __post_init__(self) -> None:
         self.labels = self.ensemble.first.labels
@@ -74,7 +79,9 @@ class UniversalParser(TrainableParser, Scorer):
         ensemble = parser.ensemble
         for name in optional_evidence() if place == "builtin" else ():
             ensemble = ensemble.with_member(name, None)
-        return cls(ensemble, parser.treebanks).configured(settings)
+        return cls(ensemble, parser.treebanks, guidelines=Guidelines() if settings.ud_rules else None).configured(
+            settings
+        )
 
     def configured(self, settings: Settings) -> "UniversalParser":
         """Evidence that is asked for is read by its own member, or else by the shipped parser's."""
@@ -174,11 +181,33 @@ class UniversalParser(TrainableParser, Scorer):
         free[text.sentence_of[partial.attached] if partial else []] = False
         return replace(trees, heads=np.where(free[text.sentence_of], moved.heads, trees.heads))
 
+    def predict_within(self, guidelines: Guidelines, text: TaggedText, partial: Trees | None) -> Trees:
+        decoder, scorer = Decoder.of(guidelines, text, partial, self.labels.relations), self._scorer(text, pooled=False)
+        (heads, ids), found = np.zeros((2, text.words), dtype=np.int64), np.zeros(len(text), bool)
+
+        def fill(rows: Rows) -> None:
+            arcs, labeller = scorer(rows)
+            wanted = favouring(arcs, self._tensor(partial.heads[rows]) if partial else None)[:, 1:]
+            _, candidates, probabilities = _likeliest(wanted, labeller)
+            scores = (own.cpu().numpy() for own in (arcs, candidates, probabilities))
+            heads[rows], ids[rows], found[text.sentence_of[rows[:, 0]]] = decoder.best(rows, *scores)
+
+        in_batches(text, PARSING_BATCH_WORDS, fill, self.ensemble.first.device)
+        names = decoder.all_names
+        if not found.all():
+            plain, lacking = self.predict(text, partial), ~found[text.sentence_of]
+            heads[lacking], ids[lacking] = plain.heads[lacking], len(names) + plain.relations[lacking]
+            names += plain.relation_names
+        return Trees(text, heads, ids, names).relabelled(names)
+
     def _converts(self, text: TaggedText) -> bool:
         return (self.labels.ud_version, text.ud_version) == (2, 1)
 
-    def _scorer(self, text: TaggedText) -> Callable[[Rows], tuple[Arcs, RelationScorer]]:
-        """The log probabilities of arcs, and the probability of each relation's base. Subtypes only break its ties."""
+    def _scorer(self, text: TaggedText, *, pooled: bool = True) -> Callable[[Rows], tuple[Arcs, RelationScorer]]:
+        """The log probabilities of arcs, and the probabilities of relations.
+
+        If `pooled`, each relation has that of its base, and subtypes only break its ties.
+        """
         known = self.adapted_to(text)
         ensemble, biases = self.ensemble.scorer(text, known.contexts), known.attachments.biases(text)
         bases = np.array([relations.base(name) for name in self.labels.relations])
@@ -190,7 +219,7 @@ class UniversalParser(TrainableParser, Scorer):
 
             def labeller(heads: Tensor) -> Tensor:
                 probabilities = of_relations(heads).softmax(-1)
-                return probabilities @ same_base * (0.999 + 0.001 * probabilities)
+                return probabilities @ same_base * (0.999 + 0.001 * probabilities) if pooled else probabilities
 
             return arcs.log_softmax(-1), labeller
 
@@ -256,6 +285,22 @@ class UniversalParser(TrainableParser, Scorer):
         of_heads = rescaled(of_heads, *self.scale)
         return list(map(ArcProbabilities, of_heads, of_heads * np.where(unnamed, 1, of_relations * (ids >= 0))))
 
+    def sides(self, text: TaggedText, names: Sequence[str]) -> Float[np.ndarray, "words names 2"]:
+        scorer, found = self._scorer(text, pooled=False), np.empty((text.words, len(names), 2), np.float32)
+        named = self._tensor(
+            np.array(list(map(relations.base, self.labels.relations)))[:, None] == np.array(names)
+        ).float()
+
+        def fill(rows: Rows) -> None:
+            arcs, labeller = scorer(rows)
+            scores, heads, probabilities = _likeliest(arcs[:, 1:], labeller)
+            before = heads > torch.arange(1, rows.shape[1] + 1, device=heads.device)[:, None]
+            weights = scores.exp()[..., None] * torch.stack([~before, before], -1)
+            found[rows] = torch.einsum("bwhr,bwhs->bwrs", probabilities @ named, weights).cpu().numpy()
+
+        in_batches(text, PARSING_BATCH_WORDS, fill, self.ensemble.first.device)
+        return found
+
     def recalibrated(self, probabilities: Probabilities, right: Bool[np.ndarray, " words"]) -> "UniversalParser":
         slope, offset = fitted_scale(probabilities, right)
         return replace(self, scale=(slope * self.scale[0], slope * self.scale[1] + offset))
@@ -280,6 +325,16 @@ class UniversalParser(TrainableParser, Scorer):
         attachments = AttachmentStatistics(**with_prefix("attachments/", arrays))
         slope, offset = metadata.get("scale", _UNSEEN_LANGUAGES)
         return cls(ensemble, metadata["treebanks"], contexts, attachments, scale=(slope, offset))
+
+
+def _likeliest(
+    arcs: Float[Tensor, "batch words size"], labeller: RelationScorer
+) -> tuple[
+    Float[Tensor, "batch words heads"], Int[Tensor, "batch words heads"], Float[Tensor, "batch words heads relations"]
+]:
+    """Each word's best heads besides the root: their scores, their places, and the probabilities of its relations."""
+    scores, places = arcs[..., 1:].topk(min(_LABELLED_HEADS, arcs.shape[1]))
+    return scores, places + 1, torch.stack([labeller(heads + 1) for heads in places.unbind(-1)], 2)
 
 
 def _picked(values: Float[Tensor, "batch words choices"], chosen: Int[Tensor, "batch words"]) -> Tensor:

@@ -160,6 +160,5 @@ def _parsability(trees: Trees, settings: Settings) -> float:
     """Appendix D of Wang & Eisner (2018): UAS on held-out trees of the training treebank itself."""
     shuffled = np.random.default_rng(0).permutation(len(trees))
     gold, rest = map(trees.select, np.split(shuffled, [max(1, int(_HELD_OUT_SHARE * len(trees)))]))
-    return Attachments.of(gold, PARSERS[settings.parser].train(TrainingSet(rest), settings).parse(gold.text)).totals()[
-        "uas"
-    ]
+    parser = PARSERS[settings.parser].train(TrainingSet(rest), settings).following(None)
+    return Attachments.of(gold, parser.parse(gold.text)).totals()["uas"]

@@ -108,7 +108,7 @@ def read_grid(config: PathLike, data: PathLike | None, options: Mapping[str, Any
     cells: list[Cell] = []
     for name, variant in (grid.variants or {"": {}}).items():
         # A grid compares reorderings, so it self-trains only where it is asked to.
-        values = merged({"self_train": False}, shared, options, variant or {})
+        values = merged({"self_train": False, "ud_rules": False}, shared, options, variant or {})
         conditions = checked(
             Conditions, {key: values.pop(key) for key in Conditions.model_fields if key in values}, file=config
         )

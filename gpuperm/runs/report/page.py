@@ -55,7 +55,7 @@ def _render(template: str, *, with_figures: bool = True, **values: Any) -> str:
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["number"] = lambda value, form=".1f": "–" if value is None else format(value, form)
     environment.filters["p"] = lambda value: "< 0.001" if value < 0.001 else f"{value:.3f}"
-    environment.globals |= {"tree_svg": lambda stored, colour: tree_svg(Drawable(**stored), colour), "version": VERSION}
+    environment.globals |= {"tree_svg": _drawn, "version": VERSION}
     if not with_figures:
         return environment.get_template(template).render(**values)
     # Imported here, so that a run with no source does not wait for matplotlib.
@@ -64,3 +64,7 @@ def _render(template: str, *, with_figures: bool = True, **values: Any) -> str:
     environment.filters["svg"] = figures.svg
     with figures.style():
         return environment.get_template(template).render(figures=figures, **values)
+
+
+def _drawn(stored: dict[str, Any], colour: str) -> str:
+    return tree_svg(Drawable(**{name: stored[name] for name in Drawable._fields if name in stored}), colour)

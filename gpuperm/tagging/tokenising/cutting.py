@@ -12,14 +12,20 @@ from gpuperm.readers.raw_text import Segments
 from gpuperm.readers.scanning.sanity import warn_of_lengths
 from gpuperm.tagging.tokenising.blocks import block_of, placed
 from gpuperm.tagging.tokenising.samples import Token
-from gpuperm.tagging.tokenising.sentences import Splitter, are_wrapped, unwrapped
+from gpuperm.tagging.tokenising.sentences import KnownSentences, Splitter, are_wrapped, unwrapped
 from gpuperm.tagging.tokenising.tokeniser import Tokeniser
 
 _SAMPLED_LINES = 300
 
 
 def cut(
-    segments: Segments, tokeniser: Tokeniser, splitter: Splitter, *, words: int, separately: bool = False
+    segments: Segments,
+    tokeniser: Tokeniser,
+    splitter: Splitter,
+    *,
+    words: int,
+    separately: bool = False,
+    known: KnownSentences | None = None,
 ) -> Iterator[Document]:
     """In pieces of about `words` words. Text that came cut into words stays as it is.
 
@@ -32,7 +38,7 @@ def cut(
         raise InputError("holds no sentences.", "Write one sentence or paragraph a line.", file=segments.name)
     if segments.ids and (empty := sum(not line.strip() for line in segments.lines) - len(segments.joined)):
         log.warning("%s: %d verses are empty and are left out.", segments.name, empty)
-    sentences, first = _sentences(segments, tokeniser, splitter, separately), True
+    sentences, first = _sentences(segments, tokeniser, splitter, separately, known), True
     while piece := list(_up_to(words, sentences)):
         lines, blocks, forms = zip(*piece, strict=True)
         document = Document(segments.name, untagged(forms), blocks)
@@ -50,7 +56,7 @@ def _up_to(words: int, sentences: Iterator[tuple[int, str, list[str]]]) -> Itera
 
 
 def _sentences(
-    segments: Segments, tokeniser: Tokeniser, splitter: Splitter, separately: bool
+    segments: Segments, tokeniser: Tokeniser, splitter: Splitter, separately: bool, known: KnownSentences | None
 ) -> Iterator[tuple[int, str, list[str]]]:
     """Each one's line, block and words. A verse stays whole, so that it can still be matched with its translation."""
     free, lines = not segments.ids and segments.layout != "lines", list(map(without_stray_marks, segments.lines))
@@ -72,6 +78,7 @@ def _sentences(
         splitting = paragraphs or (free and own.is_paragraph(found))
         cuts = own.cuts([token for token, _ in tokens]) if splitting else []
         split += bool(cuts)
+        cuts = known.cuts([token for token, _ in tokens], cuts) if known and free else cuts
         for first, end in pairwise([0, *cuts, len(tokens)]):
             count, forms = count + 1, [word for token, _ in tokens[first:end] for word in token.words]
             if len(forms) > limits.SENTENCE_WORDS:

@@ -1,13 +1,14 @@
 """Telling whether a file's lines are sentences, and finding the sentences where they are not."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 
 import numpy as np
 import regex
 
+from gpuperm.corpus.identity import spelling
 from gpuperm.corpus.treebank import TaggedText, sentences_of
 from gpuperm.tagging.tokenising.samples import Token
 
@@ -17,7 +18,7 @@ _STOP_AT_END = regex.compile(r"\p{Sentence_Terminal}[\p{Pe}\p{Pf}\p{Quotation_Ma
 _STOP_WITHIN = regex.compile(r"\p{Sentence_Terminal}\s")
 _STOP_AND_WORD = regex.compile(r" \p{Sentence_Terminal}+ \w")
 _FAR_LONGER, _OUTLIER, _WIDEST_PAGE = 2, 8, 160
-_USUAL_WORDS = 20
+_USUAL_WORDS, _OPENING = 20, 4
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,30 @@ class Splitter:
     def is_paragraph(self, tokens: Sequence[Token]) -> bool:
         """Even among lines that are sentences."""
         return len(tokens) > _OUTLIER * max(self.usual_words or 0, _USUAL_WORDS)
+
+
+class KnownSentences:
+    """Where a text has one of these, by its `spelling`, it is cut as a person has cut it."""
+
+    def __init__(self, spellings: Iterable[str] = ()) -> None:
+        self.by_opening = dict[str, list[str]]()
+        for own in sorted(set(spellings), key=len, reverse=True):
+            self.by_opening.setdefault(own[:_OPENING], []).append(own)
+
+    def cuts(self, tokens: Sequence[Token], cuts: list[int]) -> list[int]:
+        """A phrase inside a clause may be spelt like a whole sentence, so there must be a mark or a cut at each end."""
+        if not self.by_opening:
+            return cuts
+        parts = [spelling([token.form]) for token in tokens]
+        line, edges, found, done = "".join(parts), [0, *accumulate(map(len, parts))], {0, *cuts, len(tokens)}, 0
+        possible = {edges[at]: at for at in range(len(edges)) if at in found or not parts[at - 1][-1:].isalnum()}
+        for start, first in possible.items():
+            for own in self.by_opening.get(line[start : start + _OPENING], ()) if first >= done else ():
+                if start + len(own) in possible and line.startswith(own, start):
+                    done = possible[start + len(own)]
+                    found = found - {*range(first, done)} | {first, done}
+                    break
+        return sorted(found)[1:-1]
 
 
 def _closes(tokens: Sequence[Token], at: int) -> bool:

@@ -1,0 +1,67 @@
+"""Fitting the model of word order, on languages that neither the study network nor the scores have."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+from scipy.optimize import minimize
+
+from benchmarks import resources
+from gpuperm.base.progress import only_errors
+from gpuperm.corpus.columns import FEATURES, GLOSSES
+from gpuperm.corpus.relations import wholly_ud2
+from gpuperm.corpus.treebank import TaggedText
+from gpuperm.parsing.loading import scorer_for
+from gpuperm.pipeline import word_order
+from gpuperm.pipeline.job import Job
+
+OF_UD2 = (
+    "Afrikaans-AfriBooms Bokota-ChibErgIS Chukchi-HSE Hausa-SouthernAutogramm Ika-ChibErgIS Indonesian-GSD "
+    "Karelian-KKPP Kazakh-KTB Latvian-LVTB Low_Saxon-LSDC Persian-Seraji Slovak-SNK Tatar-NMCTT Telugu-MTG"
+)
+OF_UD1 = "Ancient_Greek-PROIEL Bulgarian-BTB Danish-DDT Estonian-EDT Gothic-PROIEL"
+_FEWEST = 20
+
+
+def _views(job: Job, data: Path, has: str) -> Iterator[tuple[Job, TaggedText]]:
+    """The text with its gold tags, with and without features, and as a run tags it."""
+    assert job.document
+    text = replace(job.document.text.without(GLOSSES), ud_version=2)
+    yield from ((job, own) for own in (text, text.without(FEATURES)))
+    with only_errors():
+        run = resources.prepared(job, [has], data)
+    yield run, run.raw
+
+
+def cases(data: Path, device: torch.device) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
+    """For each language and view: the gold counts, and the predictors."""
+    jobs = [*resources.jobs(data, device, OF_UD2), *resources.jobs(data, device, OF_UD1, ["ud1.2"])]
+    for at, job in enumerate(jobs):
+        assert job.own
+        gold = word_order.counts_in(wholly_ud2(job.own.trees), np.ones(job.own.text.words, bool))
+        for run, text in _views(job, data, ("tagged 100", "list 300")[at % 2]):
+            sides = scorer_for(run.start, run.settings).sides(text, word_order.RELATIONS)
+            yield job.settings.target_language, gold, *word_order.predictors(sides, text)
+
+
+def fitted(truth: np.ndarray, of_centre: np.ndarray, of_spread: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """By the likelihood of Laplace errors. The last is the half-width that holds nine cases in ten."""
+
+    def errors(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        centre, spread = np.split(weights, [of_centre.shape[1]])
+        missed = np.clip(of_centre @ centre, -np.pi / 4, np.pi / 4) - word_order.angle(truth)
+        return np.sqrt(missed**2 + 1e-4) * np.exp(-of_spread @ spread), of_spread @ spread
+
+    start = np.append(np.eye(of_centre.shape[1])[0], -2 * np.eye(of_spread.shape[1])[0])
+    weights = minimize(lambda own: np.sum(errors(own)) + 0.05 * (own - start) @ (own - start), start).x
+    return *np.split(weights, [of_centre.shape[1]]), float(np.quantile(errors(weights)[0], 0.9))
+
+
+def fit(data: Path, device: torch.device) -> None:
+    _, gold, of_centre, of_spread = map(np.array, zip(*cases(data, device), strict=True))
+    kept = gold.sum(-1) >= _FEWEST
+    centre, spread, half_width = fitted(gold[kept][:, 1] / gold[kept].sum(1), of_centre[kept], of_spread[kept])
+    print(f"from {kept.sum()} figures:\nCENTRE = {tuple(centre.round(2).tolist())}")
+    print(f"SPREAD = {tuple(spread.round(2).tolist())}\nHALF_WIDTH = {half_width:.2f}")

@@ -1,0 +1,1 @@
+"""Lemmas, features and language-specific tags, for words that have their universal tags."""

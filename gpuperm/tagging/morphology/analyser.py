@@ -1,0 +1,165 @@
+"""Learning LEMMA, FEATS and XPOS from whatever shows them, and filling them in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from jaxtyping import Bool
+
+from gpuperm.base.storage import Arrays, Metadata, with_prefix
+from gpuperm.corpus.blocks import XPOS, column_of
+from gpuperm.corpus.columns import ANALYSED, FEATURES, GLOSSES, LANGUAGE_TAGS, LEMMAS, PREDICTED
+from gpuperm.corpus.treebank import Document, TaggedText, Trees, intern, part_of
+from gpuperm.tagging.classifier import Templates
+from gpuperm.tagging.morphology.examples import Headwords, by_glosses, by_headwords
+from gpuperm.tagging.morphology.labeller import Labeller, Values, hashed, templates_of
+from gpuperm.tagging.morphology.lemmatiser import Lemmatiser
+
+Flags = Bool[np.ndarray, " words"]
+_MOST_WORDS = 50_000
+# Below this share of the words of the sentences that have any, values are taken to be rare, and not unfinished.
+_USUAL_SHARE = 0.25
+_ENOUGH_LEMMAS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Analyser:
+    """Each part is there only if something showed its column."""
+
+    features: Labeller | None = None
+    language_tags: Labeller | None = None
+    lemmatiser: Lemmatiser | None = None
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
+    @classmethod
+    def train(
+        cls,
+        sample: Document | None,
+        texts: Sequence[TaggedText] = (),
+        headwords: Headwords | None = None,
+        glossed: Document | None = None,
+        *,
+        seed: int = 0,
+    ) -> "Analyser":
+        """A person has tagged the `sample`. The tags of the other texts may be predicted."""
+        sample = sample and part_of(sample, _some(sample.text))
+        written = _plain(sample.text) if sample else None
+        features = cls.of_features(written, seed=seed).features if written else None
+        if glossed and not features:
+            of_glosses = _plain(glossed.text.select(_some(glossed.text)))
+            features = _labeller(of_glosses, of_glosses.values(FEATURES), seed, of_glosses.values(GLOSSES) != "_")
+        xpos = np.array(column_of(sample.blocks, XPOS) if sample else [], object)
+        language_tags = _labeller(written, xpos, seed, with_features=True) if written else None
+        found = cls(features, language_tags)
+        parts = [written] if written and LEMMAS in written.columns else []
+        if sum((own.values(LEMMAS) != "_").sum() for own in parts) < _ENOUGH_LEMMAS:
+            parts += found._lemmas_shown(texts, headwords, glossed, parts)
+        if not parts or not ((whole := TaggedText.join(parts[::-1])).values(LEMMAS) != "_").any():
+            return found
+        vocabulary = {form for own in (*texts, whole) for form in own.forms.tolist()}
+        return replace(
+            found, lemmatiser=Lemmatiser.train(whole, whole.values(LEMMAS), headwords or (), vocabulary, seed)
+        )
+
+    @classmethod
+    def of_features(cls, text: TaggedText, *, seed: int = 0) -> "Analyser":
+        """That a word is misspelt says nothing of the next one like it."""
+        ids, bundles = intern(text.values(FEATURES).tolist())
+        kept = ["|".join(pair for pair in own.split("|") if pair != "Typo=Yes") or "_" for own in bundles]
+        return cls(_labeller(text, np.array(kept, object)[ids], seed))
+
+    def _lemmas_shown(
+        self,
+        texts: Sequence[TaggedText],
+        headwords: Headwords | None,
+        glossed: Document | None,
+        given: list[TaggedText],
+    ) -> list[TaggedText]:
+        """A person's lemmas count before headwords, and those before the stems that glosses show."""
+        found = list[TaggedText]()
+        if headwords and texts:
+            text = _plain(self.filled((whole := TaggedText.join(texts)).select(_some(whole))))
+            found.append(text.with_column(LEMMAS, by_headwords(text, headwords)))
+        if glossed and not (headwords or given):
+            glossed = part_of(glossed, _some(glossed.text))
+            found.append(_plain(self.filled(glossed.text)).with_column(LEMMAS, by_glosses(glossed)))
+        taken = {form.lower() for own in given for form in own.forms[own.values(LEMMAS) != "_"].tolist()}
+        kept = (np.array([form.lower() not in taken for form in own.forms.tolist()]) for own in found)
+        return [
+            own.with_column(LEMMAS, np.where(new, own.values(LEMMAS), "_"))
+            for own, new in zip(found, kept, strict=True)
+        ]
+
+    def filled(self, text: TaggedText, given: Trees | None = None, *, every_gap: bool = False) -> TaggedText:
+        """Given values stand. A `_` for features is a value, unless its sentence has none or with `every_gap`."""
+        if not (self and text.words and text.has_forms):
+            return text
+        plain, features = _plain(text), text.values(FEATURES)
+        templates = templates_of(plain) if self.features or self.language_tags else ()
+        of_gloss = text.values(PREDICTED) & (text.values(GLOSSES) != "_")
+        is_given = (features != "_") & ~of_gloss
+        # The later parts of a word that is written in pieces have no lemma or features.
+        open_words = ~given.related("goeswith") if given else np.ones(text.words, bool)
+        unknown = open_words & ~(is_given if every_gap else _in_a_sentence_with(is_given, text))
+        if self.features and unknown.any():
+            found = self.features.predict(plain, templates)
+            both = np.flatnonzero(of_gloss & (features != "_"))
+            found[both] = list(map(_with_values_of, features[both], found[both]))
+            features = np.where(unknown, found, features)
+            text, plain = (own.with_column(FEATURES, features) for own in (text, plain))
+        if self.language_tags:
+            found = self.language_tags.predict(plain, _with_features(templates, plain))
+            text = text.with_column(LANGUAGE_TAGS, np.where(open_words, found, "_"))
+        if self.lemmatiser and (lacking := open_words & (text.values(LEMMAS) == "_")).any():
+            text = text.with_column(LEMMAS, np.where(lacking, self.lemmatiser.predict(plain), text.values(LEMMAS)))
+        return text.with_column(ANALYSED, np.ones(text.words, bool))
+
+    def state(self) -> tuple[Arrays, Metadata]:
+        states = {name: part.state() for name, part in vars(self).items() if part}
+        arrays = {f"{name}/{key}": array for name, (own, _) in states.items() for key, array in own.items()}
+        return arrays, {name: described for name, (_, described) in states.items()}
+
+    @classmethod
+    def restore(cls, arrays: Arrays, described: Metadata) -> "Analyser":
+        def labeller(name: str) -> Labeller | None:
+            return Labeller.restore(with_prefix(f"{name}/", arrays), described[name]) if name in described else None
+
+        stored = described.get("lemmatiser")
+        lemmatiser = Lemmatiser.restore(with_prefix("lemmatiser/", arrays), stored) if stored else None
+        return cls(labeller("features"), labeller("language_tags"), lemmatiser)
+
+
+def _some(text: TaggedText) -> np.ndarray:
+    return text.sample(_MOST_WORDS, np.random.default_rng(0))
+
+
+def _plain(text: TaggedText) -> TaggedText:
+    return text.as_written().without_evidence()
+
+
+def _in_a_sentence_with(words: Flags, text: TaggedText) -> Flags:
+    return (np.bincount(text.sentence_of[words], minlength=len(text)) > 0)[text.sentence_of]
+
+
+def _with_features(templates: Templates, text: TaggedText) -> Templates:
+    return [*templates, *[(hashed(text.values(FEATURES)),)] * 2]
+
+
+def _labeller(
+    text: TaggedText, values: Values, seed: int, given: Flags | None = None, *, with_features: bool = False
+) -> Labeller | None:
+    if not (has := values != "_").any():
+        return None
+    if given is None:
+        given = _in_a_sentence_with(has, text)
+        given |= has[given].mean() < _USUAL_SHARE
+    templates = templates_of(text)
+    return Labeller.train(text, _with_features(templates, text) if with_features else templates, values, given, seed)
+
+
+def _with_values_of(glossed: str, predicted: str) -> str:
+    """What the gloss says of each feature stands."""
+    pairs = dict(own.partition("=")[::2] for own in (*predicted.split("|"), *glossed.split("|")) if own != "_")
+    return "|".join(f"{name}={pairs[name]}" for name in sorted(pairs, key=str.lower))
