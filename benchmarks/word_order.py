@@ -41,7 +41,7 @@ def cases(data: Path, device: torch.device) -> Iterator[tuple[str, np.ndarray, n
     for at, job in enumerate(jobs):
         assert job.own
         gold = word_order.counts_in(wholly_ud2(job.own.trees), np.ones(job.own.text.words, bool))
-        for run, text in _views(job, data, ("tagged 100", "list 300")[at % 2]):
+        for run, text in _views(job, data, "tagged 100" if at % 2 and len(job.own.text) > 300 else "list 300"):
             sides = scorer_for(run.start, run.settings).sides(text, word_order.RELATIONS)
             yield job.settings.target_language, gold, *word_order.predictors(sides, text)
 

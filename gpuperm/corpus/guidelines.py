@@ -76,7 +76,7 @@ def are_ud2(names: Sequence[str], text: TaggedText) -> bool:
     return known > 0 and known >= _UD_SHARE * len(bases) and "dobj" not in bases and is_universal(text.tagset)
 
 
-class Constraints(NamedTuple):
+class WordRules(NamedTuple):
     """The rules as they bear on the words of a text. See `kernels.cpu.constrained`."""
 
     words: Int[np.ndarray, "words 6"]
@@ -137,7 +137,7 @@ class Guidelines:
         )
         return cls(frozenset(usual))
 
-    def constraints(self, text: TaggedText, given: Trees | None = None) -> Constraints:
+    def constraints(self, text: TaggedText, given: Trees | None = None) -> WordRules:
         """What is `given` stands, even against the rules."""
         text = text.as_written()
         tags, marks = indices_in(_tags_as_used(text).tolist(), _TAGS), text.tagged("PUNCT")
@@ -151,7 +151,7 @@ class Guidelines:
         kinds = text.tagged("NOUN", "PROPN", "PRON") + 2 * _has(text, "Poss=Yes")
         words = np.column_stack([before, after, below, negates * mask_of(["advmod"]), kinds, np.full(text.words, -1)])
         single = np.array([mask_of(own) for rule, own in _SINGLE.items() if rule not in self.waived], np.int64)
-        return Constraints(_holding(words, given, is_mark, single) if given else words, self._under, single)
+        return WordRules(_holding(words, given, is_mark, single) if given else words, self._under, single)
 
     @cached_property
     def _by_tag(self) -> Int[np.ndarray, " tags+1"]:

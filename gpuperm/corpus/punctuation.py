@@ -15,10 +15,15 @@ from gpuperm.corpus.treebank import Trees, intern
 Words = Int[np.ndarray, " marks"]
 """For each mark an index into the flat arrays, or -1."""
 CROSSING, FINAL = "marks that cross arcs", "final marks below the root"
+DEPARTURES = (
+    "paired marks apart", "marks away from the next conjunct", "marks outside the phrase that they set off",
+    "initial marks below the root", FINAL,
+)  # fmt: skip
+"""From the guidelines. The validator checks only that marks do not cross."""
 _BRACKETS, _QUOTES = ("Ps", "Pe"), ("Pi", "Pf")
 
 
-class Marks:
+class Punctuation:
     """The marks of some trees, and the phrases beside each."""
 
     def __init__(self, trees: Trees) -> None:
@@ -73,7 +78,7 @@ class Marks:
         return found
 
     def prescribed(self) -> dict[str, Words]:
-        """The heads by each rule, where it applies. The keys name a departure from it, and no two rules overlap."""
+        """The heads by each rule, where it applies. No two rules overlap."""
         enclosed, conjuncts = self._enclosed(), without_subtypes(self.trees).related("conj")
         free = ~self._is_paired
         conjunct = self._highest(self.first, conjuncts & ~self.trees.precedes_head)[self.right]
@@ -81,13 +86,11 @@ class Marks:
         inner = free & (self.left >= 0) & (self.right >= 0) & (conjunct < 0)
         at_edge = (self.last[heads] == self.left) | (self.first[heads] == self.right)
         phrase = np.where(at_edge, heads, np.where(heads > self.at, self.before, self.after))
-        return {
-            "paired marks apart": enclosed,
-            "marks away from the next conjunct": np.where(free, conjunct, -1),
-            "marks outside the phrase that they set off": np.where(inner, phrase, -1),
-            "initial marks below the root": np.where(free & (self.left < 0), self.after, -1),
-            FINAL: np.where(free & (self.right < 0), self.before, -1),
-        }
+        edges = (
+            np.where(free & (word < 0), top, -1) for word, top in ((self.left, self.after), (self.right, self.before))
+        )
+        found = enclosed, np.where(free, conjunct, -1), np.where(inner, phrase, -1), *edges
+        return dict(zip(DEPARTURES, found, strict=True))
 
 
 def are_paired(forms: np.ndarray) -> Bool[np.ndarray, " forms"]:
@@ -104,7 +107,7 @@ def _pair_kind(form: str) -> str:
 
 def departures(trees: Trees) -> dict[str, tuple[int, int]]:
     """For each rule: how many marks of the whole trees depart from it, and to how many it applies."""
-    if not (len(whole := np.flatnonzero(trees.whole)) and len((marks := Marks(trees.select(whole))).at)):
+    if not (len(whole := np.flatnonzero(trees.whole)) and len((marks := Punctuation(trees.select(whole))).at)):
         return {}
     heads = marks.trees.parents[marks.at]
     found = {rule: (own[own >= 0] != heads[own >= 0]) for rule, own in marks.prescribed().items()}
@@ -114,7 +117,7 @@ def departures(trees: Trees) -> dict[str, tuple[int, int]]:
 
 def with_marks_placed(trees: Trees, waived: Collection[str], settled: Bool[np.ndarray, " words"]) -> Trees:
     """Each mark that is not `settled` takes the first of its possible heads with which it crosses no arc."""
-    if not len((marks := Marks(trees)).at):
+    if not len((marks := Punctuation(trees)).at):
         return trees
     own = trees.parents[marks.at]
     wanted = np.max([np.full_like(own, -1), *(to for rule, to in marks.prescribed().items() if rule not in waived)], 0)

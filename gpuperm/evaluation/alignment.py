@@ -65,9 +65,10 @@ class Alignment:
         if ours != theirs and not found.has_same_words:
             at = next((at for at, pair in enumerate(zip(ours, theirs, strict=False)) if len(set(pair)) > 1), None)
             remedy = "Score a parse of the gold file, or of its very text."
-            if at is None:
+            if at is None and len(system.text) != len(gold.text):
                 cause = f"has {len(system.text):,} sentences, but the gold file has {len(gold.text):,}"
                 raise InputError(f"{cause}, and one text ends before the other.", remedy, file=system.name)
+            at = min(len(ours), len(theirs)) if at is None else at
             number = found.system.sentences_at(np.array([[at, at]]))[0] + 1
             cause = f"sentence {number} does not have the gold file's words or its text: {theirs[at : at + 15]!r}"
             raise InputError(f"{cause} stands for {ours[at : at + 15]!r}.", remedy, file=system.name)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from gpuperm.corpus.guidelines import RELATIONS, Constraints, Guidelines, relation_ids
+from gpuperm.corpus.guidelines import RELATIONS, Guidelines, WordRules, relation_ids
 from gpuperm.corpus.punctuation import FINAL, are_paired, with_marks_placed
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.kernels.cpu.constrained import FORBIDDEN, best_valid_trees
@@ -16,7 +16,7 @@ from gpuperm.kernels.cpu.constrained import FORBIDDEN, best_valid_trees
 Rows = Int[np.ndarray, "batch words"]
 _ALWAYS_POSSIBLE, _UNLIKELY = ("dep", "punct"), 1e-6
 # For a parser without arc scores, in log odds: leaving its own head, and more so for one that is not next above that.
-_ANOTHER_HEAD, _FARTHER_HEAD = 4.0, 2.0
+_ANOTHER_HEAD, _FARTHER_HEAD = 10.0, 2.0
 
 
 class Alternatives(NamedTuple):
@@ -42,7 +42,7 @@ def arcs_near(trees: Trees, sentence: int) -> Float[np.ndarray, "size size"]:
 class Decoder:
     """For one text, and a parser with the relations `names`."""
 
-    constraints: Constraints
+    constraints: WordRules
     names: Sequence[str]
     crossing: bool
     closing: Bool[np.ndarray, " words"]

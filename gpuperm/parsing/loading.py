@@ -10,6 +10,7 @@ from gpuperm.base.reading import PathLike
 from gpuperm.base.settings import Settings
 from gpuperm.base.storage import Arrays, Metadata, model_file, with_prefix
 from gpuperm.corpus.guidelines import Guidelines
+from gpuperm.corpus.punctuation import DEPARTURES
 from gpuperm.parsing import BUILTIN_KIND, PARSERS
 from gpuperm.parsing.migration import upgraded
 from gpuperm.parsing.parser import PARSER_FILE, PARSER_FORMAT, Labels, Parser, Scorer
@@ -60,5 +61,7 @@ def restored(arrays: Arrays, metadata: Metadata, device: str, version: int = PAR
             Labels(**metadata["labels"]), arrays, metadata, choose_device(device)
         )
     parser.annotated = annotated
-    parser.guidelines = Guidelines(frozenset(metadata.get("conventions", ())), bool(metadata.get("crossing")))
+    # Earlier releases stored no conventions. A parser of the user's trees has learned theirs for punctuation.
+    waived = metadata.get("conventions", DEPARTURES if len(annotated) else ())
+    parser.guidelines = Guidelines(frozenset(waived), bool(metadata.get("crossing")))
     return parser

@@ -201,7 +201,7 @@ class Parser(ABC):
     def described_state(self) -> tuple[Arrays, Metadata]:
         arrays, metadata = self.state()
         arrays |= {"annotated": self.annotated} if len(self.annotated) else {}
-        if self.guidelines and self.guidelines != Guidelines():
+        if self.guidelines and (len(self.annotated) or self.guidelines != Guidelines()):
             metadata |= {"conventions": sorted(self.guidelines.waived), "crossing": self.guidelines.crossing}
         return arrays, metadata | {"kind": self.kind, "labels": asdict(self.labels)}
 

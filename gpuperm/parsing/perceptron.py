@@ -25,7 +25,7 @@ from gpuperm.tagging import classifier
 _EXPLORATION = 0.9
 _LABEL_EPOCHS = 3
 _FEWEST_EPOCHS = 3
-_TEMPERATURE = 2.0
+_TEMPERATURE = 4.0
 """Divides the scores of the relations, to read them as log odds."""
 _ROWS_FOR_TAGS, _ROWS_FOR_WORDS = 2**19, 2**22
 

@@ -32,14 +32,14 @@ _DISTINCTIVE_WORDS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Parsed:
+class ParsedText:
     treebank: Treebank
     given: Bool[np.ndarray, " words"]
     """The words whose heads are a person's."""
     replaced: Replaced = field(default_factory=Replaced)
 
     @classmethod
-    def by(cls, pipeline: Pipeline, document: Document, sentences: np.ndarray | None = None) -> "Parsed":
+    def by(cls, pipeline: Pipeline, document: Document, sentences: np.ndarray | None = None) -> "ParsedText":
         """The whole text is parsed even for some `sentences`, since each tells the parser something of the others."""
         found = pipeline.run(Annotation(document.text), Layer.TREES)
         assert found.trees
@@ -51,13 +51,13 @@ class Parsed:
         return cls(treebank, np.zeros(trees.text.words, bool), total([counts for _, counts in written]))
 
     @classmethod
-    def join(cls, parts: Sequence["Parsed"]) -> "Parsed":
+    def join(cls, parts: Sequence["ParsedText"]) -> "ParsedText":
         trees = Trees.join([own.treebank.trees for own in parts])
         whole = Treebank(parts[0].treebank.name, trees.text, [*chain(*(own.treebank.blocks for own in parts))], trees)
         return cls(whole, np.concatenate([own.given for own in parts]))
 
-    def select(self, sentences: np.ndarray) -> "Parsed":
-        return Parsed(part_of(self.treebank, sentences), self.given[self.treebank.text.words_of(sentences)])
+    def select(self, sentences: np.ndarray) -> "ParsedText":
+        return ParsedText(part_of(self.treebank, sentences), self.given[self.treebank.text.words_of(sentences)])
 
     def marked_blocks(self) -> Iterator[str]:
         text = self.treebank.text
@@ -79,20 +79,20 @@ class Corpus:
         return places_of(self.target, self.own) if self.target and self.own else []
 
     @cached_property
-    def parsed_target(self) -> Parsed | None:
+    def parsed_target(self) -> ParsedText | None:
         """Where the user has annotated a sentence, that stands."""
         if not self.target:
             return None
         target = with_tags_written(self.target, self.pipeline.tagged(self.target.text))
         rest = np.setdiff1d(np.arange(len(target.text)), [place.target for place in self.places]).astype(np.int64)
-        found = Parsed.by(self.pipeline, target, rest)
+        found = ParsedText.by(self.pipeline, target, rest)
         if not (self.own and self.places):
             return found
         whole, given = with_own_sentences(found.treebank, rest.tolist(), target, self.own, self.places, self.pipeline)
-        return Parsed(whole, given, found.replaced)
+        return ParsedText(whole, given, found.replaced)
 
     @cached_property
-    def _annotated(self) -> list[Parsed]:
+    def _annotated(self) -> list[ParsedText]:
         """The user's trees that the target lacks, and the target."""
         found = list(filter(None, [self.parsed_target]))
         if self.own:
@@ -100,12 +100,12 @@ class Corpus:
             outside = {block: at for at, block in enumerate(self.own.blocks) if block not in placed}
             if outside:
                 mine = part_of(self.own, np.array(sorted(outside.values())))
-                found.insert(0, Parsed(*completed_sentences(mine, self.pipeline)))
+                found.insert(0, ParsedText(*completed_sentences(mine, self.pipeline)))
         return found
 
-    def pieces(self) -> Iterator[Parsed]:
+    def pieces(self) -> Iterator[ParsedText]:
         """An annotated sentence that the raw text has too stands in its place there. The others come first."""
-        annotated = Parsed.join(self._annotated) if self._annotated else None
+        annotated = ParsedText.join(self._annotated) if self._annotated else None
         blocks = list(annotated.treebank.blocks) if annotated else []
         spellings = [spelling(surface_forms(block)) for block in blocks] if self.raw else []
         raw = self._cut(spellings, annotated)
@@ -124,16 +124,16 @@ class Corpus:
             theirs, ours, parts = [at for at in piece if at not in moved], [at for at in piece if at in moved], []
             if theirs:
                 text = raw.text.select(np.array(theirs))
-                parts.append(Parsed.by(self.pipeline, Document(raw.name, text, [next(others) for _ in theirs])))
+                parts.append(ParsedText.by(self.pipeline, Document(raw.name, text, [next(others) for _ in theirs])))
             if annotated and ours:
                 parts.append(annotated.select(np.array([moved[at] for at in ours])))
-            yield Parsed.join(parts).select(np.argsort([*theirs, *ours]))
+            yield ParsedText.join(parts).select(np.argsort([*theirs, *ours]))
 
-    def lines(self, pieces: Iterator[Parsed]) -> Iterator[str]:
+    def lines(self, pieces: Iterator[ParsedText]) -> Iterator[str]:
         given = [*(own.treebank for own in self._annotated), *filter(None, (own.words for own in self.raw))]
-        return as_one_file(chain.from_iterable(map(Parsed.marked_blocks, pieces)), given)
+        return as_one_file(chain.from_iterable(map(ParsedText.marked_blocks, pieces)), given)
 
-    def _cut(self, spellings: Sequence[str], annotated: Parsed | None) -> Document | None:
+    def _cut(self, spellings: Sequence[str], annotated: ParsedText | None) -> Document | None:
         if not (self.raw and self.pipeline.can_tag and self.pipeline.parser):
             return None
         lengths = annotated.treebank.text.lengths if annotated else ()

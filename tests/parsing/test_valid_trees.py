@@ -130,7 +130,7 @@ def test_marks_go_where_the_guidelines_say(words, heads):
 def test_every_kind_of_parser_keeps_its_better_subject(kind):
     single = "b/NOUN/2/nsubj c/VERB/0/root ./PUNCT/2/punct"
     trees = trees_of(*[TWO_SUBJECTS] * 6, *[single] * 3, TWO_SUBJECTS.replace("nsubj", "obl", 1))
-    options = Settings(neural={"epochs": 2, "hidden": 16, "learning_rate": 0.02})
+    options = Settings(neural={"epochs": 4, "hidden": 16, "dropout": 0, "learning_rate": 0.02})
     parser = PARSERS["neural" if kind == "neural" else "perceptron"].train(TrainingSet(trees), options)
     parser, text = Committee([parser, parser], [1, 2]) if kind == "committee" else parser, trees_of(TWO_SUBJECTS).text
     free, valid = parser.following(None).parse(text), parser.parse(text)
@@ -147,7 +147,7 @@ def test_conventions_are_what_the_trees_do_often():
 
 
 @pytest.mark.parametrize(
-    "words", [TWO_SUBJECTS, "is/AUX/0/root a/NOUN/1/subj b/NOUN/1/subj c/NOUN/1/comp:obj ./PUNCT/4/mod"]
+    "words", [TWO_SUBJECTS, "is/AUX/0/root a/NOUN/1/subj b/NOUN/1/subj c/NOUN/1/comp ./PUNCT/4/mod"]
 )
 def test_a_treebanks_conventions_and_other_schemes_are_stored_and_followed(tmp_path, words):
     (tmp_path / "train.conllu").write_text("".join(sentence(words, f"s{at}") for at in range(5)))
@@ -196,7 +196,7 @@ def test_arcs_may_cross_only_if_that_measures_better():
 
 def test_stored_and_built_in_parsers_write_valid_trees(tmp_path, data):
     """The text is Latvian. The stored parser is one of the first release."""
-    text = (data / "ud2/UD_Latvian-LVTB").glob("*test*")
+    text = (data / "ud2/UD_Latvian-LVTB").glob("*.conllu*")
     blocks = gpuperm.load()._model.document(next(text)).blocks[:120]
     (tmp_path / "in.conllu").write_text(re.sub(r"(?m)^\d+\.\d+\t.*\n", "", "\n\n".join(blocks) + "\n\n"))
     written = {}

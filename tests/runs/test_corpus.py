@@ -11,7 +11,7 @@ import pytest
 import gpuperm
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.pipeline import word_order
-from gpuperm.pipeline.corpus import Parsed
+from gpuperm.pipeline.corpus import ParsedText
 from gpuperm.runs.report.corpus_data import _described
 from gpuperm.runs.report.page import _render
 from gpuperm.tagging.tokenising.samples import Token
@@ -35,12 +35,12 @@ def without(own, *columns):
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("corpus")
     begun = block("kar", "mal", "begun").replace("\t2\tobj", "\t_\t_")
-    translated = block("tol", "pin", "tagged").replace("# text", "# translation = <b>It works</b>\n# text")
+    translated = block("tol", "zuv", "tagged").replace("# text", "# translation = <b>It works</b>\n# text")
     (folder / "trees.conllu").write_text(toy(20) + begun)
     (folder / "tagged.conllu").write_text(
         without(translated + block(STEMS[0], STEMS[0], "s0", past=True), 2, 4, 5, 6, 7)
     )
-    lines = [text_of(block(noun, "mir", plural=True)) for noun in STEMS[20:]]
+    lines = [text_of(block(noun, "wux", plural=True)) for noun in STEMS[20:]]
     lines[3] += " " + text_of(toy(2).split("\n\n")[1])
     (folder / "story.txt").write_text("\n".join([*lines, lines[0], f"{HEBREW} {HEBREW} ."]))
     options = {"trees": folder / "trees.conllu", "monolingual": folder / "story.txt", "own_trees": {"folds": 1}}
@@ -70,13 +70,13 @@ def test_every_column_is_filled_everywhere(run, tmp_path):
         return [[word[name] for name in ("lemma", "upos", "xpos", "feats")] for word in own]
 
     corpus = {own.metadata["sent_id"]: own for own in conllu.parse((run / "corpus.conllu").read_text())}
-    assert columns(corpus["tagged"]) == columns(conllu.parse(block("tol", "pin"))[0])
-    wanted = conllu.parse(block(STEMS[20], "mir", plural=True))[0]
+    assert columns(corpus["tagged"]) == columns(conllu.parse(block("tol", "zuv"))[0])
+    wanted = conllu.parse(block(STEMS[20], "wux", plural=True))[0]
     assert columns(corpus["story-1"]) == columns(wanted) == columns(gpuperm.load(run)(wanted.metadata["text"])[0])
     (tmp_path / "in.txt").write_text(wanted.metadata["text"])
     gpuperm.tag(tmp_path / "in.txt", tmp_path / "tagged", model=run / "parser")
     assert columns(conllu.parse((tmp_path / "tagged").read_text())[0]) == columns(wanted)
-    gaps = block(STEMS[20], "mir", plural=True).replace("Number=Plur|Tense=Pres", "_").replace("miren", "mine")
+    gaps = block(STEMS[20], "wux", plural=True).replace("Number=Plur|Tense=Pres", "_").replace("wuxen", "mine")
     found = [gpuperm.load(run)(conllu.parse(gaps), keep=keep)[0][1] for keep in (False, True)]
     assert [(own["lemma"], own["feats"]) for own in found] == [("mine", None), ("mine", wanted[1]["feats"])]
 
@@ -96,7 +96,7 @@ def test_word_order_has_counts_intervals_and_examples_that_are_shown_once(run):
 
 def test_the_report_names_its_sentences_and_keeps_their_direction(run):
     hebrew = block(HEBREW, HEBREW, "<id>").replace("Ada", HEBREW).replace("\t_\n", "\tGloss=peace\n")
-    sample = _described(Parsed(treebank_of("# text_en = <b>x</b>\n" + hebrew), np.zeros(4, bool)), 0)
+    sample = _described(ParsedText(treebank_of("# text_en = <b>x</b>\n" + hebrew), np.zeros(4, bool)), 0)
     described = json.loads((run / "run.json").read_text())
     described["parsed"], described["word_order"][0]["examples"]["after"] = [sample], [sample | {"dependent": 2}]
     page = _render("pair.html", run=described, with_figures=False)

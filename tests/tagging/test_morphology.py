@@ -49,10 +49,10 @@ def test_new_words_go_by_their_affixes_and_their_context(analyser):
 
 
 def test_given_values_stand_and_a_blank_among_features_is_a_value(analyser):
-    text = treebank_of(block("kar", "tol")).text
+    text = treebank_of(block("kar", "zuv")).text
     text = text.with_column(LEMMAS, np.array(["mine", "_", "_", "_"], object))
     text = text.with_column(FEATURES, np.array(["Case=Erg", "_", "_", "_"], object))
-    assert analyser.filled(text).values(LEMMAS).tolist() == ["mine", "tolen", "Ada", "."]
+    assert analyser.filled(text).values(LEMMAS).tolist() == ["mine", "zuven", "Ada", "."]
     assert analyser.filled(text).values(FEATURES).tolist() == ["Case=Erg", "_", "_", "_"]
     assert analyser.filled(text, every_gap=True).values(FEATURES)[:2].tolist() == ["Case=Erg", "Number=Sing|Tense=Pres"]
 

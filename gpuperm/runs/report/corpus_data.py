@@ -20,7 +20,7 @@ from gpuperm.drawing.tree import Drawable
 from gpuperm.parsing.loading import scorer_for
 from gpuperm.parsing.parser import Scorer
 from gpuperm.pipeline import word_order
-from gpuperm.pipeline.corpus import Parsed
+from gpuperm.pipeline.corpus import ParsedText
 from gpuperm.pipeline.job import Job
 from gpuperm.runs.report.pair_data import drawable
 
@@ -35,9 +35,9 @@ class Survey:
 
     def __init__(self) -> None:
         self.counts = np.zeros((2, len(word_order.RELATIONS), 2), np.int64)
-        self.parts, self.taken = list[tuple[Parsed, int]](), set[int]()
+        self.parts, self.taken = list[tuple[ParsedText, int]](), set[int]()
 
-    def noted(self, piece: Parsed) -> Parsed:
+    def noted(self, piece: ParsedText) -> ParsedText:
         trees = piece.treebank.trees
         self.counts += [word_order.counts_in(trees, among) for among in (piece.given, ~piece.given)]
         self.parts.append((_sampled(piece, word_order.SAMPLED_WORDS), trees.text.words))
@@ -45,13 +45,13 @@ class Survey:
 
     def shown(self, pipeline: Pipeline, job: Job) -> Row:
         words = sum(size for _, size in self.parts)
-        some = Parsed.join([_sampled(part, word_order.SAMPLED_WORDS * size // words) for part, size in self.parts])
+        some = ParsedText.join([_sampled(part, word_order.SAMPLED_WORDS * size // words) for part, size in self.parts])
         some = some.select(np.flatnonzero(some.treebank.trees.whole))
         if not some.treebank.blocks:
             return {"parsed": [], "word_order": []}
         return {"parsed": self._samples(pipeline, some), "word_order": list(self._word_order(job, some))}
 
-    def _chosen(self, part: Parsed, ranked: np.ndarray, count: int) -> Iterator[int]:
+    def _chosen(self, part: ParsedText, ranked: np.ndarray, count: int) -> Iterator[int]:
         """The places in `ranked` of the first sentences that have not been shown."""
         text, found = part.treebank.text, 0
         for at, sentence in enumerate(ranked.tolist()):
@@ -64,7 +64,7 @@ class Survey:
                     found += 1
                     yield at
 
-    def _samples(self, pipeline: Pipeline, part: Parsed) -> list[Row]:
+    def _samples(self, pipeline: Pipeline, part: ParsedText) -> list[Row]:
         """Sentences of a readable length, first those that have no head given by the user."""
         text = part.treebank.text
         begun = np.bincount(text.sentence_of[part.given], minlength=len(text)) > 0
@@ -81,7 +81,7 @@ class Survey:
                 sample["chances"] = own.tolist()
         return samples
 
-    def _word_order(self, job: Job, part: Parsed) -> Iterator[Row]:
+    def _word_order(self, job: Job, part: ParsedText) -> Iterator[Row]:
         trees = without_subtypes(as_ud2(part.treebank.trees))
         text, sides = trees.text, None
         if are_ud2(trees.relation_names, text) and not part.given.all():
@@ -109,11 +109,11 @@ def _untuned(job: Job) -> Scorer:
     return scorer_for(job.start, only(job.settings, {"device", "universal.network"}))
 
 
-def _sampled(part: Parsed, words: int) -> Parsed:
+def _sampled(part: ParsedText, words: int) -> ParsedText:
     return part.select(part.treebank.text.sample(words, np.random.default_rng(0)))
 
 
-def _described(part: Parsed, sentence: int) -> Row:
+def _described(part: ParsedText, sentence: int) -> Row:
     block, found = part.treebank.blocks[sentence], drawable(part.treebank.trees.select(np.array([sentence])))
     return found | {
         "glosses": list(Drawable.of_rows(word_rows(block)).glosses),

@@ -44,7 +44,7 @@ class Edit(NamedTuple):
         return self.new_start + form[len(self.old_start) : len(form) - len(self.old_end)] + self.new_end
 
 
-class Word(NamedTuple):
+class WordType(NamedTuple):
     form: str
     """In lower case."""
     tag: str
@@ -56,9 +56,9 @@ def lowered(form: str) -> str:
     return form.replace("İ", "i").lower()
 
 
-def _words(text: TaggedText) -> list[Word]:
+def _words(text: TaggedText) -> list[WordType]:
     tags = np.array(text.tagset, object)[text.tags].tolist()
-    return list(map(Word, map(lowered, text.forms.tolist()), tags, text.values(FEATURES).tolist()))
+    return list(map(WordType, map(lowered, text.forms.tolist()), tags, text.values(FEATURES).tolist()))
 
 
 def _keys(words: Iterable[str]) -> Hashes:
@@ -102,7 +102,7 @@ class Lemmatiser:
     ) -> "Lemmatiser":
         """From the words whose `lemmas` are not `_`."""
         votes, capitals = (defaultdict[str, Counter[str]](Counter) for _ in range(2))
-        examples = dict[Word, str]()
+        examples = dict[WordType, str]()
         rows = zip(_words(text), text.forms.tolist(), lemmas.tolist(), (text.positions == 0).tolist(), strict=True)
         for word, form, lemma, is_first in (row for row in rows if row[2] != "_" and len(row[1]) <= _LONGEST_WORD):
             for key in _capital_keys(form, word.tag, is_first) if form != word.form else ():
@@ -131,7 +131,7 @@ class Lemmatiser:
         )  # fmt: skip
         return replace(blank, lemmas=np.unique(seen), weights=blank._trained(examples, seed))
 
-    def _trained(self, examples: dict[Word, str], seed: int) -> Weights:
+    def _trained(self, examples: dict[WordType, str], seed: int) -> Weights:
         """New words are mostly rare ones, so each different word counts once."""
         words = list(examples)[-_MOST_RANKED:]
         choices, candidates = self._choices(words, [examples[word] for word in words])
@@ -178,7 +178,7 @@ class Lemmatiser:
                     found[tag][side].setdefault(old, {})[new] = numbers.setdefault((side, old, new), len(numbers))
         return found, {edit: len(numbers) + at for at, edit in enumerate(self.edits)}
 
-    def _candidates(self, word: Word) -> dict[str, tuple[int, int, int, int]]:
+    def _candidates(self, word: WordType) -> dict[str, tuple[int, int, int, int]]:
         """Each lemma's numbers, and the length of its stem. The changes at the two ends combine freely."""
         (of_tags, whole), form, found = self._sides, word.form, dict[str, tuple[int, int, int, int]]()
         if word.tag not in of_tags or len(form) > _LONGEST_WORD:
@@ -194,7 +194,7 @@ class Lemmatiser:
                         found.setdefault(lemma.strip() or form, (start, end, edit, last - first))
         return found
 
-    def _choices(self, words: Sequence[Word], gold: Sequence[str] = ()) -> tuple[Choices, list[str]]:
+    def _choices(self, words: Sequence[WordType], gold: Sequence[str] = ()) -> tuple[Choices, list[str]]:
         """In training, a `gold` lemma counts as known only if another word has it."""
         found = list(map(self._candidates, words))
         offsets, lemmas = offsets_of(list(map(len, found))), [lemma for own in found for lemma in own]
