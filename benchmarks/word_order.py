@@ -43,7 +43,7 @@ def cases(data: Path, device: torch.device) -> Iterator[tuple[str, np.ndarray, n
         gold = word_order.counts_in(wholly_ud2(job.own.trees), np.ones(job.own.text.words, bool))
         for run, text in _views(job, data, "tagged 100" if at % 2 and len(job.own.text) > 300 else "list 300"):
             sides = scorer_for(run.start, run.settings).sides(text, word_order.RELATIONS)
-            yield job.settings.target_language, gold, *word_order.predictors(sides, text)
+            yield job.settings.target_language, gold, *word_order.predictors(sides)
 
 
 def fitted(truth: np.ndarray, of_centre: np.ndarray, of_spread: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:

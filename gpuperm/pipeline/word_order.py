@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from gpuperm.corpus.columns import PREDICTED
 from gpuperm.corpus.relations import as_ud2, without_subtypes
-from gpuperm.corpus.treebank import TaggedText, Trees
+from gpuperm.corpus.treebank import Trees
 from gpuperm.corpus.wording import RELATION_WORDING
 from gpuperm.evaluation.significance import wilson_interval
 
@@ -21,9 +20,9 @@ Sides = Float[np.ndarray, "words relations 2"]
 """The probability that a word has each of RELATIONS, after its head and before it."""
 SAMPLED_WORDS, _FEWEST, _LEAST_EXPECTED = 10_000, 10, 3
 # Printed by the benchmark word-order-fit: the weights of `predictors` in the angle, and in the log of its error.
-CENTRE = (0.5, 0.7, 0.0)
-SPREAD = (-2.5, 0.0, 0.0, 0.0, 0.0, 0.0)
-HALF_WIDTH = 2.3
+CENTRE = (0.37, 0.49, 0.32)
+SPREAD = (-2.38, 2.2, -0.48, 2.83)
+HALF_WIDTH = 2.14
 """Of a 90% interval, in those errors."""
 _Z = 1.645
 
@@ -54,19 +53,15 @@ def share_of(angles: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]
     return np.sin(np.clip(angles + np.pi / 4, 0, np.pi / 2)) ** 2
 
 
-def predictors(
-    sides: Sides, text: TaggedText
-) -> tuple[Float[np.ndarray, "relations 3"], Float[np.ndarray, "relations 6"]]:
+def predictors(sides: Sides) -> tuple[Float[np.ndarray, "relations 3"], Float[np.ndarray, "relations 4"]]:
     """Of each relation's true angle, and of how far off that may be."""
     flat = sides.reshape(len(sides), -1)
-    chosen = np.eye(flat.shape[1], dtype=bool)[flat.argmax(1)] & (flat.max(1) > 1 - flat.sum(1))[:, None]
-    counts, expected = chosen.sum(0).reshape(-1, 2), sides.sum(0) + 1e-3
+    chosen = flat.argmax(1)[flat.max(1) > 1 - flat.sum(1)]
+    counts, expected = np.bincount(chosen, minlength=flat.shape[1]).reshape(-1, 2), sides.sum(0) + 1e-3
     soft = expected[:, 1] / expected.sum(1)
     best, soft = angle((counts[:, 1] + soft) / (counts.sum(1) + 1)), angle(soft)
-    sure = (flat * chosen).sum(0).reshape(-1, 2).sum(1) / expected.sum(1)
-    predicted = np.full_like(soft, text.values(PREDICTED).mean())
-    spread = [np.ones_like(soft), abs(best - soft), abs(soft), sure, predicted, expected.sum(1) ** -0.5]
-    return np.column_stack([best, soft, soft * (1 - sure)]), np.column_stack(spread)
+    spread = [np.ones_like(soft), abs(best - soft), abs(soft), expected.sum(1) ** -0.5]
+    return np.column_stack([best, soft, soft**3]), np.column_stack(spread)
 
 
 def counts_in(trees: Trees, among: Bool[np.ndarray, " words"]) -> Float[np.ndarray, "relations 2"]:
@@ -76,14 +71,14 @@ def counts_in(trees: Trees, among: Bool[np.ndarray, " words"]) -> Float[np.ndarr
     return np.bincount((2 * ids + trees.precedes_head)[kept], minlength=2 * len(RELATIONS)).reshape(-1, 2)
 
 
-def figures(own: np.ndarray, parsed: np.ndarray, sides: Sides | None, text: TaggedText) -> Iterator[Figure]:
-    """From `counts_in` a person's arcs and the parser's, and the `sides` in some of the parsed `text`.
+def figures(own: np.ndarray, parsed: np.ndarray, sides: Sides | None) -> Iterator[Figure]:
+    """From `counts_in` a person's arcs and the parser's, and the `sides` in some of the parsed text.
 
     Those must be from a network that has learned from neither. Without them, only the person's arcs count.
     """
     centres, variances = np.zeros(len(RELATIONS)), np.full(len(RELATIONS), np.inf)
     if sides is not None:
-        of_centre, of_spread = predictors(sides, text)
+        of_centre, of_spread = predictors(sides)
         centres, errors = np.clip(of_centre @ CENTRE, *angle(np.array([0, 1]))), np.exp(of_spread @ SPREAD)
         variances = np.where(sides.sum((0, 2)) < _LEAST_EXPECTED, np.inf, (HALF_WIDTH * errors / _Z) ** 2)
     for relation, (after, before), others, centre, variance in zip(

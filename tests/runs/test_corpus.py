@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import gpuperm
-from gpuperm.corpus.treebank import TaggedText
 from gpuperm.pipeline import word_order
 from gpuperm.pipeline.corpus import ParsedText
 from gpuperm.runs.report.corpus_data import _described
@@ -124,7 +123,7 @@ def figure(own, parsed, before):
         (own, parsed),
         0.8 * np.column_stack([1 - np.resize(before, 200), np.resize(before, 200)]),
     )
-    return next(word_order.figures(*counts, sides, TaggedText.of(["NOUN"] * 200, [200])))
+    return next(word_order.figures(*counts, sides))
 
 
 def test_a_free_order_is_not_stated_as_fixed_and_own_trees_narrow_the_interval():
