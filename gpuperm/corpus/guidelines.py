@@ -92,7 +92,7 @@ class WordRules(NamedTuple):
         ids, heads = relation_ids(trees.relation_names)[trees.relations], trees.parents
         named = ~trees.related("_") & (heads >= 0)
         own = (1 << ids) * named
-        yield own & ~np.where(trees.precedes_head, before, after) != 0
+        yield own & ~(before * trees.precedes_head | after * ~trees.precedes_head) != 0
         own &= ~exempt
         yield own & ~below[heads] != 0
         yield (own & ~self.under[kinds[heads], ids[heads]] != 0) & named[heads]

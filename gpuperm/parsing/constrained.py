@@ -84,7 +84,7 @@ class Decoder:
         arcs[closed, -1, 1:] = 0
         trees, found = np.zeros((2, *arcs.shape[:2]), np.int64), np.zeros(len(rows), bool)
         best_valid_trees(
-            arcs, *map(_with_root, (candidates, labels, words)),
+            arcs, _with_root(candidates), _with_root(labels), _with_root(words),
             self.constraints.under, self.constraints.single, RELATIONS.index("dep"), self.crossing, trees, found,
         )  # fmt: skip
         heads, kinds = trees[..., 1:]

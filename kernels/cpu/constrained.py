@@ -16,7 +16,7 @@ Masks = Int[np.ndarray, "size size"]
 
 
 @leaf
-def _best_relation(scores: Float[np.ndarray, " relations"], allowed: int) -> tuple[int, float]:
+def _best_relation(scores: Float[np.ndarray, " relations"], allowed: int) -> tuple[int, np.float32]:
     best, top = 0, np.float32(FORBIDDEN)
     for relation in range(len(scores)):
         if allowed >> relation & 1 and scores[relation] > top:

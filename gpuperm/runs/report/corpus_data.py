@@ -87,7 +87,7 @@ class Survey:
         if are_ud2(trees.relation_names, text) and not part.given.all():
             sides = _untuned(job).sides(text, word_order.RELATIONS)
         for figure in word_order.figures(self.counts[0], self.counts[1], sides):
-            row = {"relation": figure.relation, "count": figure.dependents, "sentence": figure.sentence}
+            row: Row = {"relation": figure.relation, "count": figure.dependents, "sentence": figure.sentence}
             row |= {name: round(getattr(figure, name), 3) for name in ("before", "low", "high")} | {"examples": {}}
             for side, name in ((1, "before"), (0, "after")):
                 words = np.flatnonzero(

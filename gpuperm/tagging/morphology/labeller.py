@@ -40,7 +40,9 @@ def templates_of(text: TaggedText) -> Templates:
     glosses = np.where(text.values(GLOSSES) == "_", word, hashed(text.values(GLOSSES)))
     own = [*spelt.own[:-4], *[(word, tags)] * 2, (glosses,), (tags,), *((ending, tags) for ending in endings[:4])]
     own += [(beginnings[0], tags), (beginnings[1], tags), (beginnings[0], endings[0]), (beginnings[1], endings[1])]
-    around = [(near(column, step), tags) for column in (word, tags, *endings[:2]) for step in (-1, 1)]
+    around: list[tuple[np.ndarray, ...]] = [
+        (near(column, step), tags) for column in (word, tags, *endings[:2]) for step in (-1, 1)
+    ]
     around += [(near(tags, step), own) for own in (word, endings[1]) for step in (-1, 1)]
     around += [(near(tags, -1), near(tags, 1), tags), (near(word, -1), word), (near(word, 1), word)]
     earlier = [nearest(word, "ADP"), nearest(word, "AUX", "PART"), nearest(endings[1], "VERB"), nearest(word, "PRON")]

@@ -23,6 +23,7 @@ from gpuperm.tagging.morphology.ranker import Choices, Weights
 Hashes = Int[np.ndarray, " words"]
 _MOST_RANKED = 12_000
 _LONGEST_WORD = 100
+_TABLES = ("known", "answers", "lemmas", "headwords", "vocabulary")
 
 
 class Edit(NamedTuple):
@@ -127,7 +128,7 @@ class Lemmatiser:
         blank = cls(
             list(ids), {tag: sorted(own) for tag, own in fitting.items()}, keys[order],
             np.array(list(answers.values()), np.int64)[order], seen,
-            *(np.unique(_keys(map(lowered, own))) for own in (headwords, vocabulary)), np.zeros((0, 1)),
+            np.unique(_keys(map(lowered, headwords))), np.unique(_keys(map(lowered, vocabulary))), np.zeros((0, 1)),
         )  # fmt: skip
         return replace(blank, lemmas=np.unique(seen), weights=blank._trained(examples, seed))
 
@@ -249,11 +250,11 @@ class Lemmatiser:
         return Choices(features, spans, np.ascontiguousarray(numbers[:, :3]), own), lemmas
 
     def state(self) -> tuple[Arrays, Metadata]:
-        arrays = {name: getattr(self, name) for name in ("known", "answers", "lemmas", "headwords", "vocabulary")}
+        arrays = {name: getattr(self, name) for name in _TABLES}
         return arrays | hashing.pack("weights", self.weights), {"edits": self.edits, "fitting": self.fitting}
 
     @classmethod
     def restore(cls, arrays: Arrays, described: Metadata) -> "Lemmatiser":
-        tables = (arrays[name] for name in ("known", "answers", "lemmas", "headwords", "vocabulary"))
+        tables = {name: arrays[name] for name in _TABLES} | {"weights": hashing.unpack("weights", arrays)}
         edits = [Edit(*own) for own in described["edits"]]
-        return cls(edits, described["fitting"], *tables, hashing.unpack("weights", arrays))
+        return cls(edits, described["fitting"], **tables)
