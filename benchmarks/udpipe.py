@@ -1,5 +1,6 @@
 """UDPipe 1's parser, tagger and tokeniser."""
 
+import re
 import tempfile
 import time
 from pathlib import Path
@@ -58,5 +59,13 @@ def tagged(training: str, test: str) -> str:
     """CoNLL-U with its tags, lemmas and features, by the default settings."""
     from ufal.udpipe import Pipeline
 
+    # It cannot store a tag of over 255 bytes, so the longest bundles of features go by short names.
+    bundles = sorted(set(re.findall(r"(?<=\t)[A-Z][^\t\n ]{200,}(?=\t\d)", training)))
+    names = {f"\t{own}\t": f"\tLong={at}\t" for at, own in enumerate(bundles)}
+    for bundle, name in names.items():
+        training = training.replace(bundle, name)
     _, model = _trained(training, "none", "none", "")
-    return Pipeline(model, "conllu", Pipeline.DEFAULT, Pipeline.NONE, "conllu").process(test)
+    found = Pipeline(model, "conllu", Pipeline.DEFAULT, Pipeline.NONE, "conllu").process(test)
+    for bundle, name in names.items():
+        found = found.replace(name, bundle)
+    return found

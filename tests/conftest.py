@@ -41,8 +41,9 @@ def _offline(monkeypatch, tmp_path):
 def _no_drawing(request, monkeypatch):
     """Drawing takes most of a small transfer's time."""
     if not request.node.get_closest_marker("report"):
-        for name in ("write_report", "log_bigrams", "Survey._samples"):
+        for name in ("write_report", "log_bigrams"):
             monkeypatch.setattr(f"gpuperm.runs.outputs.{name}", lambda *_: None)
+        monkeypatch.setattr("gpuperm.runs.outputs.Survey.shown", lambda *_: {"parsed": [], "word_order": []})
 
 
 @pytest.fixture

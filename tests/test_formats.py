@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import partial
 
 import pytest
 import torch
@@ -15,21 +16,23 @@ from gpuperm.parsing.schedule import Schedule
 from gpuperm.parsing.training_loop import CHECKPOINT_FORMAT, TrainingLoop
 from gpuperm.readers.reader import Reader
 from gpuperm.runs.cache import STORES
-from tests.builders import FIXTURES
+from tests.builders import FIXTURES, level_3_errors
 
 V1, V2, V3, V4 = (FIXTURES / "formats" / name for name in ("v1", "v2", "v3", "v4"))
 SECOND_RELEASE = FIXTURES / "released/0.2.0"
+# The expected parses are older than decoding under UD's rules, which corrects some of them.
+parse = partial(gpuperm.parse, ud_rules=False)
 
 
 @pytest.mark.parametrize("name", ["run", "neural", "lexical", "committee", "universal", "own-trees"])
 def test_parsers_give_the_parses_they_gave(name, tmp_path):
-    gpuperm.parse(V1 / name, V1 / f"{name}.expected.conllu", tmp_path / "parsed")
+    parse(V1 / name, V1 / f"{name}.expected.conllu", tmp_path / "parsed")
     assert (tmp_path / "parsed").read_text() == (V1 / f"{name}.expected.conllu").read_text()
 
 
 @pytest.mark.parametrize("name", ["neural", "own-trees"])
 def test_parsers_that_are_stored_with_their_architecture_give_the_parses_they_gave(name, tmp_path):
-    gpuperm.parse(V2 / name, V2 / f"{name}.expected.conllu", tmp_path / "parsed")
+    parse(V2 / name, V2 / f"{name}.expected.conllu", tmp_path / "parsed")
     assert (tmp_path / "parsed").read_text() == (V2 / f"{name}.expected.conllu").read_text()
 
 
@@ -50,7 +53,7 @@ def test_the_models_of_the_second_release_give_the_parses_they_gave(expected, tm
         pytest.importorskip("transformers")
     text = SECOND_RELEASE / ("raw.txt" if kind == "raw" else "test.conllu")
     options = {"encoder": SECOND_RELEASE / "encoder"} if name == "head" else {}
-    gpuperm.parse(SECOND_RELEASE / name, text, tmp_path / "parsed", **options)
+    parse(SECOND_RELEASE / name, text, tmp_path / "parsed", **options)
     assert (tmp_path / "parsed").read_text() == expected.read_text() and "tagger" not in caplog.text
 
 
@@ -85,7 +88,7 @@ def test_a_tagger_gives_the_tags_it_gave(tmp_path):
 
 
 def test_a_tokeniser_a_tagger_and_its_network_give_the_trees_they_gave(tmp_path):
-    gpuperm.parse(V2 / "raw", V2 / "raw.txt", tmp_path / "parsed")
+    parse(V2 / "raw", V2 / "raw.txt", tmp_path / "parsed")
     assert (tmp_path / "parsed").read_text() == (V2 / "raw.expected.conllu").read_text()
 
 
@@ -96,8 +99,23 @@ def test_a_tokeniser_with_a_word_model_gives_the_words_it_gave(tmp_path):
 
 def test_a_tagger_with_resources_and_its_one_network_give_the_trees_they_gave(tmp_path):
     """The tagger is of version 4, and the parser of version 3."""
-    gpuperm.parse(V4 / "resources", V4 / "glossed.conllu", tmp_path / "parsed")
+    parse(V4 / "resources", V4 / "glossed.conllu", tmp_path / "parsed")
     assert (tmp_path / "parsed").read_text() == (V4 / "glossed.expected.conllu").read_text()
+
+
+def test_a_tagger_gives_the_lemmas_and_features_it_gave(tmp_path):
+    gpuperm.tag(V4 / "inflected.txt", tmp_path / "tagged", model=V4 / "tagger.safetensors")
+    assert (tmp_path / "tagged").read_text() == (V4 / "inflected.expected.conllu").read_text()
+
+
+def test_under_uds_rules_every_stored_parser_writes_valid_trees(tmp_path):
+    folders = [V1 / name for name in ("run", "neural", "lexical", "committee", "universal", "own-trees")]
+    lines = []
+    for at, folder in enumerate([*folders, V2 / "neural", V2 / "own-trees", V2 / "raw", V4 / "resources"]):
+        gpuperm.parse(folder, SECOND_RELEASE / "test.conllu", tmp_path / "parsed")
+        lines.append((tmp_path / "parsed").read_text().replace("sent_id = ", f"sent_id = {at}-"))
+    (tmp_path / "all").write_text("".join(lines))
+    assert level_3_errors(tmp_path / "all") == ""
 
 
 def test_a_model_that_kept_its_sources_order_keeps_it_and_moves_any_other(demo, tmp_path):
@@ -116,7 +134,11 @@ def test_a_run_folder_reports_and_repeats_its_scores(tmp_path):
         (tmp_path / name).write_text("".join(demo_sentences(count, target=seed > 0, seed=seed)))
     for more in ({}, {"model": V1 / "run/order-model.safetensors"}):
         again = gpuperm.transfer(
-            **{name: tmp_path / name for name in files}, output=run, config=V1 / "run/config.yaml", **more
+            **{name: tmp_path / name for name in files},
+            output=run,
+            config=V1 / "run/config.yaml",
+            ud_rules=False,
+            **more,
         )
         assert again == stored | {"final": stored["synthetic"]}
 
@@ -139,7 +161,7 @@ def test_truncated_foreign_and_newer_files_are_explained(tmp_path, demo):
 
     def refused(message):
         with pytest.raises(gpuperm.InputError, match=message):
-            gpuperm.parse(path, demo["test"], tmp_path / "out")
+            parse(path, demo["test"], tmp_path / "out")
 
     for content in (whole[:-5], whole[:20], b"", whole[:-1] + bytes([whole[-1] ^ 1]), json.dumps({}).encode()):
         path.write_bytes(content)

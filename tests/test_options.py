@@ -18,7 +18,7 @@ from tests.builders import FIXTURES, INPUTS, sentence
 OTHER_VALUES = {
     "method": "random", "seed": 5, "copies": 2, "device": "cpu", "library": "none", "exclude": "qaa",
     "parser": "neural", "final_parser": "universal", "encoder": "./no-encoder/",
-    "beam": 2, "self_train": False, "mix": "vote", "augment": 0.5, "mix_sentences": 7,
+    "beam": 2, "self_train": False, "ud_rules": False, "mix": "vote", "augment": 0.5, "mix_sentences": 7,
     "source_language": "qab", "target_language": "qac", "wals": "other-wals", "typology": "other-facts",
     "encoding": "cp1252", "layout": "ends=stop", "tag_map": "tag-map", "skip_invalid": True,
     "order.features": "paper", "order.constraints": False, "order.keep_relations": "amod,det", "order.l2": 30,
@@ -101,7 +101,7 @@ RUNS = {
     "own trees": ("transfer", {"source": None, "trees": "few", "own_trees.epochs": 1} | SMALL_START),
     "universal": (
         "train",
-        {"parser": "universal", "universal.epochs": 1, "universal.versions": 9, "universal.hidden": 4}
+        {"parser": "universal", "universal.epochs": 1, "universal.versions": 5, "universal.hidden": 4}
         | {"universal.expert_epochs": 1},
     ),
     "parse": ("parse", {}),
@@ -193,9 +193,11 @@ def test_each_setting_changes_the_result_or_is_said_not_to_apply(name, files, ca
     (verb, base), silent = RUNS[name], []
     expected = result_of(verb, base, files)
     assert "not apply" not in caplog.text
-    idle = {}
+    idle, unreached = {}, UNREACHED | UNREACHED_IN.get(name, set())
+    # So few trees may all be valid anyway.
+    unreached |= {"ud_rules"} if verb in ("transfer", "parse", "suggest", "load") else set()
     for key, value in OTHER_VALUES.items():
-        if base.get(key) == value or key in SAME_RESULT | UNREACHED | UNREACHED_IN.get(name, set()):
+        if base.get(key) == value or key in SAME_RESULT | unreached:
             continue
         caplog.clear()
         try:

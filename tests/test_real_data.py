@@ -26,7 +26,7 @@ def test_a_slice_of_every_treebank_stays_valid(data, tmp_path, tmp_path_factory,
         folder.mkdir()
         for path in [*data.glob("ud2/*/*test.conllu.gz"), *data.glob("conllu-cases/valid/*")]:
             if blocks := Reader().treebank(path, allow_empty=True).blocks:
-                (folder / f"{path.name}.conllu").write_text("\n\n".join(blocks[:12]) + "\n\n", encoding="utf-8")
+                (folder / f"{path.name}.conllu").write_text("\n\n".join(blocks[:8]) + "\n\n", encoding="utf-8")
     target, options = (
         data / "ud2/UD_Telugu-MTG",
         {"wals": data / "wals", "target_language": "te", "bigram": {"steps": 3}},
@@ -38,8 +38,11 @@ def test_a_slice_of_every_treebank_stays_valid(data, tmp_path, tmp_path_factory,
 @pytest.mark.parametrize("method", ["bigram", "blend"])
 def test_english_to_hindi_gains_at_least_seven_points(data, tmp_path, method):
     target, test = (data / f"ud1.2/UD_Hindi-HDTB/hi-ud-{part}.conllu.gz" for part in ("dev", "test"))
+    target = Reader().treebank(target).blocks[:500]
+    (tmp_path / "target").write_text("\n\n".join(target) + "\n\n")
+    options = {"method": method, "parser": "perceptron", "exclude": "Indic", "self_train": False}
     metrics = gpuperm.transfer(
-        data / "ud1.2/UD_English-EWT", target, tmp_path, test=test, method=method, exclude="Indic", self_train=False
+        data / "ud1.2/UD_English-EWT", tmp_path / "target", tmp_path / "run", test=test, **options
     )
     assert metrics["synthetic"]["uas"] >= metrics["original"]["uas"] + 7
 

@@ -113,9 +113,8 @@ def prepared(
     if start and texts:
         start = start.adapted_to_words(TaggedText.join(texts), has_tags=not preprocessor or bool(preprocessor.tagger))
     if not preprocessor:
-        if not (
-            start and sample and document and {FEATURES, LEMMAS} & {*sample.text.columns} - {*document.text.columns}
-        ):
+        lacking = {*sample.text.columns} - {*document.text.columns} if sample and document else set()
+        if not (start and document and lacking & {FEATURES, LEMMAS}):
             return Prepared(start, None, document, own, None)
         # The parser will read what is predicted for the target, so it must learn from that.
         analyser = analyser_of(sample, document, None, supplies, settings.seed)
@@ -125,10 +124,8 @@ def prepared(
     if settings.self_train and (untagged := _bare_words(bare, raw)):
         pipeline = _with_a_better_tagger(pipeline, sample.text if sample else None, untagged)
         preprocessor = pipeline.preprocessor
-    document, raw = (
-        document and with_tags_written(document, pipeline.tagged(document.text)),
-        raw and pipeline.tagged(raw),
-    )
+    document = document and with_tags_written(document, pipeline.tagged(document.text))
+    raw = raw and pipeline.tagged(raw)
     analyser = analyser_of(sample, document, raw, supplies, settings.seed)
     document, raw = document and replace(document, text=analyser.filled(document.text)), raw and analyser.filled(raw)
     if start and own and sample and own.text.has_forms:

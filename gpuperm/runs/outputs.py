@@ -26,6 +26,7 @@ from gpuperm.pipeline.lexical_evidence import Findings
 from gpuperm.pipeline.own_trees import Review
 from gpuperm.pipeline.runner import numbered
 from gpuperm.pipeline.steps import Outcome
+from gpuperm.pipeline.training import votes
 from gpuperm.readers.raw_text import Segments
 from gpuperm.runs import run_folder as names
 from gpuperm.runs.model_card import write_card
@@ -92,7 +93,8 @@ def write_run(
 def _log_scores(folder: Path, job: Job, metrics: Scores) -> None:
     """Each parser's go beside its loss, and those of the reordered treebank beside that of its order too."""
     stages = {name: own for name, own in metrics.items() if name not in ("lexical", "final")}
-    stages |= dict.fromkeys(numbered("order", len(job.sources)), stages["synthetic"]) if "synthetic" in stages else {}
+    for name in ("order", "synthetic")[: 1 + votes(job)] if "synthetic" in stages else ():
+        stages |= dict.fromkeys(numbered(name, len(job.sources)), stages["synthetic"])
     if stages:
         # Imported here, so that a run with no test does not wait for it.
         from gpuperm.base.events import write_scores

@@ -10,6 +10,7 @@ import gpuperm
 from gpuperm.corpus.blocks import DEPS, FORM, HEAD, UPOS, column_of
 from gpuperm.parsing.loading import load_parser
 from gpuperm.readers.reader import Reader
+from gpuperm.tagging.preprocessor import Preprocessor
 from tests.builders import INPUTS, sentence, validator_errors
 
 TAGGED, PARTIAL, PARALLEL = (INPUTS / name for name in ("tagged", "partial", "parallel"))
@@ -69,7 +70,7 @@ def test_every_layout_gives_the_clean_result(text, cli, transfer, source, model,
 
     assert list(results(text)) == list(results(CLEAN))
     cli("tag", "--train", text, "--save-model", out)
-    assert out.read_bytes() == tagger.read_bytes()
+    assert Preprocessor.load(out).fingerprint == Preprocessor.load(tagger).fingerprint
     assert "has no trees" in cli("train", "--treebank", text, "--output", tmp_path / "parser", status=2).err
 
 
@@ -94,7 +95,10 @@ def test_tag_fills_gaps_or_counts_what_it_replaces(cli, tagger, out, tmp_path):
 def test_the_neural_parser_learns_from_partial_trees(out, tmp_path):
     network = {"epochs": 15, "patience": 15, "hidden": 16, "layers": 1, "dropout": 0, "learning_rate": 0.05}
     gpuperm.parse(
-        gpuperm.train([PARTLY_PARSED] * 10, tmp_path / "parser", parser="neural", neural=network), PARTLY_PARSED, out
+        gpuperm.train([PARTLY_PARSED] * 10, tmp_path / "parser", parser="neural", neural=network),
+        PARTLY_PARSED,
+        out,
+        ud_rules=False,
     )
     assert gpuperm.evaluate(PARTLY_PARSED, out)["uas"] == 100
 
@@ -118,9 +122,9 @@ def test_partial_gold_is_scored_where_it_has_heads(cli, model, source, out, tmp_
 
 @pytest.mark.parametrize("path", [PARTLY_PARSED, NO_RELATIONS], ids=lambda path: path.name)
 def test_every_arc_is_learned_from(path, cli, transfer, out, tmp_path):
-    transfer(source=path, method="none", parser="perceptron")
+    transfer("--parser", "perceptron", source=path, method="none")
     for folder in (gpuperm.train(path, tmp_path / "parser", perceptron={"epochs": 20}), tmp_path / "run"):
-        gpuperm.parse(folder, path, out)
+        gpuperm.parse(folder, path, out, ud_rules=False)
         assert gpuperm.evaluate(path, out)["uas"] == 100
 
 

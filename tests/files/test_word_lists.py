@@ -46,7 +46,7 @@ def test_lists_as_people_keep_them(read, content):
 
 
 def test_a_list_of_glosses_has_no_classes(read):
-    assert read("kedi\tcat\nsüt\tmilk\niçmek\tto drink\n")[1:] == (
+    assert read("kedi\tcat\nsüt\tmilk\niçmek\tto drink\n")[1:3] == (
         {},
         {"kedi": ["cat"], "süt": ["milk"], "içmek": ["to drink"]},
     )

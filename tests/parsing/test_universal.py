@@ -231,7 +231,7 @@ def test_a_grid_cell_with_no_source_is_that_transfer(demo, tmp_path):
     (tmp_path / "UD_toy").mkdir()
     target, test = (shutil.copy(demo[name], tmp_path / f"UD_toy/qaa-ud-{name}.conllu") for name in ("target", "test"))
     (tmp_path / "grid.yaml").write_text(
-        "{parser: universal, sources_per_target: 0, self_train: true, grid: {treebanks: [.]}}"
+        "{parser: universal, sources_per_target: 0, self_train: true, ud_rules: true, grid: {treebanks: [.]}}"
     )
     (row,) = gpuperm.grid(tmp_path / "grid.yaml", tmp_path / "grid", workers=1)
     metrics = gpuperm.transfer(target=target, test=test, output=tmp_path / "run")

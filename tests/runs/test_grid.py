@@ -206,7 +206,14 @@ def test_a_transfer_scores_as_its_cell_does(config, serial, tmp_path, variant, s
     banks, rows = config.parent / "banks", json.loads((serial / "grid.json").read_text())["rows"]
     target, test = (banks / f"UD_hi/hi-ud-{part}.conllu" for part in ("dev", "test"))
     metrics = gpuperm.transfer(
-        [banks / f"UD_{code}" for code in sources], target, tmp_path, test=test, seed=1, parser="perceptron", **options
+        [banks / f"UD_{code}" for code in sources],
+        target,
+        tmp_path,
+        test=test,
+        seed=1,
+        parser="perceptron",
+        ud_rules=False,
+        **options,
     )
     row = [row for row in rows if (row["variant"], row["target"], row["seed"]) == (variant, "hi", 1)][-1]
     for name in ("uas", "las"):

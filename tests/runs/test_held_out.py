@@ -16,14 +16,17 @@ def as_tags(path):
     )
 
 
-@pytest.mark.parametrize(("method", "form"), [("pos-lm", None), ("oracle", None), ("pos-lm", as_tags)])
-def test_test_sentences_in_the_target_change_nothing(demo, tmp_path, method, form):
+@pytest.mark.parametrize(
+    ("method", "parser", "form"),
+    [("parsed", "universal", None), ("oracle", "perceptron", None), ("pos-lm", "perceptron", as_tags)],
+)
+def test_test_sentences_in_the_target_change_nothing(demo, tmp_path, method, parser, form):
     clean, test = (form(demo[name]) if form else demo[name].read_text() for name in ("target", "test"))
     results = []
     for name, text in (("clean", clean), ("leaky", test + clean + test)):
         (tmp_path / "target").write_text(text)
         metrics = gpuperm.transfer(
-            demo["source"], tmp_path / "target", tmp_path / name, test=demo["test"], method=method
+            demo["source"], tmp_path / "target", tmp_path / name, test=demo["test"], method=method, parser=parser
         )
         results.append((metrics, (tmp_path / name / "parser/parser.safetensors").read_bytes()))
     assert results[0] == results[1]
@@ -38,12 +41,14 @@ def test_sentences_are_told_by_their_spelling(odd):
 
 
 def test_one_file_as_target_and_test_is_halved(demo, tmp_path, caplog):
-    metrics = gpuperm.transfer(demo["source"], demo["test"], tmp_path, test=demo["test"], method="pos-lm")
+    metrics = gpuperm.transfer(
+        demo["source"], demo["test"], tmp_path, test=demo["test"], method="none", parser="perceptron"
+    )
     assert metrics["final"]["sentences"] == 75 and "only the second half" in caplog.text
 
 
 def test_a_source_that_holds_the_test_is_warned_of(demo, tmp_path, caplog):
-    gpuperm.transfer(demo["test"], None, tmp_path, test=demo["test"], method="none")
+    gpuperm.transfer(demo["test"], None, tmp_path, test=demo["test"], method="none", parser="perceptron")
     assert "holds sentences of the test file" in caplog.text
 
 

@@ -20,7 +20,7 @@ TAGGER = "parser/tagger.safetensors"
 @pytest.fixture
 def parse(cli):
     return lambda model, text=TEST, status=0: cli(
-        "parse", "--model", model, "--input", text, "--output", "-", status=status
+        "parse", "--model", model, "--input", text, "--output", "-", "--set", "ud_rules=false", status=status
     )
 
 

@@ -20,20 +20,21 @@ from tests.builders import FIXTURES
 
 RELEASED = FIXTURES / "released/0.2.0"
 SOURCE, TARGET, TEST, MINE = (RELEASED / f"{name}.conllu" for name in ("source", "target", "test", "mine"))
-PLAIN = ["--source", SOURCE, "--target", TARGET, "--method", "none", "--no-self-train"]
+PLAIN = ["--source", SOURCE, "--target", TARGET, "--method", "none", "--parser", "perceptron", "--no-self-train"]
 THEIRS = """
     test/notes.parsed.conllu test/original.parsed.conllu lexical/words.conllu lexical/projected.conllu metrics.json
     doubts.csv config.yaml report.html run.json stages.json synthetic.conllu target.parsed.conllu parser.safetensors
     order-model.safetensors parser/parser.safetensors parser/tagger.safetensors checkpoint.safetensors tensorboard
     orders/order.safetensors parsers/synthetic results.csv grid.json/inner cells demo/source.conllu out model
-    parser/MODEL_CARD.md parser/model-card.json
+    parser/MODEL_CARD.md parser/model-card.json corpus.conllu word-order.csv
 """.split()  # noqa: SIM905
 COMMANDS = {
     "transfer": "transfer --source SOURCE --target TARGET --test TEST --method random --output . --save-model model",
     "own trees": "transfer --target TARGET --trees MINE --set universal.network=NETWORK --output .",
     "parallel": "transfer --source SOURCE --target TARGET --parallel SOURCE TARGET --method none --output ."
-    " --no-self-train --set lexical.cluster_count=4 --set lexical.judged=false --set lexical.epochs=1",
-    "demo": "transfer --method none --no-self-train --output .",
+    " --parser perceptron --no-self-train"
+    " --set lexical.cluster_count=4 --set lexical.judged=false --set lexical.epochs=1",
+    "demo": "transfer --method none --parser perceptron --no-self-train --output .",
     "train": "train --treebank SOURCE --parser neural --set neural.hidden=4 --set neural.epochs=1 --output .",
     "grid": "grid --config GRID --workers 1 --output .",
     "permute": "permute --source SOURCE --method random --output out --save-model model",

@@ -17,12 +17,15 @@ from gpuperm.base.hashing import string_ids
 from gpuperm.base.storage import Arrays, Metadata
 from gpuperm.corpus.columns import FEATURES
 from gpuperm.corpus.treebank import TaggedText, offsets_of
+from gpuperm.tagging.classifier import Templates
 from gpuperm.tagging.morphology.labeller import Values
 from gpuperm.tagging.morphology.ranker import Choices, Weights
 
 Hashes = Int[np.ndarray, " words"]
 _MOST_RANKED = 12_000
 _LONGEST_WORD = 100
+_MOST_REPLACEMENTS = 5, 15
+"""Of one beginning, and of one ending."""
 _TABLES = ("known", "answers", "lemmas", "headwords", "vocabulary")
 
 
@@ -85,7 +88,7 @@ class Lemmatiser:
 
     edits: Sequence[Edit]
     fitting: dict[str, list[int]]
-    """For each tag, the edits that have left a stem of its words."""
+    """For each tag, the edits that have left a stem of its words, the commonest first."""
     known: Hashes
     """Sorted. Forms with and without their tags, and the cases of `_capital_keys`."""
     answers: Int[np.ndarray, " known"]
@@ -118,15 +121,15 @@ class Lemmatiser:
         ids = {edit: at for at, edit in enumerate(sorted({Edit(), *edit_of.values()}))}
         answers = {key: ids[edit_of[pair]] for key, pair in usual.items()}
         answers |= {key: int(own.most_common(1)[0][0]) for key, own in capitals.items()}
-        fitting = defaultdict[str, set[int]](set)
+        fitting = defaultdict[str, Counter[int]](Counter)
         for word, lemma in examples.items():
             if len((edit := edit_of[word.form, lemma]).old_start + edit.old_end) < len(word.form):
-                fitting[word.tag].add(ids[edit])
+                fitting[word.tag][ids[edit]] += 1
         order = np.argsort(keys := _keys(answers))
         uses = {(word.form, word.tag, lemma) for word, lemma in examples.items()}
         seen = np.sort(_keys(key for _, tag, lemma in uses for key in (lemma, f"{lemma}\t{tag}")))
         blank = cls(
-            list(ids), {tag: sorted(own) for tag, own in fitting.items()}, keys[order],
+            list(ids), {tag: [at for at, _ in own.most_common()] for tag, own in fitting.items()}, keys[order],
             np.array(list(answers.values()), np.int64)[order], seen,
             np.unique(_keys(map(lowered, headwords))), np.unique(_keys(map(lowered, vocabulary))), np.zeros((0, 1)),
         )  # fmt: skip
@@ -176,7 +179,8 @@ class Lemmatiser:
             found[tag] = [{}, {}]
             for edit in (Edit(), *map(self.edits.__getitem__, ids)):
                 for side, (old, new) in enumerate((edit[:2], edit[2:])):
-                    found[tag][side].setdefault(old, {})[new] = numbers.setdefault((side, old, new), len(numbers))
+                    if len(options := found[tag][side].setdefault(old, {})) < _MOST_REPLACEMENTS[side]:
+                        options[new] = numbers.setdefault((side, old, new), len(numbers))
         return found, {edit: len(numbers) + at for at, edit in enumerate(self.edits)}
 
     def _candidates(self, word: WordType) -> dict[str, tuple[int, int, int, int]]:
@@ -199,55 +203,25 @@ class Lemmatiser:
         """In training, a `gold` lemma counts as known only if another word has it."""
         found = list(map(self._candidates, words))
         offsets, lemmas = offsets_of(list(map(len, found))), [lemma for own in found for lemma in own]
-        numbers, owners = (
-            np.array([row for own in found for row in own.values()]),
-            np.repeat(np.arange(len(words)), np.diff(offsets)),
-        )
-        forms, tags, bundles = zip(*words, strict=True)
-        tag, bundle, keys = string_ids(tags), string_ids(bundles), _keys(lemmas)
-        ends = [string_ids(f" {form}"[-size:] for form in forms) for size in range(1, 7)]
-        starts = [string_ids(f"{form} "[:size] for form in forms) for size in range(1, 5)]
-        size = np.minimum(list(map(len, forms)), 10)
-        features = [
-            (tag,),
-            (tag, bundle),
-            (tag, size),
-            *((own,) for own in ends[1:]),
-            *((tag, own) for own in (*ends, *starts)),
-        ]
-        features += [(tag, bundle, own) for own in (*ends[:3], starts[0])]
-
+        numbers = np.array([row for own in found for row in own.values()])
+        owners, keys = np.repeat(np.arange(len(words)), np.diff(offsets)), _keys(lemmas)
+        forms, tags, _ = zip(*words, strict=True)
         is_own = keys == _keys(gold)[owners] if gold else np.zeros(len(keys), bool)
         with_tags = _keys(f"{lemma}\t{tags[at]}" for lemma, at in zip(lemmas, owners.tolist(), strict=True))
         seen, seen_so = (
             np.searchsorted(self.lemmas, own, "right") - np.searchsorted(self.lemmas, own) > is_own
             for own in (keys, with_tags)
         )
-        listed, occurs = (_places(keys, own) >= 0 for own in (self.headwords, self.vocabulary))
-        same, stem, tag = keys == _keys(forms)[owners], np.minimum(numbers[:, 3], 6), tag[owners]
-        occurs |= same
+        same, stem, tag = keys == _keys(forms)[owners], np.minimum(numbers[:, 3], 6), string_ids(tags)[owners]
+        listed, occurs = _places(keys, self.headwords) >= 0, same | (_places(keys, self.vocabulary) >= 0)
         own = [
-            (seen,),
-            (seen, stem),
-            (seen_so,),
-            (seen_so, tag),
-            (seen_so, same),
-            (listed,),
-            (listed, stem),
-            (listed, same),
-        ]
-        own += [
-            (listed, tag),
-            (occurs, same),
-            (occurs, same, tag),
-            (occurs, same, stem),
-            (tag, stem),
-            (numbers[:, 2] < 0,),
-        ]
-        own += [(tag, string_ids(lemma[-size:] for lemma in lemmas)) for size in (1, 2, 3)]
-        own += [(tag, string_ids(lemma[:2] for lemma in lemmas))]
+            (seen,), (seen, stem), (seen_so,), (seen_so, tag), (seen_so, same), (listed,), (listed, stem),
+            (listed, same), (listed, tag), (occurs, same), (occurs, same, tag), (occurs, same, stem), (tag, stem),
+            (numbers[:, 2] < 0,), *((tag, string_ids(lemma[-size:] for lemma in lemmas)) for size in (1, 2, 3)),
+            (tag, string_ids(lemma[:2] for lemma in lemmas)),
+        ]  # fmt: skip
         spans = np.column_stack([offsets[:-1], offsets[1:]])
-        return Choices(features, spans, np.ascontiguousarray(numbers[:, :3]), own), lemmas
+        return Choices(_templates(words), spans, np.ascontiguousarray(numbers[:, :3]), own), lemmas
 
     def state(self) -> tuple[Arrays, Metadata]:
         arrays = {name: getattr(self, name) for name in _TABLES}
@@ -258,3 +232,12 @@ class Lemmatiser:
         tables = {name: arrays[name] for name in _TABLES} | {"weights": hashing.unpack("weights", arrays)}
         edits = [Edit(*own) for own in described["edits"]]
         return cls(edits, described["fitting"], **tables)
+
+
+def _templates(words: Sequence[WordType]) -> Templates:
+    forms, tags, bundles = zip(*words, strict=True)
+    tag, bundle, length = string_ids(tags), string_ids(bundles), np.minimum(list(map(len, forms)), 10)
+    ends = [string_ids(f" {form}"[-size:] for form in forms) for size in range(1, 7)]
+    starts = [string_ids(f"{form} "[:size] for form in forms) for size in range(1, 5)]
+    with_tag = ((tag, own) for own in (bundle, length, *ends, *starts))
+    return [(tag,), *with_tag, *((own,) for own in ends[1:]), *((tag, bundle, own) for own in (*ends[:3], starts[0]))]
