@@ -87,6 +87,15 @@ def with_encoder(data: Path, device: torch.device) -> None:
     table = _Table()
     for job in _study(data, device, "no trees"):
         assert job.target.text and job.test
+        if job.settings.target_language not in _IN_XLM_R:
+            # It is of no use there, and slow, so 1,000 words of the test will do, and 500 of the text.
+            generator, whole = np.random.default_rng(0), job.target.text
+            job = replace(
+                job,
+                test=part_of(job.test, job.test.text.sample(1000, generator)),
+                target=replace(job.target, text=whole.select(whole.sample(500, generator))),
+            )
+        assert job.target.text and job.test
         encoding = {"encoder": "xlm-roberta-base", "universal.network": network(encoder=True)}
         settings, text, test = updated(job.settings, encoding), job.target.text, job.test.text
         group = "inside" if settings.target_language in _IN_XLM_R else "outside"
@@ -98,10 +107,6 @@ def with_encoder(data: Path, device: torch.device) -> None:
         print(f"  {settings.target_language}: the encoder's weight is {evidence.familiarity:.2f}")
         table.add(f"{group}, tags alone", job, UniversalParser.pretrained(job.settings).adapted_to(text).parse(test))
         table.add(f"{group}, tags and the encoder", job, parser.adapted_to(text).parse(test))
-        if group == "outside":
-            # It is of no use there, and slow, so a part of the test will do.
-            job = replace(job, test=part_of(job.test, test.sample(1000, np.random.default_rng(0))))
-        assert job.test
         bare = job.test.text.without_tags()
         table.add(f"{group}, bare words and no other text", job, Pipeline(parser, settings).parsed(bare))
     table.show()

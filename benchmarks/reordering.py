@@ -21,13 +21,13 @@ _METHODS = ("blend", "parsed", "oracle")
 
 
 def under_udpipe(data: Path, device: torch.device) -> None:
-    """Every second target of grid-parsed with one source. The four sources take turns."""
+    """Every third target of grid-parsed with one source. The four sources take turns."""
     cells = read_grid("grid-parsed", data, {"device": str(device), "universal": {"network": network()}})
     sources, targets = (
         [*dict.fromkeys(own)] for own in zip(*((cell.sources, cell.target) for cell in cells), strict=True)
     )
     gains = []
-    for at, target in enumerate(targets[::2]):
+    for at, target in enumerate(targets[::3]):
         chosen = {
             cell.variant: cell for cell in cells if (cell.sources, cell.target) == (sources[at % len(sources)], target)
         }
