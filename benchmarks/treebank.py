@@ -32,7 +32,7 @@ _OFFICIAL_NAMES = {
     "features": "UFeats", "lemmas": "Lemmas", "uas": "UAS", "las": "LAS",
 }  # fmt: skip
 _RELATIONS, _ENOUGH = ("nsubj", "obj", "obl", "amod", "nmod", "case", "advmod"), 50
-_TEST_WORDS = 6000
+_TEST_WORDS = 5000
 Table = defaultdict[str, list[list[float]]]
 
 
@@ -127,7 +127,10 @@ def _measure(
             {"target": _written(folder / "few.conllu", few.blocks, _TREE), "monolingual": text},
             raw,
         ),
-        "200 trees": ({"trees": _written(folder / "trees.conllu", trees.blocks), "monolingual": text}, raw),
+        "200 trees": (
+            {"trees": _written(folder / "trees.conllu", trees.blocks), "monolingual": text, "own_trees": {"folds": 1}},
+            raw,
+        ),
     }
     for name, (given, input) in runs.items():
         run, parsed, free = (folder / f"{name}{ending}" for ending in ("", ".conllu", ".free.conllu"))
@@ -138,7 +141,8 @@ def _measure(
         table[f"{name}: UAS, LAS, and without the rules"].append(
             [own[key] for own in (scores, without) for key in ("uas", "las")]
         )
-        for which, path in (("corpus", run / "corpus.conllu"), ("test", parsed), ("test without the rules", free)):
+        checked = ("corpus", run / "corpus.conllu"), ("test", parsed), ("test without the rules", free)
+        for which, path in checked[: 2 + (input == tagged)]:
             errors.update({(name, which, *key): count for key, count in _errors(path).items()})
         table[f"{name}: word order's error, share inside, width"] += _word_order(run, job)
         if input == raw:

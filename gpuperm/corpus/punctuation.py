@@ -20,6 +20,7 @@ DEPARTURES = (
     "initial marks below the root", FINAL,
 )  # fmt: skip
 """From the guidelines. The validator checks only that marks do not cross."""
+_SET_OFF = ("advcl", "acl", "appos", "parataxis", "vocative", "discourse")
 _BRACKETS, _QUOTES = ("Ps", "Pe"), ("Pi", "Pf")
 
 
@@ -85,7 +86,10 @@ class Punctuation:
         heads = self.trees.parents[self.at]
         inner = free & (self.left >= 0) & (self.right >= 0) & (conjunct < 0)
         at_edge = (self.last[heads] == self.left) | (self.first[heads] == self.right)
-        phrase = np.where(at_edge, heads, np.where(heads > self.at, self.before, self.after))
+        # Between two such phrases or none, the guidelines leave a choice.
+        is_unit = np.append(without_subtypes(self.trees).related(*_SET_OFF), False)
+        before, after = is_unit[self.before], is_unit[self.after]
+        phrase = np.select([before == after, at_edge, before], [-1, heads, self.before], self.after)
         edges = (
             np.where(free & (word < 0), top, -1) for word, top in ((self.left, self.after), (self.right, self.before))
         )
