@@ -60,3 +60,10 @@ def test_no_reader_fails_in_any_other_way(seed, tmp_path):
                 read(path, reader)
                 results += 1
     assert results > len(FILES)
+
+
+def test_usfm_that_ends_in_the_middle_of_a_marker(tmp_path):
+    pytest.importorskip("usfmtc")
+    (tmp_path / "cut.usfm").write_text("\\id MRK\n\\c 1\n\\v 1 Eins.\n\\")
+    with pytest.raises(InputError, match="not valid USFM"):
+        read_segments(tmp_path / "cut.usfm", Reader())

@@ -34,7 +34,8 @@ def passages(text: str, request: Request) -> list[Passage]:
         whole = re.sub(r"\\v(?=\s)", r"\\p \\v", written if named else f"\\id XXA\n{written}")
         try:
             document = usfmtc.USX.fromUsfm(io.StringIO(whole))
-        except (SyntaxError, ValueError, LookupError, AttributeError, TypeError, RecursionError) as error:
+        # On a damaged file, it fails in all kinds of ways.
+        except Exception as error:
             raise request.error(f"not valid USFM: {str(error)[:100]}.", "Check its markers in Paratext.") from None
         if faults := [fault for fault in document.errors or [] if "Unknown tag 'z" not in fault[0]]:
             log.warning("%s: %s, near %s (%d such faults).", request.file, faults[0][0], faults[0][-1], len(faults))
