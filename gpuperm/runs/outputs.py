@@ -81,8 +81,8 @@ def write_run(
         write_csv(folder / names.DOUBTS, doubtful)
         log.info("the parser lists %d of your arcs as doubtful, in %s", len(doubtful), folder / names.DOUBTS)
     description = describe_pair(job, outcome, metrics) | shown | {"curve": learning_curve(curve), "doubts": doubtful}
-    names.RUN_FORMAT.save_json(folder / names.RUN, description)
     description["final_parser"] = parser.kind if job.sources and settings.final_parser else None
+    names.RUN_FORMAT.save_json(folder / names.RUN, description)
     log_bigrams(description, folder / "tensorboard" / "order")
     _log_scores(folder / "tensorboard", job, metrics if job.test else {})
     write_report(folder, "transfer")

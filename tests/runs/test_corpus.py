@@ -95,7 +95,12 @@ def test_word_order_has_counts_intervals_and_examples_that_are_shown_once(run):
 
 def test_the_report_names_its_sentences_and_keeps_their_direction(run):
     hebrew = block(HEBREW, HEBREW, "<id>").replace("Ada", HEBREW).replace("\t_\n", "\tGloss=peace\n")
-    sample = _described(ParsedText(treebank_of("# text_en = <b>x</b>\n" + hebrew), np.zeros(4, bool)), 0)
+    sample = _described(
+        ParsedText(
+            treebank_of("# text[phon] = a\n# text[rus] = b\n# text_en = <b>x</b>\n" + hebrew), np.zeros(4, bool)
+        ),
+        0,
+    )
     described = json.loads((run / "run.json").read_text())
     described["parsed"], described["word_order"][0]["examples"]["after"] = [sample], [sample | {"dependent": 2}]
     page = _render("pair.html", run=described, with_figures=False)

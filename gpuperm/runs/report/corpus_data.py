@@ -27,7 +27,8 @@ from gpuperm.runs.report.pair_data import drawable
 Row = dict[str, Any]
 _SAMPLES, _SAMPLE_LENGTH, _LONGEST_SAMPLE, _EXAMPLES = 6, 11, 40, 2
 _WORDS_TO_ADAPT_TO = 2000
-_TRANSLATION = re.compile(r"(?m)^#\s*(?:translation|text_(?:en|eng|fr|es|pt|ru|de|id)|text\[\w+\])\s*=\s*(.+)")
+_TRANSLATION = re.compile(r"(?m)^#\s*(translation|text[_\[](?!ipa)[a-z]{2,3}\]?)\s*=\s*(.+)")
+_FIRST_CHOICES = ("translation", "text_en", "text_eng", "text[eng]")
 
 
 class Survey:
@@ -115,10 +116,11 @@ def _sampled(part: ParsedText, words: int) -> ParsedText:
 
 def _described(part: ParsedText, sentence: int) -> Row:
     block, found = part.treebank.blocks[sentence], drawable(part.treebank.trees.select(np.array([sentence])))
+    translations = dict(_TRANSLATION.findall(block))
     return found | {
         "glosses": list(Drawable.of_rows(word_rows(block)).glosses),
         "id": sentence_id(block) or "",
-        "translation": translation[1] if (translation := _TRANSLATION.search(block)) else "",
+        "translation": next(filter(None, map(translations.get, [*_FIRST_CHOICES, *translations])), ""),
         "direction": "rtl" if is_right_to_left(found["forms"]) else "ltr",
     }
 
