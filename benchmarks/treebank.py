@@ -17,7 +17,20 @@ from benchmarks import resources, udpipe
 from benchmarks.study import network
 from gpuperm.base.progress import only_errors
 from gpuperm.base.writing import write_text
-from gpuperm.corpus.blocks import DEPREL, DEPS, FEATS, FORM, HEAD, LEMMA, MISC, UPOS, XPOS, column_of, with_columns
+from gpuperm.corpus.blocks import (
+    DEPREL,
+    DEPS,
+    FEATS,
+    FORM,
+    HEAD,
+    LEMMA,
+    MISC,
+    UPOS,
+    XPOS,
+    column_of,
+    surface_forms,
+    with_columns,
+)
 from gpuperm.corpus.blocks import word_rows as rows_of
 from gpuperm.corpus.columns import GLOSSES, LEMMAS
 from gpuperm.corpus.treebank import Document, TaggedText, part_of
@@ -50,7 +63,8 @@ def _written(path: Path, blocks: Iterable[str], blank: Iterable[int] = ()) -> Pa
 
 
 def _as_raw(path: Path, document: Document, *, sentences_a_line: int) -> Path:
-    lines = [re.search(r"(?m)^# text = (.*)", block)[1] for block in document.blocks]
+    found = ((re.search(r"(?m)^#\s*text\s*=\s*(.+)", block), block) for block in document.blocks)
+    lines = [text[1] if text else " ".join(surface_forms(block)) for text, block in found]
     starts = range(0, len(lines), sentences_a_line)
     write_text(path, (" ".join(lines[at : at + sentences_a_line]) + "\n" for at in starts))
     return path

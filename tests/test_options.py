@@ -243,6 +243,8 @@ class stopped_by_a_warning(logging.Handler):
 PERMUTE = "permute --source source --output out"
 # Each flag that is no setting: commands in which it has no effect and that say so, or none if it always has one.
 OTHER_FLAGS = {
+    "host": [],
+    "port": [],
     "target": [f"{PERMUTE} --method random --target target", f"{PERMUTE} --model MODEL --target target"],
     "model": [f"{PERMUTE} --model MODEL --method none"],
     "save_model": [f"{PERMUTE} --method none --save-model model"],

@@ -30,17 +30,17 @@ class Measured(NamedTuple):
 
 # Rows of "Without tagged text" in docs/results.md. The first that describes a run counts.
 MEASURED = (
-    Measured(Holdings(glossed=1, tagged=60), "glosses and 100 tagged sentences", 6, (74, 64, 88)),
-    Measured(Holdings(glossed=1, listed=200), "glosses and 300 listed words", 6, (73, 65, 83)),
+    Measured(Holdings(glossed=1, tagged=60), "glosses and 100 tagged sentences", 6, (75, 64, 89)),
+    Measured(Holdings(glossed=1, listed=200), "glosses and 300 listed words", 6, (75, 65, 89)),
     Measured(Holdings(listed=200, tagged=60), "300 listed words and 100 tagged sentences", 12, (67, 54, 76)),
     Measured(Holdings(tagged=60), "100 tagged sentences", 12, (66, 55, 76)),
-    Measured(Holdings(glossed=1), "glosses", 6, (71, 63, 84)),
+    Measured(Holdings(glossed=1), "glosses", 6, (73, 63, 85)),
     Measured(Holdings(listed=800), "1,000 listed words", 12, (66, 51, 75)),
     Measured(Holdings(listed=200), "300 listed words", 12, (64, 51, 74)),
-    Measured(Holdings(listed=60, verses=4000), "a New Testament and 100 listed words", 5, (69, 57, 83)),
+    Measured(Holdings(listed=60, verses=4000), "a New Testament and 100 listed words", 5, (68, 56, 82)),
     Measured(Holdings(listed=60), "100 listed words", 12, (61, 50, 74)),
-    Measured(Holdings(verses=4000), "a New Testament", 5, (66, 51, 81)),
-    Measured(Holdings(verses=500), "the gospel of Mark", 5, (64, 45, 82)),
+    Measured(Holdings(verses=4000), "a New Testament", 5, (66, 50, 77)),
+    Measured(Holdings(verses=500), "the gospel of Mark", 5, (63, 44, 77)),
 )
 _ENOUGH_LISTED, _ENOUGH_TAGGED, _ENOUGH_KNOWN = 250, 60, 0.7
 

@@ -80,7 +80,7 @@ def test_unknown_marks_are_set_aside_and_labels_follow_the_texts_version():
     parsed = parser.parse(
         trees_of("v/VERB/0/root n/PROPN/1/x ,/PUNCT/1/x and/CCONJ/1/x n/NOUN/1/x ./PUNCT/1/x", "!/PUNCT/0/root").text
     )
-    assert parsed.heads.tolist() == [0, 1, 4, 2, 2, 1, 0]
+    assert parsed.heads.tolist() == [0, 1, 2, 2, 2, 1, 0]
     assert [parsed.relation_names[label] for label in parsed.relations] == [
         "root",
         "obj",

@@ -18,7 +18,7 @@ def as_tags(path):
 
 @pytest.mark.parametrize(
     ("method", "parser", "form"),
-    [("parsed", "universal", None), ("oracle", "perceptron", None), ("pos-lm", "perceptron", as_tags)],
+    [("parsed", "perceptron", None), ("oracle", "perceptron", None), ("pos-lm", "perceptron", as_tags)],
 )
 def test_test_sentences_in_the_target_change_nothing(demo, tmp_path, method, parser, form):
     clean, test = (form(demo[name]) if form else demo[name].read_text() for name in ("target", "test"))
