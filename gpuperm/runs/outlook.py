@@ -32,13 +32,13 @@ class Measured(NamedTuple):
 MEASURED = (
     Measured(Holdings(glossed=1, tagged=60), "glosses and 100 tagged sentences", 6, (75, 64, 89)),
     Measured(Holdings(glossed=1, listed=200), "glosses and 300 listed words", 6, (75, 65, 89)),
-    Measured(Holdings(listed=200, tagged=60), "300 listed words and 100 tagged sentences", 12, (67, 54, 76)),
-    Measured(Holdings(tagged=60), "100 tagged sentences", 12, (66, 55, 76)),
+    Measured(Holdings(listed=200, tagged=60), "300 listed words and 100 tagged sentences", 12, (67, 55, 79)),
+    Measured(Holdings(tagged=60), "100 tagged sentences", 12, (67, 56, 78)),
     Measured(Holdings(glossed=1), "glosses", 6, (73, 63, 85)),
     Measured(Holdings(listed=800), "1,000 listed words", 12, (66, 51, 75)),
-    Measured(Holdings(listed=200), "300 listed words", 12, (64, 51, 74)),
+    Measured(Holdings(listed=200), "300 listed words", 12, (65, 53, 76)),
     Measured(Holdings(listed=60, verses=4000), "a New Testament and 100 listed words", 5, (68, 56, 82)),
-    Measured(Holdings(listed=60), "100 listed words", 12, (61, 50, 74)),
+    Measured(Holdings(listed=60), "100 listed words", 12, (62, 52, 73)),
     Measured(Holdings(verses=4000), "a New Testament", 5, (66, 50, 77)),
     Measured(Holdings(verses=500), "the gospel of Mark", 5, (63, 44, 77)),
 )
