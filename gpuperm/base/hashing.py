@@ -16,6 +16,12 @@ def string_ids(strings: Iterable[str | None]) -> Int[np.ndarray, " strings"]:
     return np.array([ABSENT if text is None else zlib.crc32(text.encode()) + 1 for text in strings], dtype=np.int64)
 
 
+def wide_ids(strings: Iterable[str]) -> Int[np.ndarray, " strings"]:
+    """Wide enough that no two words or sentences of a corpus share one."""
+    strings = list(strings)
+    return string_ids(strings) << 30 ^ string_ids(text[::-1] for text in strings)
+
+
 def feature_rows(
     templates: Sequence[Sequence[Int[np.ndarray, " words"]]], rows: int
 ) -> Int[np.ndarray, "words templates"]:

@@ -1,13 +1,13 @@
 """Recognising a sentence in another file."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from jaxtyping import Int
 
-from gpuperm.base.hashing import string_ids
+from gpuperm.base.hashing import wide_ids
 from gpuperm.corpus.treebank import TaggedText, sentences_of
 
 Keys = Int[np.ndarray, " sentences"]
@@ -22,12 +22,12 @@ def spelling(words: Iterable[str]) -> str:
 def keys_by_spelling(text: TaggedText) -> Keys:
     """These outlive corrections to tags and word boundaries. A text without words goes by its tags."""
     words = text.forms if text.has_forms else np.array(text.tagset, dtype=object)[text.tags]
-    return _hashed(list(map(spelling, _by_sentence(words.tolist(), text))))
+    return wide_ids(map(spelling, _by_sentence(words.tolist(), text)))
 
 
 def keys_by_tagged_words(text: TaggedText) -> Keys:
     words = text.forms + np.array([f"\t{tag}" for tag in text.tagset], dtype=object)[text.tags]
-    return _hashed(list(map("\n".join, _by_sentence(words.tolist(), text))))
+    return wide_ids(map("\n".join, _by_sentence(words.tolist(), text)))
 
 
 def unseen(keys: Keys, seen: Keys) -> Int[np.ndarray, " chosen"]:
@@ -38,10 +38,6 @@ def unseen(keys: Keys, seen: Keys) -> Int[np.ndarray, " chosen"]:
 
 def _by_sentence(words: list[str], text: TaggedText) -> Iterable[list[str]]:
     return (words[start:end] for start, end in pairwise(text.offsets.tolist()))
-
-
-def _hashed(sentences: Sequence[str]) -> Keys:
-    return string_ids(sentences) << 30 ^ string_ids(sentence[::-1] for sentence in sentences)
 
 
 def unscored(text: TaggedText, test: TaggedText) -> Int[np.ndarray, " chosen"]:

@@ -12,7 +12,7 @@ from gpuperm.corpus.columns import FEATURES, GLOSSES, LANGUAGE_TAGS, LEMMAS
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.tagging.morphology.analyser import Analyser
 from gpuperm.tagging.morphology.examples import by_glosses, by_headwords
-from gpuperm.tagging.morphology.lemmatiser import Edit
+from gpuperm.tagging.morphology.lemmatiser import Edit, Lemmatiser
 from gpuperm.tagging.morphology.ranker import ROWS, Choices
 from tests.builders import treebank_of
 
@@ -58,6 +58,12 @@ def test_given_values_stand_and_a_blank_among_features_is_a_value(analyser):
         "Case=Erg",
         analyser.filled(text.without(FEATURES)).values(FEATURES)[1],
     ]
+
+
+def test_a_lemma_is_composed_as_its_word_is():
+    forms, lemmas = np.array([[f"{stem}ta", f"{stem}\u0301"] for stem in ("kab", "mod", "pif", "tuv")], object).T
+    lemmatiser = Lemmatiser.train(TaggedText.of(["NOUN"] * 4, [4], forms.tolist()), lemmas, (), (), 0)
+    assert lemmatiser.predict(TaggedText.of(["NOUN"], [1], ["lokta"])).tolist() == ["lo\u1e31"]
 
 
 def test_nothing_is_predicted_from_nothing():

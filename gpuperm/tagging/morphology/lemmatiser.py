@@ -1,19 +1,20 @@
 """Lemmas by edit scripts: a known word keeps its own, and a new one takes the best of those that fit it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 from functools import cached_property
 from itertools import takewhile
 from operator import eq
 from typing import NamedTuple
+from unicodedata import is_normalized, normalize
 
 import numpy as np
 from jaxtyping import Int
 
 from gpuperm.base import hashing
-from gpuperm.base.hashing import string_ids
+from gpuperm.base.hashing import string_ids, wide_ids
 from gpuperm.base.storage import Arrays, Metadata
 from gpuperm.corpus.columns import FEATURES
 from gpuperm.corpus.treebank import TaggedText, offsets_of
@@ -63,12 +64,6 @@ def lowered(form: str) -> str:
 def _words(text: TaggedText) -> list[WordType]:
     tags = np.array(text.tagset, object)[text.tags].tolist()
     return list(map(WordType, map(lowered, text.forms.tolist()), tags, text.values(FEATURES).tolist()))
-
-
-def _keys(words: Iterable[str]) -> Hashes:
-    """Wide enough that no two words of a corpus share one."""
-    words = list(words)
-    return string_ids(words) << 30 ^ string_ids(word[::-1] for word in words)
 
 
 def _places(keys: Hashes, among: Hashes) -> Hashes:
@@ -125,13 +120,14 @@ class Lemmatiser:
         for word, lemma in examples.items():
             if len((edit := edit_of[word.form, lemma]).old_start + edit.old_end) < len(word.form):
                 fitting[word.tag][ids[edit]] += 1
-        order = np.argsort(keys := _keys(answers))
+        order = np.argsort(keys := wide_ids(answers))
         uses = {(word.form, word.tag, lemma) for word, lemma in examples.items()}
-        seen = np.sort(_keys(key for _, tag, lemma in uses for key in (lemma, f"{lemma}\t{tag}")))
+        seen = np.sort(wide_ids(key for _, tag, lemma in uses for key in (lemma, f"{lemma}\t{tag}")))
         blank = cls(
             list(ids), {tag: [at for at, _ in own.most_common()] for tag, own in fitting.items()}, keys[order],
             np.array(list(answers.values()), np.int64)[order], seen,
-            np.unique(_keys(map(lowered, headwords))), np.unique(_keys(map(lowered, vocabulary))), np.zeros((0, 1)),
+            np.unique(wide_ids(map(lowered, headwords))), np.unique(wide_ids(map(lowered, vocabulary))),
+            np.zeros((0, 1)),
         )  # fmt: skip
         return replace(blank, lemmas=np.unique(seen), weights=blank._trained(examples, seed))
 
@@ -153,6 +149,10 @@ class Lemmatiser:
         if new := [word for word in distinct if word not in lemmas]:
             choices, candidates = self._choices(new)
             lemmas |= zip(new, map(candidates.__getitem__, choices.best(self.weights).tolist()), strict=True)
+        # An edit may put a combining mark after a letter that has a form with it.
+        lemmas = {
+            word: normalize("NFC", own) if is_normalized("NFC", word.form) else own for word, own in lemmas.items()
+        }
         found = np.array([lemmas[word] for word in words], object)
         forms, first = text.forms.tolist(), (text.positions == 0).tolist()
         capitalised = [at for at, word in enumerate(words) if word.form != forms[at]]
@@ -167,7 +167,7 @@ class Lemmatiser:
         """For each, that of its last key which is known, or -1."""
         found = np.full(len(cases), -1)
         for keys in zip(*cases, strict=True):
-            places = _places(_keys(keys), self.known)
+            places = _places(wide_ids(keys), self.known)
             found = np.where(places >= 0, self.answers[places], found)
         return found.tolist()
 
@@ -204,15 +204,15 @@ class Lemmatiser:
         found = list(map(self._candidates, words))
         offsets, lemmas = offsets_of(list(map(len, found))), [lemma for own in found for lemma in own]
         numbers = np.array([row for own in found for row in own.values()])
-        owners, keys = np.repeat(np.arange(len(words)), np.diff(offsets)), _keys(lemmas)
+        owners, keys = np.repeat(np.arange(len(words)), np.diff(offsets)), wide_ids(lemmas)
         forms, tags, _ = zip(*words, strict=True)
-        is_own = keys == _keys(gold)[owners] if gold else np.zeros(len(keys), bool)
-        with_tags = _keys(f"{lemma}\t{tags[at]}" for lemma, at in zip(lemmas, owners.tolist(), strict=True))
+        is_own = keys == wide_ids(gold)[owners] if gold else np.zeros(len(keys), bool)
+        with_tags = wide_ids(f"{lemma}\t{tags[at]}" for lemma, at in zip(lemmas, owners.tolist(), strict=True))
         seen, seen_so = (
             np.searchsorted(self.lemmas, own, "right") - np.searchsorted(self.lemmas, own) > is_own
             for own in (keys, with_tags)
         )
-        same, stem, tag = keys == _keys(forms)[owners], np.minimum(numbers[:, 3], 6), string_ids(tags)[owners]
+        same, stem, tag = keys == wide_ids(forms)[owners], np.minimum(numbers[:, 3], 6), string_ids(tags)[owners]
         listed, occurs = _places(keys, self.headwords) >= 0, same | (_places(keys, self.vocabulary) >= 0)
         own = [
             (seen,), (seen, stem), (seen_so,), (seen_so, tag), (seen_so, same), (listed,), (listed, stem),
