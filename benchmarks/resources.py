@@ -41,7 +41,7 @@ GLOSSED = "Hausa-SouthernAutogramm Zaar-Autogramm Ika-ChibErgIS Bokota-ChibErgIS
 
 
 def word_lists(data: Path, device: torch.device) -> None:
-    runs = ["list 100", "list 300", "list 1000", "lemmas", "tagged 100", "tagged 100 + list 300"]
+    runs = ["list 100", "list 300", "lemmas", "tagged 100", "tagged 100 + list 300"]
     compare(data, device, TWELVE, [*runs, "trees 10", "list 300 + trees 10"])
 
 

@@ -188,9 +188,11 @@ def whole(data: Path, device: torch.device) -> None:
     table, errors = Table(list), Counter[tuple[str, ...]]()
     options = {"device": str(device), "universal": {"network": network()}}
     for job in resources.jobs(data, device, resources.TWELVE):
-        own = Table(list)
+        own, invalid = Table(list), Counter[tuple[str, ...]]()
         with tempfile.TemporaryDirectory() as folder, only_errors():
-            _measure(job, Path(folder), options, own, errors)
+            _measure(job, Path(folder), options, own, invalid)
+        errors += invalid
+        print(f"  {job.settings.target_language}, errors: {dict(invalid)}")
         for name, rows in own.items():
             table[name] += rows
             print(f"  {job.settings.target_language}, {name}: {np.mean(rows, 0).round(1) if rows else ''}", flush=True)

@@ -127,6 +127,7 @@ lexical:                 # the stages of `transfer --parallel`
   project: true
   confirmed: true        # the perceptron trains only on projected arcs that it or the scorer also predicts
   judged: true           # the built-in parser is that scorer, and rejects a projection that does harm
+  least_pairs: 2000      # of verses or lines, for the final parser to learn from a translation
   shared_properties: 4   # of six in WALS, for a source to be used
   cluster_count: 500
   dimensions: 100        # of the word vectors behind the cross-lingual clusters; at most cluster_count

@@ -49,7 +49,7 @@ OTHER_VALUES = {
     "lexical.cluster_count": 3, "lexical.window": 1, "lexical.switch_rate": 0.9, "lexical.vocabulary": 9,
     "lexical.sentence_words": 8, "lexical.densities": [0.05, 0.9], "lexical.projected_sentences": 1,
     "lexical.aligner_effort": 0.1, "lexical.epochs": 1, "lexical.judged": False, "lexical.dimensions": 2,
-    "lexical.confirmed": False,
+    "lexical.confirmed": False, "lexical.least_pairs": 1,
 }
 # fmt: on
 # These say where and in what pieces the same sums are done, or how to read files that need it; other tests cover them.

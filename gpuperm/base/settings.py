@@ -156,6 +156,7 @@ class LexicalSettings(Section):
     project: bool = True
     confirmed: bool = True
     judged: bool = True
+    least_pairs: Count = 2_000
     shared_properties: Annotated[int, Field(ge=0, le=6)] = 4
     cluster_count: Annotated[int, Field(ge=2, le=2000)] = 500
     dimensions: Annotated[int, Field(ge=1, le=2000)] = 100

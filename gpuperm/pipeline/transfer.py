@@ -30,7 +30,8 @@ def plan(job: Job) -> Iterator[Step]:
         yield Step(_synthesise, synthesis_settings(job))
     if job.sources and job.settings.final_parser:
         yield Step(_experiment, _used_by(_experimenting(job)))
-        yield Step(_final_parser, _used_by(_final_learning(_for_the_final_parser(job))))
+        judging = {"lexical.least_pairs"} if job.translations else set()
+        yield Step(_final_parser, _used_by(_final_learning(_for_the_final_parser(job))) | judging)
     else:
         yield from _learning(job)
     tagging = tagging_settings(job) | ({"seed"} if job.sample else set())
@@ -92,7 +93,10 @@ def _for_the_experiment(job: Job) -> Job:
 
 
 def _for_the_final_parser(job: Job) -> Job:
-    return replace(job, settings=updated(job.settings, {"parser": job.settings.final_parser, "mix": "all"}))
+    """A short translation teaches the network the source's conventions, and too few words to make up for that."""
+    enough = any(len(own.parallel.pairs) >= job.settings.lexical.least_pairs for own in job.translations)
+    settings = updated(job.settings, {"parser": job.settings.final_parser, "mix": "all"})
+    return replace(job, settings=settings, translations=job.translations if enough else [])
 
 
 def _experiment(trainer: Trainer, outcome: Outcome) -> None:
@@ -103,7 +107,11 @@ def _final_parser(trainer: Trainer, outcome: Outcome) -> None:
     """It shares the experiment's reordering, alignments and projection. Its stages have its name before theirs."""
     job, found = _for_the_final_parser(trainer.job), outcome.findings
     shared = Findings(found.bitexts, {name: trees for name, trees in found.trees.items() if name == PARTIAL})
-    kind = job.settings.parser
+    kind, least = job.settings.parser, f"{job.settings.lexical.least_pairs:,}"
+    if trainer.job.translations and not job.translations:
+        log.info(
+            "the final parser does without the translation, which has under %s pairs (lexical.least_pairs).", least
+        )
     own = Outcome(passes=outcome.passes, findings=shared)
     _followed(_final_learning(job), Trainer(job, job.settings, trainer.run, f"{kind}_"), own)
     outcome.parsers |= {f"{kind}_" * (name not in (kind, STAGE)) + name: parser for name, parser in own.parsers.items()}

@@ -40,12 +40,16 @@ def test_an_unrelated_source_leaves_the_parser_of_a_run_with_none(files):
     assert gpuperm.transfer("source", output="run", config="run/config.yaml", parser="perceptron", **options) == named
 
 
-def test_a_translation_teaches_both_parsers(files, small_tables):
+def test_a_translation_teaches_both_parsers_unless_it_is_short(files, small_tables):
     for name, target in (("ours", False), ("theirs", True)):
         lines = (re.search("text = (.*\n)", own)[1] for own in demo_sentences(60, target=target, seed=7))
         (files / name).write_text("".join(lines))
-    options = {"method": "oracle", "self_train": False, "lexical": {"cluster_count": 6, "epochs": 2}}
-    found = gpuperm.transfer("source", "target", "run", test="test", parallel=("ours", "theirs"), **options)
+    options = {"method": "none", "parallel": ("ours", "theirs"), "lexical": {"cluster_count": 6, "epochs": 2}}
+    gpuperm.transfer(target="target", output="alone")
+    gpuperm.transfer("source", "target", "run", **options)
+    assert (files / "run/target.parsed.conllu").read_text() == (files / "alone/target.parsed.conllu").read_text()
+    options["lexical"]["least_pairs"] = 60
+    found = gpuperm.transfer("source", "target", "run", test="test", **options)
     assert {"clusters", "projected", "universal_lexicalised", "universal_projected"} <= found.keys()
     assert load_parser("run").kind == "universal" and found["final"] == found["universal_projected"]
 
