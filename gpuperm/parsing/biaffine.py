@@ -1,6 +1,7 @@
 """A small biaffine network (Dozat & Manning 2017). Its input is a sum of embedders, one for each column."""
 
 from collections.abc import Callable, Mapping
+from functools import partial as bound
 from functools import reduce
 from operator import add
 from typing import NamedTuple
@@ -9,47 +10,26 @@ import numpy as np
 import torch
 from jaxtyping import Bool, Float, Int
 from torch import Tensor, nn
+from torch.nn.utils.rnn import PackedSequence
 
-from gpuperm.base.devices import in_chunks, side_by_side
 from gpuperm.base.storage import Arrays, with_prefix
-from gpuperm.corpus.treebank import TaggedText, Trees
+from gpuperm.corpus.treebank import TaggedText, Trees, offsets_of
+from gpuperm.parsing.batching import Group, Rows, in_batches, words_in
 from gpuperm.parsing.decoding import Arcs, Heads, best_trees, favouring
 from gpuperm.parsing.dropout import Dropout
 
 States = Float[Tensor, "batch size hidden"]
-Rows = Int[np.ndarray, "batch words"]
 Vectors = Float[Tensor, "batch size width"]
 TagScores = Float[Tensor, "batch words tags"]
 Batch = Mapping[str, np.ndarray]
 """Some sentences' inputs by name: `tags`, what the embedders read, and in training `heads` and `relations`."""
+Batcher = Callable[[Rows], Batch]
 Inputs = Mapping[str, Tensor]
+Scores = tuple[Arcs, States, States]
+"""Arc scores[dependent, head], and each word's state as a labelled dependent and as a labelled head."""
 UNKNOWN_TAG, FIRST_TAG = 1, 2
 """Tag 0 is the root."""
 _FARTHEST = 16
-_TOO_LONG = "the length of the longest sentence"
-
-
-def batches(text: TaggedText, words: int) -> list[Rows]:
-    """Word indices in batches of about `words` words, each of sentences of one length."""
-    found = []
-    for length in np.unique(text.lengths):
-        rows = text.offsets[:-1][text.lengths == length, None] + np.arange(length)
-        found += np.array_split(rows, min(len(rows), -(-rows.size // words)))
-    return found
-
-
-def in_batches(text: TaggedText, words: int, work: Callable[[Rows], None], device: torch.device | str) -> None:
-    """A batch that does not fit in memory is halved, so `work` must be safe to repeat, and to run in threads."""
-
-    @torch.no_grad()
-    def on_batch(batch: Rows) -> None:
-        in_chunks(lambda part: work(batch[part]), len(batch), size=len(batch), lower=_TOO_LONG)
-
-    if torch.device(device).type == "cpu":
-        side_by_side(on_batch, batches(text, words))
-    else:
-        for batch in batches(text, words):
-            on_batch(batch)
 
 
 def arrays_of(prefix: str, tensors: dict[str, Tensor]) -> Arrays:
@@ -89,7 +69,10 @@ class TagInput(NamedTuple):
 
 
 class Embedder(nn.Module):
-    """`forward(tags, *inputs)` gives a vector for the root and for each word, and the `TagInput`, revised or not."""
+    """`forward(tags, *inputs)` gives a vector for the root and for each word, and the `TagInput`, revised or not.
+
+    Outside training, a vector depends on that word's inputs alone, so many sentences can be given as one.
+    """
 
     reads: tuple[str, ...] = ()
     """The names of its inputs. Where a batch lacks one, it adds nothing."""
@@ -101,7 +84,7 @@ class Embedder(nn.Module):
 
 
 class Biaffine(nn.Module):
-    """A batch holds sentences of one length, so nothing is padded. With `tags`, it predicts that many tags too."""
+    """Nothing is padded: `Inputs` hold sentences of one length. With `tags`, it predicts that many tags too."""
 
     def __init__(
         self, embedders: Mapping[str, Embedder], relations: int, *, width: int, hidden: int, layers: int,
@@ -118,26 +101,55 @@ class Biaffine(nn.Module):
         nn.init.zeros_(self.arc.weight)
         self.tagging = zero_layer(2 * hidden + width, tags) if tags else None
 
-    def forward(self, inputs: Inputs) -> tuple[Arcs, States, States]:
-        """Arc scores[dependent, head], and each word's state as a labelled dependent and as a labelled head."""
-        return self.scores(self.encoded(inputs)[0])
+    def forward(self, inputs: Inputs) -> Scores:
+        return self._scores(self.roles(self._encoded(inputs)[0]))
 
-    def encoded(self, inputs: Inputs) -> tuple[States, TagScores | None]:
-        """The states, and the scores of the tags if some evidence has given any."""
+    def read(self, batch_of: Batcher, group: Group) -> list[Scores]:
+        """What `forward` gives for each length."""
+        roles = self.roles(self._encoded_together(batch_of, group)[0]).split([own.size + len(own) for own in group])
+        return [self._scores(own.unflatten(0, (len(rows), -1))) for own, rows in zip(roles, group, strict=True)]
+
+    def tag_scores(self, batch_of: Batcher, group: Group) -> Float[Tensor, "words tags"]:
+        states, places, scores = self._encoded_together(batch_of, group)
+        assert self.tagging and scores is not None
+        return scores[0] + self.tagging(states)[self._tensor(np.flatnonzero(places))]
+
+    def _embedded(self, inputs: Inputs) -> tuple[Vectors, TagScores | None]:
+        """With the scores of the tags, if some evidence has given any."""
         present = [own for own in self.embedders.values() if isinstance(own, Embedder) and {*own.reads} <= {*inputs}]
         tags, vectors = TagInput(inputs["tags"]), {}
         for embedder in sorted(present, key=lambda own: not own.revises_tags):
             vectors[embedder], tags = embedder(tags, *(inputs[name] for name in embedder.reads))
-        embedded = reduce(add, map(vectors.__getitem__, present))
-        return self.dropout(torch.cat([self.encoder(embedded)[0], embedded], -1), self.rate), tags.scores
+        return reduce(add, map(vectors.__getitem__, present)), tags.scores
 
-    def tag_scores(self, states: States, scores: TagScores | None) -> TagScores:
-        assert self.tagging and scores is not None
-        return scores + self.tagging(states[:, 1:])
+    def _encoded(self, inputs: Inputs) -> tuple[States, TagScores | None]:
+        embedded, tag_scores = self._embedded(inputs)
+        return self.dropout(torch.cat([self.encoder(embedded)[0], embedded], -1), self.rate), tag_scores
 
-    def scores(self, states: States) -> tuple[Arcs, States, States]:
-        dependent, head, as_dependent, as_head = nn.functional.leaky_relu(self.roles(states), 0.1).chunk(4, -1)
-        place = torch.arange(states.shape[1], device=states.device)
+    def _encoded_together(
+        self, batch_of: Batcher, group: Group
+    ) -> tuple[Float[Tensor, "places hidden"], Int[np.ndarray, " places"], TagScores | None]:
+        """The states of each sentence's root and words in turn, and the number of the word in each place, or 0."""
+        lengths = np.repeat([rows.shape[1] for rows in group], list(map(len, group)))
+        places = np.insert(np.arange(lengths.sum()) + 1, offsets_of(lengths)[:-1], 0)
+        vectors, tag_scores = self._embedded(on_device(batch_of(words_in(group)[None]), self.distance.device))
+        embedded = vectors[0].index_select(0, self._tensor(places))
+        if len(group) == 1:
+            states = self.encoder(embedded.unflatten(0, (len(lengths), -1)))[0].flatten(0, 1)
+        else:
+            # Packed a step at a time, the longest sentence first.
+            steps = np.arange(len(places)) - np.repeat(offsets_of(lengths + 1)[:-1], lengths + 1)
+            order = np.lexsort((-np.arange(len(places)), steps))
+            packed = PackedSequence(embedded[self._tensor(order)], torch.from_numpy(np.bincount(steps)))
+            states = self.encoder(packed)[0].data[self._tensor(np.argsort(order))]
+        return torch.cat([states, embedded], -1), places, tag_scores
+
+    def _tensor(self, array: np.ndarray) -> Tensor:
+        return torch.from_numpy(array).to(self.distance.device)
+
+    def _scores(self, roles: Float[Tensor, "batch size roles"]) -> Scores:
+        dependent, head, as_dependent, as_head = nn.functional.leaky_relu(roles, 0.1).chunk(4, -1)
+        place = torch.arange(roles.shape[1], device=roles.device)
         distance = self.distance[(place[:, None] - place).clamp(-_FARTHEST, _FARTHEST) + _FARTHEST]
         return self.arc(dependent) @ head.mT + distance * (place > 0), as_dependent, as_head
 
@@ -149,30 +161,34 @@ class Biaffine(nn.Module):
 
     def loss(self, inputs: Inputs) -> Float[Tensor, ""]:
         """Summed over words. A head or a relation of -1 is left out."""
-        (states, tag_scores), heads = self.encoded(inputs), inputs["heads"]
-        tags = inputs["tags"] - FIRST_TAG
-        of_tags = 0 if tag_scores is None else _cross_entropy(self.tag_scores(states, tag_scores), tags)
-        arcs, as_dependent, as_head = self.scores(states)
+        (states, tag_scores), heads = self._encoded(inputs), inputs["heads"]
+        of_tags: Tensor | float = 0.0
+        if self.tagging and tag_scores is not None:
+            of_tags = _cross_entropy(tag_scores + self.tagging(states[:, 1:]), inputs["tags"] - FIRST_TAG)
+        arcs, as_dependent, as_head = self._scores(self.roles(states))
         labels = self.label_scores(as_dependent, as_head, heads.clamp(min=0))
         return _cross_entropy(arcs[:, 1:], heads) + _cross_entropy(labels, inputs["relations"]) + of_tags
 
     @torch.no_grad()
     def parse(self, inputs: Inputs, given: Heads | None = None) -> tuple[Heads, Int[Tensor, "batch words"]]:
-        arcs, as_dependent, as_head = self(inputs)
+        return self._best(self(inputs), given)
+
+    def _best(self, scores: Scores, given: Heads | None) -> tuple[Heads, Int[Tensor, "batch words"]]:
+        arcs, as_dependent, as_head = scores
         heads = best_trees(favouring(arcs.log_softmax(-1), given))
         return heads, self.label_scores(as_dependent, as_head, heads).argmax(-1)
 
     def parse_text(
-        self, batch_of: Callable[[Rows], Batch], text: TaggedText, partial: Trees | None, words: int
+        self, batch_of: Batcher, text: TaggedText, partial: Trees | None, words: int
     ) -> Int[np.ndarray, "2 words"]:
         """Heads and relations, from batches of about `words` words."""
-        found, device = np.empty((2, text.words), dtype=np.int64), self.distance.device
+        found = np.empty((2, text.words), dtype=np.int64)
 
-        def fill(rows: Rows) -> None:
-            given = None if partial is None else torch.from_numpy(partial.heads[rows]).to(device)
-            found[:, rows] = torch.stack(self.parse(on_device(batch_of(rows), device), given)).cpu().numpy()
+        def fill(rows: Rows, scores: Scores) -> None:
+            given = None if partial is None else self._tensor(partial.heads[rows])
+            found[:, rows] = torch.stack(self._best(scores, given)).cpu().numpy()
 
-        in_batches(text, words, fill, device)
+        in_batches(text, words, bound(self.read, batch_of), fill, self.distance.device)
         return found
 
 

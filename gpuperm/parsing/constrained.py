@@ -12,8 +12,8 @@ from gpuperm.corpus.guidelines import RELATIONS, Guidelines, WordRules, relation
 from gpuperm.corpus.punctuation import FINAL, are_paired, with_marks_placed
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.kernels.cpu.constrained import FORBIDDEN, best_valid_trees
+from gpuperm.parsing.batching import Rows
 
-Rows = Int[np.ndarray, "batch words"]
 _ALWAYS_POSSIBLE, _UNLIKELY = ("dep", "punct"), 1e-6
 # For a parser without arc scores, in log odds: leaving its own head, and more so for one that is not next above that.
 _ANOTHER_HEAD, _FARTHER_HEAD = 10.0, 2.0

@@ -12,19 +12,17 @@ from gpuperm.base.settings import NeuralSettings, Settings
 from gpuperm.base.storage import Arrays, Metadata, digest
 from gpuperm.base.workspace import NOWHERE, Workspace
 from gpuperm.corpus.treebank import TaggedText, Trees
+from gpuperm.parsing.batching import Rows, batches, in_batches
 from gpuperm.parsing.biaffine import (
     FIRST_TAG,
     UNKNOWN_TAG,
     Batch,
     Biaffine,
     Embedder,
-    Rows,
+    Scores,
     TagInput,
     Vectors,
     arrays_of,
-    batches,
-    in_batches,
-    on_device,
     tensors_of,
 )
 from gpuperm.parsing.constrained import Alternatives
@@ -100,15 +98,13 @@ class NeuralParser(TrainableParser):
         text, device, arcs = trees.text, self.network.distance.device, dict[int, np.ndarray]()
         tags, relations = self.labels.tag_ids(text), np.empty((text.words, len(self.labels.relations)))
 
-        def fill(rows: Rows) -> None:
-            inputs = on_device({"tags": tags[rows], "heads": trees.heads[rows]}, device)
-            scores, *states = self.network(inputs)
-            relations[rows] = (
-                self.network.label_scores(states[0], states[1], inputs["heads"]).log_softmax(-1).cpu().numpy()
-            )
+        def fill(rows: Rows, found: Scores) -> None:
+            (scores, as_dependent, as_head), heads = found, torch.from_numpy(trees.heads[rows]).to(device)
+            relations[rows] = self.network.label_scores(as_dependent, as_head, heads).log_softmax(-1).cpu().numpy()
             arcs.update(zip(text.sentence_of[rows[:, 0]].tolist(), scores.log_softmax(-1).cpu().numpy(), strict=True))
 
-        in_batches(text, 8 * self.settings.batch_words, fill, device)
+        read = bound(self.network.read, lambda rows: {"tags": tags[rows]})
+        in_batches(text, 8 * self.settings.batch_words, read, fill, device)
         return Alternatives(arcs.__getitem__, relations, self.labels.relations)
 
     def state(self) -> tuple[Arrays, Metadata]:

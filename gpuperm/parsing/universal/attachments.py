@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 from gpuperm.corpus.identity import keys_by_tagged_words, unseen
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.corpus.word_keys import CLASSES, TAGS, keys_of, tags_of
-from gpuperm.parsing.biaffine import Rows
+from gpuperm.parsing.batching import Rows
 from gpuperm.parsing.universal import counts
 from gpuperm.parsing.universal.counts import AFFIX_PRIOR, WORD_PRIOR, smoothed
 

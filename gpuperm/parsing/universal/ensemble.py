@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 import torch
@@ -10,7 +10,8 @@ from jaxtyping import Float
 from torch import Tensor
 
 from gpuperm.corpus.treebank import TaggedText
-from gpuperm.parsing.biaffine import Rows, on_device
+from gpuperm.parsing.batching import Group
+from gpuperm.parsing.biaffine import Scores
 from gpuperm.parsing.decoding import Arcs, Heads
 from gpuperm.parsing.inputs.kinds import Evidence
 from gpuperm.parsing.universal.contexts import ContextStatistics
@@ -50,8 +51,8 @@ class Ensemble:
 
     def scorer(
         self, text: TaggedText, contexts: ContextStatistics
-    ) -> Callable[[Rows], tuple[Arcs, Arcs, RelationScorer]]:
-        """For a batch: the mean arc scores, the first member's own, and the mean scores of the relations.
+    ) -> Callable[[Group], Iterable[tuple[Arcs, Arcs, RelationScorer]]]:
+        """For each length in a group: the mean arc scores, the first member's own, and the mean scores of relations.
 
         A member that was not fine-tuned with the first has other relations and conventions, and is left out.
         """
@@ -60,21 +61,18 @@ class Ensemble:
         modules = [own.module for own in voters]
         batchers = [own.batcher(text, contexts) for own in voters]
 
-        def mean(scores: Iterable[Tensor]) -> Tensor:
-            return torch.stack([weight / sum(weights) * own for weight, own in zip(weights, scores, strict=True)]).sum(
-                0
-            )
+        def mean(scores: Sequence[Tensor]) -> Tensor:
+            shares = [weight / sum(weights) * own for weight, own in zip(weights, scores, strict=True)]
+            return reduce(torch.add, shares)
 
-        def scores(rows: Rows) -> tuple[Arcs, Arcs, RelationScorer]:
-            pairs = zip(modules, batchers, strict=True)
-            outputs = [module(on_device(batch_of(rows), self.first.device)) for module, batch_of in pairs]
-
+        def together(*outputs: Scores) -> tuple[Arcs, Arcs, RelationScorer]:
             def of_relations(heads: Heads) -> Tensor:
-                return mean(own.label_scores(out[1], out[2], heads) for own, out in zip(modules, outputs, strict=True))
+                pairs = zip(modules, outputs, strict=True)
+                return mean([own.label_scores(out[1], out[2], heads) for own, out in pairs])
 
-            return mean(own[0] for own in outputs), outputs[0][0], of_relations
+            return mean([own[0] for own in outputs]), outputs[0][0], of_relations
 
-        return scores
+        return lambda group: map(together, *(own.read(of, group) for own, of in zip(modules, batchers, strict=True)))
 
 
 def _tag_scores_with(member: Network, name: str, evidence: Evidence, text: TaggedText) -> np.ndarray:

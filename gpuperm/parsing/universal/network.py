@@ -1,7 +1,7 @@
 """One network of the built-in parser: its architecture, its inputs and its weights."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property, reduce
 from threading import Lock
@@ -14,15 +14,13 @@ from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.corpus.columns import GOLD_TAGS
 from gpuperm.corpus.treebank import TaggedText, Trees, indices_in
 from gpuperm.corpus.word_keys import TAGS
+from gpuperm.parsing.batching import Group, batches, in_groups, words_in
 from gpuperm.parsing.biaffine import (
     FIRST_TAG,
     Batch,
+    Batcher,
     Biaffine,
-    Rows,
     arrays_of,
-    batches,
-    in_batches,
-    on_device,
     tensors_of,
 )
 from gpuperm.parsing.inputs import INPUTS
@@ -103,7 +101,7 @@ class Network:
     def module(self) -> Biaffine:
         return self.built().to(self.device).eval()
 
-    def batcher(self, text: TaggedText, contexts: ContextStatistics) -> Callable[[np.ndarray], Batch]:
+    def batcher(self, text: TaggedText, contexts: ContextStatistics) -> Batcher:
         """From the indices of some words to their inputs."""
         tags = indices_in(text.columns[GOLD_TAGS].tolist(), TAGS) if GOLD_TAGS in text.columns else text.tags_in(TAGS)
         tables = {name: table for own in self.inputs.values() for name, table in own.tables(text, contexts).items()}
@@ -119,11 +117,10 @@ class Network:
         """Log probabilities."""
         module, batch_of, found = self.module, self.batcher(text, contexts), np.empty((text.words, len(TAGS)), "f4")
 
-        def fill(rows: Rows) -> None:
-            scores = module.tag_scores(*module.encoded(on_device(batch_of(rows), self.device)))
-            found[rows] = scores.log_softmax(-1).cpu().numpy()
+        def fill(group: Group) -> None:
+            found[words_in(group)] = module.tag_scores(batch_of, group).log_softmax(-1).cpu().numpy()
 
-        in_batches(text, PARSING_BATCH_WORDS, fill, self.device)
+        in_groups(text, PARSING_BATCH_WORDS, fill, self.device)
         return found
 
     def batched(self, examples: Sequence[Example], words: int) -> list[Batch]:

@@ -22,7 +22,7 @@ from gpuperm.corpus.guidelines import Guidelines
 from gpuperm.corpus.tag_names import UNTAGGED
 from gpuperm.corpus.treebank import TaggedText, Trees, indices_in
 from gpuperm.evaluation.calibration import Probabilities, fitted_scale, rescaled
-from gpuperm.parsing.biaffine import Rows, in_batches
+from gpuperm.parsing.batching import Rows, in_batches
 from gpuperm.parsing.completion import BINDING, tree_holding
 from gpuperm.parsing.constrained import Decoder
 from gpuperm.parsing.decoding import Arcs, best_trees, favouring
@@ -182,17 +182,16 @@ class UniversalParser(TrainableParser, Scorer):
         return replace(trees, heads=np.where(free[text.sentence_of], moved.heads, trees.heads))
 
     def predict_within(self, guidelines: Guidelines, text: TaggedText, partial: Trees | None) -> Trees:
-        decoder, scorer = Decoder.of(guidelines, text, partial, self.labels.relations), self._scorer(text, pooled=False)
+        decoder = Decoder.of(guidelines, text, partial, self.labels.relations)
         (heads, ids), found = np.zeros((2, text.words), dtype=np.int64), np.zeros(len(text), bool)
 
-        def fill(rows: Rows) -> None:
-            arcs, labeller = scorer(rows)
+        def fill(rows: Rows, arcs: Arcs, labeller: RelationScorer) -> None:
             wanted = favouring(arcs, self._tensor(partial.heads[rows]) if partial else None)[:, 1:]
             _, candidates, probabilities = _likeliest(wanted, labeller)
             scores = (own.cpu().numpy() for own in (arcs, candidates, probabilities))
             heads[rows], ids[rows], found[text.sentence_of[rows[:, 0]]] = decoder.best(rows, *scores)
 
-        in_batches(text, PARSING_BATCH_WORDS, fill, self.ensemble.first.device)
+        self._with_scores(text, fill, pooled=False)
         names = decoder.all_names
         if not found.all():
             plain, lacking = self.predict(text, partial), ~found[text.sentence_of]
@@ -203,8 +202,10 @@ class UniversalParser(TrainableParser, Scorer):
     def _converts(self, text: TaggedText) -> bool:
         return (self.labels.ud_version, text.ud_version) == (2, 1)
 
-    def _scorer(self, text: TaggedText, *, pooled: bool = True) -> Callable[[Rows], tuple[Arcs, RelationScorer]]:
-        """The log probabilities of arcs, and the probabilities of relations.
+    def _with_scores(
+        self, text: TaggedText, work: Callable[[Rows, Arcs, RelationScorer], None], *, pooled: bool = True
+    ) -> None:
+        """`work` gets each batch with the log probabilities of its arcs, and the probabilities of its relations.
 
         If `pooled`, each relation has that of its base, and subtypes only break its ties.
         """
@@ -213,17 +214,17 @@ class UniversalParser(TrainableParser, Scorer):
         bases = np.array([relations.base(name) for name in self.labels.relations])
         same_base = self._tensor(bases[:, None] == bases).float()
 
-        def scores(rows: Rows) -> tuple[Arcs, RelationScorer]:
-            arcs, first, of_relations = ensemble(rows)
+        def on_batch(rows: Rows, scores: tuple[Arcs, Arcs, RelationScorer]) -> None:
+            arcs, first, of_relations = scores
             arcs[:, 1:] += self._tensor(biases(rows, lambda: best_trees(first.log_softmax(-1)).cpu().numpy()))
 
             def labeller(heads: Tensor) -> Tensor:
                 probabilities = of_relations(heads).softmax(-1)
                 return probabilities @ same_base * (0.999 + 0.001 * probabilities) if pooled else probabilities
 
-            return arcs.log_softmax(-1), labeller
+            work(rows, arcs.log_softmax(-1), labeller)
 
-        return scores
+        in_batches(text, PARSING_BATCH_WORDS, ensemble, on_batch, self.ensemble.first.device)
 
     def _tensor(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(self.ensemble.first.device)
@@ -237,11 +238,10 @@ class UniversalParser(TrainableParser, Scorer):
         return indices_in(*bases)[trees.relations]
 
     def _best(self, text: TaggedText, given: Trees | None) -> Trees:
-        scorer, (heads, ids) = self._scorer(text), np.empty((2, text.words), dtype=np.int64)
+        heads, ids = np.empty((2, text.words), dtype=np.int64)
         hints = np.where(given.attached, -1, self._relation_ids(given)) if given else None
 
-        def fill(rows: Rows) -> None:
-            arcs, labeller = scorer(rows)
+        def fill(rows: Rows, arcs: Arcs, labeller: RelationScorer) -> None:
             if hints is not None and (hints[rows] >= 0).any():
                 arcs[:, 1:] += self._suiting(labeller, self._tensor(hints[rows]))
             heads[rows] = best_trees(favouring(arcs, self._tensor(given.heads[rows]) if given else None)).cpu().numpy()
@@ -251,7 +251,7 @@ class UniversalParser(TrainableParser, Scorer):
                     heads[words] = tree_holding(arcs[at].cpu().numpy(), wanted, np.zeros(len(words), bool))
             ids[rows] = labeller(self._tensor(heads[rows])).argmax(-1).cpu().numpy()
 
-        in_batches(text, PARSING_BATCH_WORDS, fill, self.ensemble.first.device)
+        self._with_scores(text, fill)
         if "punct" in self.labels.relations:
             # The network reads the evidence for a predicted tag and not the tag, so it may take a mark for a word.
             ids[text.tagged("PUNCT") & text.values(PREDICTED)] = list(self.labels.relations).index("punct")
@@ -271,34 +271,32 @@ class UniversalParser(TrainableParser, Scorer):
         if self._converts(text):
             own = self._best(text, None)
             heads = np.where(heads == relations.with_ud1_coordination(own).heads, own.heads, heads)
-        scorer, (of_heads, of_relations) = self._scorer(text), np.empty((2, *heads.shape))
+        of_heads, of_relations = np.empty((2, *heads.shape))
 
-        def fill(rows: Rows) -> None:
-            arcs, labeller = scorer(rows)
+        def fill(rows: Rows, arcs: Arcs, labeller: RelationScorer) -> None:
             for at, chosen in enumerate(self._tensor(heads[:, rows])):
                 named = self._tensor(ids[at, rows].clip(min=0))
                 of_heads[at, rows] = _picked(arcs[:, 1:], chosen).exp().cpu().numpy()
                 of_relations[at, rows] = _picked(labeller(chosen), named).cpu().numpy()
 
-        in_batches(text, PARSING_BATCH_WORDS, fill, self.ensemble.first.device)
+        self._with_scores(text, fill)
         unnamed = (heads == 0) | [trees.related("_") for trees in parses]
         of_heads = rescaled(of_heads, *self.scale)
         return list(map(ArcProbabilities, of_heads, of_heads * np.where(unnamed, 1, of_relations * (ids >= 0))))
 
     def sides(self, text: TaggedText, names: Sequence[str]) -> Float[np.ndarray, "words names 2"]:
-        scorer, found = self._scorer(text, pooled=False), np.empty((text.words, len(names), 2), np.float32)
+        found = np.empty((text.words, len(names), 2), np.float32)
         named = self._tensor(
             np.array(list(map(relations.base, self.labels.relations)))[:, None] == np.array(names)
         ).float()
 
-        def fill(rows: Rows) -> None:
-            arcs, labeller = scorer(rows)
+        def fill(rows: Rows, arcs: Arcs, labeller: RelationScorer) -> None:
             scores, heads, probabilities = _likeliest(arcs[:, 1:], labeller)
             before = heads > torch.arange(1, rows.shape[1] + 1, device=heads.device)[:, None]
             weights = scores.exp()[..., None] * torch.stack([~before, before], -1)
             found[rows] = torch.einsum("bwhr,bwhs->bwrs", probabilities @ named, weights).cpu().numpy()
 
-        in_batches(text, PARSING_BATCH_WORDS, fill, self.ensemble.first.device)
+        self._with_scores(text, fill, pooled=False)
         return found
 
     def recalibrated(self, probabilities: Probabilities, right: Bool[np.ndarray, " words"]) -> "UniversalParser":
