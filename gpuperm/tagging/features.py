@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Callable
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 import regex
@@ -16,7 +17,7 @@ from gpuperm.tagging.tokenising.letters import folded, kind_of
 
 Column = Int[np.ndarray, " words"]
 ENDINGS, BEGINNINGS = range(1, 6), range(1, 7)
-_MARKS, _REPEATS = regex.compile(r"\p{Mn}"), regex.compile(r"(.)\1+")
+_MARKS = regex.compile(r"\p{Mn}")
 _INNER = 6
 
 
@@ -36,6 +37,10 @@ def word_ids(text: TaggedText, *, one_apostrophe: bool = True) -> Column:
     return string_ids(word_key(form, one_apostrophe=one_apostrophe) for form in forms)[kinds]
 
 
+def _shape(form: str) -> str:
+    return "".join([kind for kind, _ in groupby(map(kind_of, form))][:4])
+
+
 class Spellings:
     """Each is worked out once for each different form."""
 
@@ -43,7 +48,7 @@ class Spellings:
         self.text, (self.kinds, typed) = text, intern(text.forms.tolist())
         self.forms = [plain_spelling(form, one_apostrophe=one_apostrophe) for form in typed]
         self.lower = list(map(folded, self.forms))
-        self.shapes = [_REPEATS.sub(r"\1", "".join(map(kind_of, form)))[:4] for form in self.forms]
+        self.shapes = list(map(_shape, self.forms))
         self.word, self.shape = self._seen_as(str), string_ids(self.shapes)[self.kinds]
         # A part is marked if it is the whole word.
         self.endings = [self._seen_as(lambda form, size=size: f" {form}"[-size:]) for size in ENDINGS]

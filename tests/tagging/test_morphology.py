@@ -60,7 +60,7 @@ def test_given_values_stand_and_a_blank_among_features_is_a_value(analyser):
     ]
 
 
-def test_a_lemma_is_composed_as_its_word_is():
+def test_a_lemma_is_composed():
     forms, lemmas = np.array([[f"{stem}ta", f"{stem}\u0301"] for stem in ("kab", "mod", "pif", "tuv")], object).T
     lemmatiser = Lemmatiser.train(TaggedText.of(["NOUN"] * 4, [4], forms.tolist()), lemmas, (), (), 0)
     assert lemmatiser.predict(TaggedText.of(["NOUN"], [1], ["lokta"])).tolist() == ["lo\u1e31"]

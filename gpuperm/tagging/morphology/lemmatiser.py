@@ -8,13 +8,13 @@ from functools import cached_property
 from itertools import takewhile
 from operator import eq
 from typing import NamedTuple
-from unicodedata import is_normalized, normalize
 
 import numpy as np
 from jaxtyping import Int
 
 from gpuperm.base import hashing
 from gpuperm.base.hashing import string_ids, wide_ids
+from gpuperm.base.reading import composed
 from gpuperm.base.storage import Arrays, Metadata
 from gpuperm.corpus.columns import FEATURES
 from gpuperm.corpus.treebank import TaggedText, offsets_of
@@ -150,9 +150,7 @@ class Lemmatiser:
             choices, candidates = self._choices(new)
             lemmas |= zip(new, map(candidates.__getitem__, choices.best(self.weights).tolist()), strict=True)
         # An edit may put a combining mark after a letter that has a form with it.
-        lemmas = {
-            word: normalize("NFC", own) if is_normalized("NFC", word.form) else own for word, own in lemmas.items()
-        }
+        lemmas = {word: composed(own) for word, own in lemmas.items()}
         found = np.array([lemmas[word] for word in words], object)
         forms, first = text.forms.tolist(), (text.positions == 0).tolist()
         capitalised = [at for at, word in enumerate(words) if word.form != forms[at]]
