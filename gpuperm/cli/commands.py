@@ -13,9 +13,11 @@ from gpuperm.base.progress import log
 from gpuperm.base.scope import settings_for, warn_unused
 from gpuperm.base.settings import Settings
 from gpuperm.base.writing import check_output
-from gpuperm.cli import tables
+from gpuperm.cli import startup, tables
 
 Options = dict[str, Any]
+_FILES_OF_A_TRANSFER = {"source", "target", "trees", "test", "parallel", "monolingual", "lexicon", "bible"}
+_WITHOUT_KERNELS = ("evaluate", "rank", "report", "download")
 
 
 def execute(options: Options) -> int:
@@ -24,17 +26,18 @@ def execute(options: Options) -> int:
     assigned = merged(*map(_assignment, options.pop("set", [])))
     warn_unused([f"--set {key}" for key in assigned if key in options], "a run that also has it as a flag")
     options = merged(assigned, options)
+    if command == "transfer" and not options.keys() & _FILES_OF_A_TRANSFER:
+        options = _with_demo(options)
+    if startup.is_prepared() and command not in _WITHOUT_KERNELS:
+        from gpuperm.cli.compiling import watch
+
+        watch(command, options)
 
     def show(result: Any, render: Callable[[Any], str]) -> None:
         print(json.dumps(result, ensure_ascii=False) if as_json else render(result))
 
     match command, options.pop("action", None):
         case "transfer", _:
-            options = (
-                options
-                if options.keys() & {"source", "target", "trees", "test", "parallel", "monolingual", "lexicon", "bible"}
-                else _with_demo(options)
-            )
             if "output" not in options:
                 raise InputError("the following arguments are required: --output.", "Name a folder for the run.")
             if (metrics := gpuperm.transfer(**options)) or as_json:

@@ -21,6 +21,10 @@ def prepare_process() -> None:
     sys.meta_path.insert(0, _MetricsFinder())
 
 
+def is_prepared() -> bool:
+    return any(isinstance(finder, _MetricsFinder) for finder in sys.meta_path)
+
+
 class _MetricsFinder:
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path) if name == "torchmetrics" else None

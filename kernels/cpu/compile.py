@@ -27,7 +27,7 @@ def _can_write(folder: Path) -> bool:
 
 
 @cache
-def _has_cache() -> bool:
+def has_cache() -> bool:
     """On Windows, Numba's own trial of a folder never ends if it is refused. So it is led to one that will do."""
     if sys.platform != "win32":
         return True
@@ -38,11 +38,12 @@ def _has_cache() -> bool:
 
 
 def _compiler(**options: object) -> Callable[[Function], Function]:
-    jit = partial(njit, nogil=True, error_model="numpy", **options)
-
     def compiled(function: Function) -> Function:
+        # The wrappers take long to compile. Only other kernels call a private one, so that needs none.
+        wrappers = {"no_cfunc_wrapper": True, "no_cpython_wrapper": function.__name__.startswith("_")}
+        jit = partial(njit, nogil=True, error_model="numpy", **wrappers, **options)
         with suppress(RuntimeError):
-            if _has_cache():
+            if has_cache():
                 return jit(cache=True)(function)
         # There is no folder to write to. Numba's cache is pickled, so a shared temporary one would not be safe.
         _warn_of_no_cache()

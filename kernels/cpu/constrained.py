@@ -6,7 +6,7 @@ A set of relations is a bit mask. Index 0 of a sentence is the root, whose arcs 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from .compile import kernel, leaf
+from .compile import as_int, kernel, leaf
 from .decoding import eisner, spanning_tree
 
 FORBIDDEN = -1e4
@@ -98,7 +98,7 @@ def _search(
                 for word in range(size):
                     heads[branch, word] = found[word]
             else:
-                eisner(scores, heads[branch : branch + 1], 0, 1)
+                eisner(scores, heads[branch : branch + 1], as_int(0), as_int(1))
             bounds[branch] = heads[branch, 0] = relations[branch, 0] = 0
             for word in range(1, size):
                 head = heads[branch, word]

@@ -38,7 +38,7 @@ def test_on_windows_numba_tries_no_folder_that_would_refuse_it(monkeypatch, writ
     monkeypatch.setattr(compiling, "sys", SimpleNamespace(platform="win32"))
     monkeypatch.setattr(compiling, "_can_write", lambda folder: folder.name == writable)
     monkeypatch.setattr(compiling.config, "CACHE_DIR", "refused")
-    assert compiling._has_cache.__wrapped__() == bool(writable)
+    assert compiling.has_cache.__wrapped__() == bool(writable)
     assert Path(compiling.config.CACHE_DIR).name == ("kernels" if writable == "kernels" else "")
 
 
