@@ -30,6 +30,7 @@ from gpuperm.pipeline.job import prepare
 from gpuperm.pipeline.synthesis import synthesise
 from gpuperm.readers.reader import Location, Reader, each_of, files_of
 from gpuperm.readers.tag_sets import check_shared_tags
+from gpuperm.runs.cache import KeepingFits
 from gpuperm.typology.provenance import find_treebanks
 from gpuperm.writers.writer import synthetic_text
 
@@ -83,7 +84,7 @@ def permute(
     reading = updated(settings, {"parser": BUILTIN_KIND}) if settings.encoder else settings
     job = prepare(reading, sources, document, own=own, models=models, supplies=supplies)
     warn_of_reordering(settings, job)
-    reorderings, passes = synthesise(job)
+    reorderings, passes = synthesise(job, KeepingFits())
     parts = (own for _, own in groupby(passes, lambda part: part.copy)) if apart else iter([passes])
     for path in outputs:
         with output_file(path, "permute"):

@@ -1,6 +1,7 @@
 """The one cache. It wraps the pipeline's steps from outside, and keys each by all that the step is given."""
 
 import inspect
+import os
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import fields, is_dataclass
@@ -18,7 +19,7 @@ from gpuperm.base.ownership import move_aside
 from gpuperm.base.reading import content_hash, stream_lines
 from gpuperm.base.storage import Format, digest
 from gpuperm.base.workspace import NOWHERE, Workspace
-from gpuperm.base.writing import write_text
+from gpuperm.base.writing import cache_folder, write_text
 from gpuperm.corpus.treebank import Document, TaggedText, Trees
 from gpuperm.lexical import alignment, clusters
 from gpuperm.methods.method import Reordering
@@ -173,3 +174,17 @@ class Cache(Runner):
 
     def trimmed(self, result: Result) -> Result:
         return result
+
+
+class KeepingFits(Runner):
+    """A treebank's own order model is the same in any run, so the user's cache keeps it."""
+
+    def batch(
+        self, names: Sequence[str], kind: str, step: BatchStep[Input, Result], inputs: Sequence[Input]
+    ) -> list[Result]:
+        if kind == "model" and inputs:
+            with suppress(OSError):
+                (folder := cache_folder() / "orders").mkdir(parents=True, exist_ok=True)
+                if os.access(folder, os.W_OK):
+                    return Cache(folder.parent, "cpu").batch(names, kind, step, inputs)
+        return super().batch(names, kind, step, inputs)

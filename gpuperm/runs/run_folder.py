@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
 from threading import Lock
 from typing import Any
@@ -18,7 +19,8 @@ from gpuperm.base.workspace import Workspace
 from gpuperm.base.writing import check_no_input, check_output
 from gpuperm.order.model import MODEL_FORMAT
 from gpuperm.parsing.parser import PARSER_FILE, PARSER_FORMAT
-from gpuperm.runs.cache import POSITIONS_FORMAT, STORES, Cache
+from gpuperm.pipeline.runner import BatchStep, Input, Result
+from gpuperm.runs.cache import POSITIONS_FORMAT, STORES, Cache, KeepingFits
 from gpuperm.tagging.preprocessor import TAGGER_FILE
 
 STAGES_FORMAT = Format("stages", 1)
@@ -79,6 +81,15 @@ class RunFolder(Cache):
         if manifest.owns(path / STAGES):
             with STAGES_FORMAT.open_json(path / STAGES) as content:
                 self.stages = dict(content["stages"])
+
+    def batch(
+        self, names: Sequence[str], kind: str, step: BatchStep[Input, Result], inputs: Sequence[Input]
+    ) -> list[Result]:
+        @wraps(step)
+        def kept_fits(missing: Sequence[Input], _: Sequence[Workspace]) -> Iterator[Result]:
+            yield from KeepingFits().batch([kind] * len(missing), kind, step, missing)
+
+        return super().batch(names, kind, kept_fits if kind == "model" else step, inputs)
 
     def place(self, name: str, kind: str, key: str) -> tuple[Path, Workspace]:
         file = self.path / STORES[kind].place.format(name)

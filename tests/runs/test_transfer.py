@@ -213,3 +213,15 @@ def test_the_tutorial(cli, demo, tmp_path, monkeypatch):
                 re.sub(r"(?m)^(\w+),,", lambda own, tags=tags: f"{own[1]},{tags[own[1]]},", words.read_text())
             )
     assert [validator_errors(tmp_path / f"{name}.conllu") for name in ("next", "parsed")] == ["", ""]
+
+
+def test_a_fitted_source_serves_later_runs(demo, tmp_path, monkeypatch):
+    options = {"method": "blend", "library": "none", "blend": {"steps": 2}, "order": {"fit_iterations": 3}}
+    gpuperm.permute(demo["source"], demo["target"], tmp_path / "first", **options)
+    with monkeypatch.context() as patch:
+        patch.setattr("gpuperm.pipeline.synthesis.fit", None)
+        gpuperm.permute(demo["source"], demo["target"], tmp_path / "second", **options)
+        gpuperm.transfer(demo["source"], demo["target"], tmp_path / "run", parser="perceptron", **options)
+    monkeypatch.setenv("GPUPERM_CACHE", str(tmp_path / "first/no-folder"))
+    gpuperm.permute(demo["source"], demo["target"], tmp_path / "third", **options)
+    assert len({(tmp_path / name).read_text() for name in ("first", "second", "third", "run/synthetic.conllu")}) == 1
