@@ -59,37 +59,41 @@ class Pass:
 
 def synthetic_text(sources: Sequence[Treebank], passes: Iterable[Pass]) -> Iterator[str]:
     """The passes as one valid file, a sentence at a time."""
-    identities, enhanced = _Identities(sources), _are_enhanced(sources)
+    enhanced = _are_enhanced(sources)
     bare = cache(lambda source: np.array([enhanced and _lacks_graph(block) for block in source.blocks], bool))
     headings_of = cache(lambda source: list(map(_heading, source.blocks)))
-    previous, words = "", 0
-    for part in passes:
-        words += int(part.source.text.lengths[part.sentences].sum())
-        blocks = chain.from_iterable(_chunks(part, bare(part.source), in_kernel=compiled.pays_off(words)))
-        headings = map(headings_of(part.source).__getitem__, part.sentences.tolist())
-        for heading, block in zip(
-            headings, progress(blocks, "writing", total=len(part.sentences), unit=" sentences"), strict=True
-        ):
-            if previous:
-                if heading.names_columns:
-                    block = _COLUMNS_HEADER.sub("", block)
-                yield (_with_final_space(previous) if heading.starts_paragraph else previous) + "\n\n"
-            previous = identities.unique(block, heading)
-    if previous:
-        yield previous + "\n\n"
+
+    def sentences() -> Iterator[tuple[_Heading, str]]:
+        words = 0
+        for part in passes:
+            words += int(part.source.text.lengths[part.sentences].sum())
+            blocks = chain.from_iterable(_chunks(part, bare(part.source), in_kernel=compiled.pays_off(words)))
+            headings = map(headings_of(part.source).__getitem__, part.sentences.tolist())
+            counted = progress(blocks, "writing", total=len(part.sentences), unit=" sentences")
+            yield from zip(headings, counted, strict=True)
+
+    yield from _in_sequence(sentences(), _Identities(sources))
     if any(source.blocks and "global.Entity" in source.blocks[0] for source in sources):
         log.info("coreference spans (Entity in MISC) are left out of sentences whose order changed.")
 
 
 def as_one_file(blocks: Iterable[str], origins: Sequence[Document]) -> Iterator[str]:
     """Sentences from several places, whose ids differ. Any enhanced graphs that they have are in the `origins`."""
-    enhanced, previous = _are_enhanced(origins), ""
-    for block in blocks:
+    enhanced = _are_enhanced(origins)
+    whole = (with_basic_deps(block) if enhanced and _lacks_graph(block) else block for block in blocks)
+    return _in_sequence(((_heading(block), block) for block in whole), _Identities(origins))
+
+
+def _in_sequence(sentences: Iterable[tuple["_Heading", str]], identities: "_Identities") -> Iterator[str]:
+    previous = ""
+    for heading, block in sentences:
         if previous:
-            block = _COLUMNS_HEADER.sub("", block)
-            yield (_with_final_space(previous) if _STARTS_PARAGRAPH.search(block) else previous) + "\n\n"
-        previous = with_basic_deps(block) if enhanced and _lacks_graph(block) else block
-    yield (previous + "\n\n") * bool(previous)
+            if heading.names_columns:
+                block = _COLUMNS_HEADER.sub("", block)
+            yield (_with_final_space(previous) if heading.starts_paragraph else previous) + "\n\n"
+        previous = identities.unique(block, heading)
+    if previous:
+        yield previous + "\n\n"
 
 
 def _are_enhanced(documents: Sequence[Document]) -> bool:
@@ -143,7 +147,7 @@ def _sentence_id(block: str) -> tuple[str, int] | None:
 class _Identities:
     """Keeps `sent_id` and `parallel_id` unique, in memory that does not grow with the copies."""
 
-    def __init__(self, sources: Sequence[Treebank]) -> None:
+    def __init__(self, sources: Sequence[Document]) -> None:
         self.uses: Counter[str] = Counter()
         self.mark = "-copy"
         while any(self.mark in block for source in sources for block in source.blocks):
