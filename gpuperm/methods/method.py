@@ -57,7 +57,7 @@ class Target:
     order: OrderModel | None = None
     """Fitted to the target's trees, for an oracle."""
     parser: Parser | None = None
-    """The built-in one, adapted to the language."""
+    """The built-in one."""
     raw: TaggedText | None = None
     """More text for it to parse, with predicted tags."""
 

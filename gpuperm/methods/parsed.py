@@ -15,7 +15,7 @@ from gpuperm.base.errors import InputError
 from gpuperm.base.settings import Settings
 from gpuperm.base.workspace import Workspace
 from gpuperm.corpus.relations import harmonised
-from gpuperm.corpus.treebank import Positions, Trees
+from gpuperm.corpus.treebank import Positions, TaggedText, Trees
 from gpuperm.evaluation.scores import Attachments
 from gpuperm.methods.method import LEAST_SHARE, Need, Pair, Reordering, SamplingMethod, Source, Target, in_part
 from gpuperm.order.model import OrderModel, weighted_sum
@@ -115,12 +115,12 @@ def trial_gain(source: Trees, positions: Positions, parse: Trees) -> float:
 def _parse(target: Target, words: int) -> Trees:
     """Tagged text counts before raw text. Only the order of these trees matters, so they need not be valid."""
     assert target.parser
-    parts = list[Trees]()
+    samples = list[TaggedText]()
     for text in filter(None, (target.text, target.raw)):
-        if (left := words - sum(own.text.words for own in parts)) > 0:
-            trees = target.parser.following(None).parse(text.select(text.sample(left, np.random.default_rng(0))))
-            parts.append(replace(trees, text=replace(trees.text, columns={})))
-    return harmonised(parts)
+        if (left := words - sum(own.words for own in samples)) > 0:
+            samples.append(text.select(text.sample(left, np.random.default_rng(0))))
+    parser = target.parser.following(None).adapted_to(TaggedText.join(samples))
+    return harmonised([replace(trees, text=replace(trees.text, columns={})) for trees in map(parser.parse, samples)])
 
 
 def _nodes(trees: Trees, settings: Settings) -> Nodes:

@@ -124,10 +124,10 @@ def prepare(
 
     consulted = set() if models else {"method"}
     target = _target(settings, method, text, treebanks, consulted)
-    if start and (texts := list(filter(None, (text, raw)))):
-        start = start.adapted_to(TaggedText.join(texts))
     if Need.PARSER in method.needs:
         target = _with_parser(replace(target, raw=raw), start, treebanks, settings)
+    if start and (texts := list(filter(None, (text, raw)))):
+        start = start.adapted_to(TaggedText.join(texts))
     method.check(settings, target)
     sources = _sources(settings, method, treebanks, consulted, selecting=len(translations) > 1)
     if len(models) not in (0, 1, len(sources), len(treebanks)):
@@ -152,8 +152,7 @@ def _with_parser(target: Target, start: Parser | None, sources: Sequence[Treeban
         raise InputError(f"--method {settings.method} needs universal tags.", remedy)
     if start or not texts:
         return replace(target, parser=start)
-    built_in = scorer_for(None, only(settings, {"device", "universal.network"}))
-    return replace(target, parser=built_in.adapted_to(TaggedText.join(texts)))
+    return replace(target, parser=scorer_for(None, only(settings, {"device", "universal.network"})))
 
 
 def _to_learn_from(own: Treebank, test: Treebank | None) -> Treebank:

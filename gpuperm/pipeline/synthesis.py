@@ -11,7 +11,7 @@ from gpuperm.base.progress import log
 from gpuperm.base.scope import only
 from gpuperm.base.settings import Settings
 from gpuperm.base.workspace import Workspace
-from gpuperm.corpus.treebank import Positions, Treebank, Trees, part_of
+from gpuperm.corpus.treebank import Positions, TaggedText, Treebank, Trees, part_of
 from gpuperm.methods.explanation import what_moved
 from gpuperm.methods.filters import OUTPUT_FILTERS, TUNING_FILTERS, for_output, for_tuning
 from gpuperm.methods.method import Method, Need, Pair, Reordering, Source, Target, node_settings
@@ -89,7 +89,8 @@ def _assignments(job: Job, run: Runner) -> list[Assignment]:
     if Need.TREES in method.needs and isinstance(job.document, Treebank):
         target = replace(target, order=run.batch(["target"], "model", fit_all, [(job.document.trees, fitting)])[0])
     if target.parser and job.own:
-        examples = TrainingSet(None, own=like_the_target(job.own.trees, job), start=target.parser)
+        start = target.parser.adapted_to(TaggedText.join(job.texts))
+        examples = TrainingSet(None, own=like_the_target(job.own.trees, job), start=start)
         tuned = run("order", "parser", PARSERS[BUILTIN_KIND].train, examples, only(settings, _parsing_settings(job)))
         target = replace(target, parser=tuned)
     sources = dict(zip(numbered("source", len(job.sources)), job.sources, strict=True))
