@@ -23,6 +23,7 @@ from benchmarks import (
     study,
     tokenising,
     treebank,
+    waiting,
     whole_process,
     word_order,
 )
@@ -45,9 +46,12 @@ DEFAULT = {
     "retrain": whole_process.retraining,
     "elan": reading.elan_files,
     "without-tags": whole_process.without_tags,
+    "first-run": waiting.first_run,
+    "streaming": waiting.streaming,
 }
 ON_REQUEST = {
     "udpipe": parsers.against_udpipe,
+    "udpipe-raw": waiting.beside_udpipe,
     "udpipe-own-trees": study.udpipe_on_own_trees,
     "udpipe-reordering": reordering.under_udpipe,
     "universal-parts": study.universal_parts,
@@ -76,7 +80,7 @@ ON_REQUEST = {
     "validity": checks.validity,
 }
 BENCHMARKS = DEFAULT | ON_REQUEST
-WITHOUT_DATA = {"kernels", "gpu", "backends", "roofline", "elan"}
+WITHOUT_DATA = {"kernels", "gpu", "backends", "roofline", "elan", "first-run"}
 
 
 def main(argv: Sequence[str]) -> int:

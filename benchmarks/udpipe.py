@@ -12,8 +12,18 @@ from gpuperm.readers.reader import Reader
 from gpuperm.readers.scanning.request import Request
 
 
-def _trained(training: str, tokeniser: str, parser: str, tagger: str = "none") -> tuple[float, Any]:
-    """The CPU-seconds that it took, and the model."""
+PROGRAM = """
+import sys
+from ufal.udpipe import Model, Pipeline
+model = Model.load(sys.argv[1])
+pipeline = Pipeline(model, "tokenize", Pipeline.DEFAULT, Pipeline.DEFAULT, "conllu")
+sys.stdout.write(pipeline.process(open(sys.argv[2], encoding="utf-8").read()))
+"""
+"""From a model file and a raw text to all columns."""
+
+
+def model_file(training: str, tokeniser: str, parser: str, tagger: str) -> tuple[float, bytes]:
+    """The CPU-seconds that training took, and the file's content."""
     from ufal import udpipe
 
     reader, sentences, error = udpipe.InputFormat.newConlluInputFormat(), udpipe.Sentences(), udpipe.ProcessingError()
@@ -27,6 +37,13 @@ def _trained(training: str, tokeniser: str, parser: str, tagger: str = "none") -
     spent = time.process_time() - start
     if error.occurred():
         raise RuntimeError(error.message)
+    return spent, trained
+
+
+def _trained(training: str, tokeniser: str, parser: str, tagger: str = "none") -> tuple[float, Any]:
+    from ufal import udpipe
+
+    spent, trained = model_file(training, tokeniser, parser, tagger)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model").write_bytes(trained)
         return spent, udpipe.Model.load(f"{folder}/model")

@@ -32,14 +32,14 @@ def test_the_table(tmp_path, capsys):
 
 def test_an_unattended_run_needs_no_data_and_outlasts_a_failure(monkeypatch, capsys):
     monkeypatch.delenv("GPUPERM_DATA", raising=False)
-    for name in ("kernels", "backends", "roofline", "elan"):
+    for name in ("kernels", "backends", "roofline", "elan", "first-run"):
         monkeypatch.setitem(program.BENCHMARKS, name, lambda *_: torch.empty(-1))
     assert program.main(["--device", "cpu"]) == 1
     said = capsys.readouterr().out
     assert (
         "none has been timed" in said
         and "needs --data" in said
-        and "Failed: kernels, backends, roofline, elan." in said
+        and "Failed: kernels, backends, roofline, elan, first-run." in said
     )
 
 
