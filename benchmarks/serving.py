@@ -30,7 +30,7 @@ from gpuperm.readers.reader import Reader
 
 _COMMAND = (sys.executable, "-m", "gpuperm")
 _CLIENTS, _ROUNDS, _ROUND_SECONDS, _BRIEF_SECONDS = 8, 5, 60, 20
-_LINES, _PARSED_WORDS, _TIMED_SENTENCES = 4000, 100_000, 300
+_LINES, _PARSED_WORDS, _TIMED_SENTENCES = 2000, 50_000, 300
 # In sentences. The long run draws each request's size from the first of these.
 _SIZES = {"1 to 100": (1, 100), "1": (1, 1), "10": (10, 10), "500": (500, 500)}
 _RAW = ("tokenizer", "tagger", "parser")

@@ -59,7 +59,7 @@ def as_corpus(parts: Sequence[Document]) -> list[Document]:
     )
     ids = [set(map(sentence_id, part.blocks)) - {None} for part in parts]
     clash, found = sum(map(len, ids)) > len(set().union(*ids)), []
-    for part, name in zip(parts, (composed(re.sub(r"[\s/]+", "_", own)) for own in names), strict=True):
+    for part, name in zip(parts, map(_as_id, names), strict=True):
         blocks = [
             _with_id(block, f"{name}-{own}") if clash and (own := sentence_id(block)) else block
             for block in part.blocks
@@ -70,10 +70,14 @@ def as_corpus(parts: Sequence[Document]) -> list[Document]:
 
 def as_document(part: Document) -> Document:
     """To stand among other texts: under its file's name, which also goes before ids that only count its sentences."""
-    name, blocks = composed(re.sub(r"[\s/]+", "_", Path(part.name.removesuffix(".gz")).stem)), part.blocks
+    name, blocks = _as_id(Path(part.name.removesuffix(".gz")).stem), part.blocks
     if all(sentence_id(block) in (None, str(at)) for at, block in enumerate(blocks, 1)):
         blocks = [_with_id(block, f"{name}-{at}") for at, block in enumerate(blocks, 1)]
     return replace(part, blocks=_begun(blocks, name))
+
+
+def _as_id(name: str) -> str:
+    return composed(re.sub(r"[\s/]+", "_", name))
 
 
 def _begun(blocks: Sequence[str], name: str) -> list[str]:
