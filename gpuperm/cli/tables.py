@@ -30,12 +30,12 @@ def _signed(value: float | None) -> str:
     return "" if value is None else f"{value:+.2f}"
 
 
-def _interval(bounds: Sequence[float]) -> str:
-    return f"{bounds[0]:.1f} to {bounds[1]:.1f}"
+def _interval(bounds: Sequence[float] | None) -> str:
+    return "n/a" if bounds is None else f"{bounds[0]:.1f} to {bounds[1]:.1f}"
 
 
-def _p(value: float) -> str:
-    return "<0.001" if value < 0.001 else f"{value:.3f}"
+def _p(value: float | None) -> str:
+    return "n/a" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def _score(value: float | None) -> float | str:

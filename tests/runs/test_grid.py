@@ -235,6 +235,8 @@ def test_targets_are_the_unit_of_intervals_and_tests(serial):
     # Ninety independent pairs would give 1.8 to 2.2, and p < 0.001.
     assert (first["interval"], first["p"], first["against"]) == ([1, 3], 0.25, None)
     assert second["against"] == {"variant": "a", "uas_gain": 4, "interval": [2, 6], "p": 0.25}
+    (single,) = summarise(rows[:1])
+    assert (single["interval"], single["p"]) == (None, None)
 
 
 def test_a_grid_says_what_no_cell_uses_and_takes_the_files_method(config, tmp_path, cli):

@@ -39,6 +39,8 @@ def mean(rows: Sequence[Row], name: str) -> float | None:
 
 def _tested(pairs: Sequence[Row], gains: Sequence[float]) -> Row:
     """Pairs that share a target rise and fall together, so targets are resampled, unless there is only one."""
+    if len(pairs) < 2:
+        return {"interval": None, "p": None}
     units, targets = intern([pair["target"] for pair in pairs])
     units = units if len(targets) > 1 else np.arange(len(pairs))
     totals = np.bincount(units, gains)

@@ -54,7 +54,7 @@ def _render(template: str, *, with_figures: bool = True, **values: Any) -> str:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["number"] = lambda value, form=".1f": "–" if value is None else format(value, form)
-    environment.filters["p"] = lambda value: "< 0.001" if value < 0.001 else f"{value:.3f}"
+    environment.filters["p"] = lambda value: "–" if value is None else "< 0.001" if value < 0.001 else f"{value:.3f}"
     environment.globals |= {"tree_svg": _drawn, "version": VERSION}
     if not with_figures:
         return environment.get_template(template).render(**values)
