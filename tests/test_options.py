@@ -2,6 +2,8 @@
 
 import logging
 import re
+from contextlib import suppress
+from itertools import groupby
 
 import pytest
 
@@ -196,17 +198,20 @@ def test_each_setting_changes_the_result_or_is_said_not_to_apply(name, files, ca
     idle, unreached = {}, UNREACHED | UNREACHED_IN.get(name, set())
     # So few trees may all be valid anyway.
     unreached |= {"ud_rules"} if verb in ("transfer", "parse", "suggest", "load") else set()
-    for key, value in OTHER_VALUES.items():
-        if base.get(key) == value or key in SAME_RESULT | unreached:
-            continue
+    others = {
+        key: own for key, own in OTHER_VALUES.items() if base.get(key) != own and key not in SAME_RESULT | unreached
+    }
+    for _, keys in groupby(others, lambda key: key.partition(".")[0]):
+        # Most sections are idle as a whole, and one warning tells.
+        if len(section := {key: others[key] for key in keys}) > 1:
+            with suppress(gpuperm.InputError, SaidNotToApply), stopped_by_a_warning(section, idle):
+                result_of(verb, base | section, files)
+    for key, value in (item for item in others.items() if item[0] not in idle):
         caplog.clear()
         try:
-            with stopped_by_a_warning(key):
+            with stopped_by_a_warning({key: value}, idle):
                 found = result_of(verb, base | {key: value} | (TINY_NETWORK if key == "parser" else {}), files)
-        except gpuperm.InputError:
-            continue
-        except SaidNotToApply:
-            idle[key] = value
+        except (gpuperm.InputError, SaidNotToApply):
             continue
         said = key in OWN_WARNINGS and OWN_WARNINGS[key] in caplog.text
         silent += [key] * (found == expected and not said)
@@ -223,14 +228,18 @@ class SaidNotToApply(Exception):
 class stopped_by_a_warning(logging.Handler):
     """The warning comes before the work, so most of these runs need not be finished."""
 
-    def __init__(self, key):
+    def __init__(self, options, idle):
         super().__init__()
-        self.spellings = {key, "--" + key.replace("_", "-")}
+        self.options, self.idle = options, idle
 
     def emit(self, record):
-        if "not apply" in record.getMessage() and self.spellings & set(
-            re.split(",? ", record.getMessage().partition(" do")[0])
-        ):
+        named = (
+            set(re.split(",? ", record.getMessage().partition(" do")[0])) if "not apply" in record.getMessage() else ()
+        )
+        if said := {
+            key: own for key, own in self.options.items() if key in named or f"--{key.replace('_', '-')}" in named
+        }:
+            self.idle |= said
             raise SaidNotToApply
 
     def __enter__(self):

@@ -20,7 +20,10 @@ def as_tags(path):
     ("method", "parser", "form"),
     [("parsed", "perceptron", None), ("oracle", "perceptron", None), ("pos-lm", "perceptron", as_tags)],
 )
-def test_test_sentences_in_the_target_change_nothing(demo, tmp_path, method, parser, form):
+def test_test_sentences_in_the_target_change_nothing(tmp_path, method, parser, form):
+    demo = {name: tmp_path / f"{name}.conllu" for name in ("source", "target", "test")}
+    for seed, path in enumerate(demo.values()):
+        path.write_text("".join(demo_sentences(30, target=seed > 0, seed=seed)))
     clean, test = (form(demo[name]) if form else demo[name].read_text() for name in ("target", "test"))
     results = []
     for name, text in (("clean", clean), ("leaky", test + clean + test)):
@@ -30,7 +33,7 @@ def test_test_sentences_in_the_target_change_nothing(demo, tmp_path, method, par
         )
         results.append((metrics, (tmp_path / name / "parser/parser.safetensors").read_bytes()))
     assert results[0] == results[1]
-    assert len(Reader().treebank(tmp_path / "leaky/target.parsed.conllu").trees) == 600
+    assert len(Reader().treebank(tmp_path / "leaky/target.parsed.conllu").trees) == 90
 
 
 @pytest.mark.parametrize("odd", ["x", "\x01"])
