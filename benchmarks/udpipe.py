@@ -11,7 +11,6 @@ from gpuperm.readers.layouts import conll
 from gpuperm.readers.reader import Reader
 from gpuperm.readers.scanning.request import Request
 
-
 PROGRAM = """
 import sys
 from ufal.udpipe import Model, Pipeline

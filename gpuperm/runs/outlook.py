@@ -35,7 +35,6 @@ MEASURED = (
     Measured(Holdings(listed=200, tagged=60), "300 listed words and 100 tagged sentences", 12, (67, 55, 79)),
     Measured(Holdings(tagged=60), "100 tagged sentences", 12, (67, 56, 78)),
     Measured(Holdings(glossed=1), "glosses", 6, (73, 63, 85)),
-    Measured(Holdings(listed=800), "1,000 listed words", 12, (66, 51, 75)),
     Measured(Holdings(listed=200), "300 listed words", 12, (65, 53, 76)),
     Measured(Holdings(listed=60, verses=4000), "a New Testament and 100 listed words", 5, (68, 56, 82)),
     Measured(Holdings(listed=60), "100 listed words", 12, (62, 52, 73)),
