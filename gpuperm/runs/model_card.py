@@ -27,8 +27,8 @@ from gpuperm.typology.provenance import UNKNOWN, provenance_of
 CARD_FORMAT = Format("model card", 1)
 # The column "Built-in" of docs/results.md.
 _WITH_GOLD_TAGS = (
-    "Given correct tags, the built-in parser found 76% of the heads in 12 languages that it had never seen, which "
-    "ranged from 64 to 83."
+    "Given correct tags, the built-in parser found 77% of the heads in 12 languages that it had never seen, which "
+    "ranged from 65 to 83."
 )
 _NOT_MEASURED = "Its accuracy on this language has not been measured."
 # The entries of a stored file's metadata that hold words as they are spelt. All other words are stored as hashes.
