@@ -204,8 +204,10 @@ def test_each_setting_changes_the_result_or_is_said_not_to_apply(name, files, ca
     for _, keys in groupby(others, lambda key: key.partition(".")[0]):
         # Most sections are idle as a whole, and one warning tells.
         if len(section := {key: others[key] for key in keys}) > 1:
-            with suppress(gpuperm.InputError, SaidNotToApply), stopped_by_a_warning(section, idle):
+            with suppress(gpuperm.InputError, SaidNotToApply), stopped_by_a_warning(section, named := {}):
                 result_of(verb, base | section, files)
+            # A part of a section may be idle only because of the rest of it.
+            idle |= named if named == section else {}
     for key, value in (item for item in others.items() if item[0] not in idle):
         caplog.clear()
         try:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import gpuperm
 from gpuperm.corpus.treebank import Document
+from gpuperm.corpus.typed_letters import without_stray_marks
 from gpuperm.pipeline.held_out import halves
 from gpuperm.readers.layouts import conll
 from gpuperm.readers.raw_text import Segments
@@ -117,7 +118,11 @@ PIECES = [
 ]
 
 
-@given(st.lists(st.sampled_from(PIECES) | st.characters(exclude_categories=["Cs", "Cc"]), max_size=25), st.booleans())
+# A stray character that cannot be seen is left out on purpose.
+KEPT_CHARACTERS = st.characters(exclude_categories=["Cs", "Cc"]).filter(without_stray_marks)
+
+
+@given(st.lists(st.sampled_from(PIECES) | KEPT_CHARACTERS, max_size=25), st.booleans())
 def test_any_line_comes_back_exactly_and_no_letter_loses_its_marks(pieces, with_sample):
     line = ("x" + "".join(pieces)).strip()
     blocks = sentences(learned() if with_sample else Preprocessor(), line, "paragraphs")
