@@ -33,7 +33,7 @@ for path in sys.argv[1:]:
 _ENGLISH, _TARGET = "ud2/UD_English-EWT", "ud2/UD_Hindi-PUD"
 _SOURCES = (
     *("English-PUD", "Arabic-PUD", "Finnish-PUD", "French-PUD", "German-PUD", "Italian-PUD", "Spanish-PUD"),
-    *("Thai-PUD", "Russian-GSD", "Chinese-GSD", "Indonesian-GSD", "Czech-PUD", "Turkish-BOUN", "Dutch-Alpino"),
+    *("Thai-PUD", "Russian-GSD", "Chinese-GSD", "Indonesian-GSD", "Slovak-SNK", "Turkish-BOUN", "Latvian-LVTB"),
     *("Irish-IDT", "Armenian-ArmTDP"),
 )
 _SOURCE_WORDS = 10_000
