@@ -67,6 +67,12 @@ def _candidates(name: str) -> list[int]:
     return sorted(range(count), key=lambda index: index != current)
 
 
+def multiplies_bfloat16(device: torch.device | str) -> bool:
+    """Whether it is a processor with instructions for that. Older releases of torch cannot tell."""
+    has = getattr(torch.cpu, "get_capabilities", dict)()
+    return str(device) == "cpu" and torch.backends.mkldnn.is_available() and bool(has.get("avx512_bf16"))
+
+
 def in_chunks(work: Callable[[slice], Result], count: int, *, size: int, lower: str) -> list[Result]:
     """`work` on slices of range(count), which are halved whenever memory runs out. It must be safe to repeat.
 

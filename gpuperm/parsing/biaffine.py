@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial as bound
 from functools import reduce
 from operator import add
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -104,15 +104,22 @@ class Biaffine(nn.Module):
     def forward(self, inputs: Inputs) -> Scores:
         return self._scores(self.roles(self._encoded(inputs)[0]))
 
+    def rounded(self) -> Self:
+        """With its two largest layers in bfloat16. It can then `read`, but not learn."""
+        self.encoder.bfloat16()
+        self.roles.bfloat16()
+        return self
+
     def read(self, batch_of: Batcher, group: Group) -> list[Scores]:
         """What `forward` gives for each length."""
-        roles = self.roles(self._encoded_together(batch_of, group)[0]).split([own.size + len(own) for own in group])
+        of_places = self.roles(self._encoded_together(batch_of, group)[0]).to(self.distance.dtype)
+        roles = of_places.split([own.size + len(own) for own in group])
         return [self._scores(own.unflatten(0, (len(rows), -1))) for own, rows in zip(roles, group, strict=True)]
 
     def tag_scores(self, batch_of: Batcher, group: Group) -> Float[Tensor, "words tags"]:
         states, places, scores = self._encoded_together(batch_of, group)
         assert self.tagging and scores is not None
-        return scores[0] + self.tagging(states)[self._tensor(np.flatnonzero(places))]
+        return scores[0] + self.tagging(states.to(scores.dtype))[self._tensor(np.flatnonzero(places))]
 
     def _embedded(self, inputs: Inputs) -> tuple[Vectors, TagScores | None]:
         """With the scores of the tags, if some evidence has given any."""
@@ -133,7 +140,7 @@ class Biaffine(nn.Module):
         lengths = np.repeat([rows.shape[1] for rows in group], list(map(len, group)))
         places = np.insert(np.arange(lengths.sum()) + 1, offsets_of(lengths)[:-1], 0)
         vectors, tag_scores = self._embedded(on_device(batch_of(words_in(group)[None]), self.distance.device))
-        embedded = vectors[0].index_select(0, self._tensor(places))
+        embedded = vectors[0].to(self.roles.weight.dtype).index_select(0, self._tensor(places))
         if len(group) == 1:
             states = self.encoder(embedded.unflatten(0, (len(lengths), -1)))[0].flatten(0, 1)
         else:

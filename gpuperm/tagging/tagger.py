@@ -21,8 +21,7 @@ from gpuperm.tagging.tally import Tally
 
 TAG_FEATURES, WORD_FEATURES = 14, 17
 """How many numbers `TagEvidence` has for each word and tag, and for each word."""
-WORDS_AT_ONCE = 25_000
-"""Working out a word's evidence takes several kilobytes."""
+_WORDS_AT_ONCE = 25_000
 _FLOOR = 1e-4
 _TALLIES = ("taught", "parts", "guessed")
 """As they are stored."""
@@ -94,7 +93,7 @@ class Tagger:
 
     def adapted_to(self, text: TaggedText) -> "Tagger":
         """With what raw text shows. A sentence counts once, and its tags are not read."""
-        return reduce(Tagger._adapted_to_piece, text.split(WORDS_AT_ONCE), self)
+        return reduce(Tagger._adapted_to_piece, text.split(_WORDS_AT_ONCE), self)
 
     def _adapted_to_piece(self, text: TaggedText) -> "Tagger":
         if not len(new := unseen(ids := keys_by_spelling(text), self.sentences)):

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 from jaxtyping import Float, Int
-from scipy import sparse
 
 from gpuperm.base.storage import Arrays
 
@@ -27,9 +27,10 @@ class Tally:
     ) -> "Tally":
         """Each item is added under its key of each level. Unless `every` key must stay, the rarest of too many go."""
         merged, index = np.unique(np.concatenate([self.keys, _apart(keys).ravel()]), return_inverse=True)
-        places = index[len(self.keys) :], np.tile(np.arange(len(values)), len(keys))
-        adding = sparse.coo_array((np.ones(keys.size, np.float32), places), (len(merged), len(values)))
-        sums = adding @ np.insert(values.astype(np.float32), 0, 1, axis=1)
+        counted = torch.from_numpy(np.insert(values.astype(np.float32), 0, 1, axis=1))
+        sums = np.zeros((len(merged), counted.shape[1]), np.float32)
+        for places in index[len(self.keys) :].reshape(keys.shape):
+            torch.from_numpy(sums).index_add_(0, torch.from_numpy(places), counted)
         sums[index[: len(self.keys)]] += self.sums
         kept = np.append(0, 1 + np.sort(np.argsort(-sums[1:, 0], kind="stable")[: None if every else _MOST_KEYS]))
         return Tally(merged[kept], sums[kept])

@@ -126,7 +126,7 @@ def test_a_long_text_is_tagged_in_pieces_as_it_would_be_whole(monkeypatch):
     given = text.with_tags((text.forms == "cd").astype(int), ["_", "ADJ"])
     whole = tagged_by(tagger.adapted_to(text), given, certain=text.sentence_of > 10)
     for module in ("tagging.tagger", "parsing.inputs.tagger"):
-        monkeypatch.setattr(f"gpuperm.{module}.WORDS_AT_ONCE", 11)
+        monkeypatch.setattr(f"gpuperm.{module}._WORDS_AT_ONCE", 11)
     found = tagged_by(tagger.adapted_to(text), given, certain=text.sentence_of > 10)
     assert found.tags.tolist() == whole.tags.tolist() and found.columns.keys() == whole.columns.keys()
     for column, values in whole.columns.items():

@@ -9,6 +9,7 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor, nn
 
+from gpuperm.base.devices import side_by_side
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.columns import FEATURES, GOLD_TAGS, Column
 from gpuperm.corpus.identity import unscored
@@ -21,10 +22,12 @@ from gpuperm.tagging.morphology.analyser import Analyser
 from gpuperm.tagging.resources import RESOURCES
 from gpuperm.tagging.resources.labels import weak_labels
 from gpuperm.tagging.resources.resource import Simulation, TagEvidence, with_columns_of
-from gpuperm.tagging.tagger import ABSENT_TAG, TAG_FEATURES, WORD_FEATURES, WORDS_AT_ONCE, Tagger
+from gpuperm.tagging.tagger import ABSENT_TAG, TAG_FEATURES, WORD_FEATURES, Tagger
 
 _JACKKNIFED, _JACKKNIFED_FEATURES = Column("jackknifed tagger"), Column("jackknifed features", "_")
 _WEIGHT, _FOLDS = 4.0, 5
+_WORDS_AT_ONCE = 8000
+"""Working out a word's evidence takes several kilobytes."""
 _FEWEST_TAGGED, _MOST_TAGGED = 15, 400
 _TAGGED_SHARE, _NOTHING_SHARE = 0.25, 0.03
 Rows = Float[Tensor, "batch words size"]
@@ -90,10 +93,10 @@ class TaggerEvidence(Evidence):
 
 def tagged_by(tagger: Tagger, text: TaggedText, *, certain: Bool[np.ndarray, " words"] | None = None) -> TaggedText:
     """The text with the tagger's best tags, and with its evidence. In that, the `certain` tags have probability 1."""
-    pieces = list(text.split(WORDS_AT_ONCE))
+    pieces = list(text.split(_WORDS_AT_ONCE))
     certain = (np.zeros(text.words, bool) if certain is None else certain) & text.tagged(*TAGS)
     parts = np.split(certain, np.cumsum([piece.words for piece in pieces[:-1]], dtype=np.int64))
-    return TaggedText.join([_tagged_piece(tagger, *own) for own in zip(pieces, parts, strict=True)])
+    return TaggedText.join(side_by_side(lambda own: _tagged_piece(tagger, *own), list(zip(pieces, parts, strict=True))))
 
 
 def _tagged_piece(tagger: Tagger, text: TaggedText, certain: Bool[np.ndarray, " words"]) -> TaggedText:
@@ -137,7 +140,8 @@ class TaggerEmbedder(Embedder):
     def forward(self, tags: TagInput, *columns: Rows) -> tuple[Vectors, TagInput]:
         by_tag, by_word = zip(*map(_split, columns, self.sizes), strict=True)
         of_tags, of_words = torch.cat(by_tag, -1), torch.cat(by_word, -1)
-        hidden = (self.tag_features(of_tags) + self.word_features(of_words)[:, :, None] + self.of_tag).relu()
+        # In place, since it is by far the network's largest tensor.
+        hidden = self.tag_features(of_tags).add_(self.word_features(of_words)[:, :, None]).add_(self.of_tag).relu_()
         scores = (of_tags[..., 0] + 1e-4).log() + 4 * self.correction(hidden)[..., 0]
         probabilities = scores.softmax(-1)
         guesses = [of_tags[..., 1], *(own[..., 0] for own in by_tag[1:])]

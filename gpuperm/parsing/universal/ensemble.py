@@ -1,14 +1,15 @@
 """Networks that score together. The first always takes part, and each has a weight by the evidence at hand."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from functools import partial, reduce
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
 
 import numpy as np
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from gpuperm.base.devices import multiplies_bfloat16
 from gpuperm.corpus.treebank import TaggedText
 from gpuperm.parsing.batching import Group
 from gpuperm.parsing.biaffine import Scores
@@ -27,6 +28,11 @@ class Ensemble:
     @property
     def first(self) -> Network:
         return self.members[0]
+
+    @cached_property
+    def rounded(self) -> "Ensemble":
+        """In bfloat16, where that is faster."""
+        return Ensemble([replace(own, bfloat16=True) if multiplies_bfloat16(own.device) else own for own in self.members])
 
     def reading(self, name: str) -> Network | None:
         """The member that reads this evidence."""

@@ -53,6 +53,7 @@ class Network:
     """Under their names in the registry."""
     weights: Arrays
     device: str
+    bfloat16: bool = False
 
     @property
     def evidence(self) -> dict[str, Evidence]:
@@ -99,7 +100,8 @@ class Network:
 
     @cached_property
     def module(self) -> Biaffine:
-        return self.built().to(self.device).eval()
+        module = self.built().to(self.device).eval()
+        return module.rounded() if self.bfloat16 else module
 
     def batcher(self, text: TaggedText, contexts: ContextStatistics) -> Batcher:
         """From the indices of some words to their inputs."""

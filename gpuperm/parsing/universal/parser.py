@@ -42,7 +42,7 @@ from gpuperm.parsing.universal.fine_tuning import (
 )
 from gpuperm.parsing.universal.network import PARSING_BATCH_WORDS, Network
 
-_ENOUGH_WORDS = 2000
+_ENOUGH_WORDS, _LONG_TEXT = 2000, 50_000
 _LABELLED_HEADS = 3
 """Of each word, the likeliest. The others are taken to have the relations of the best."""
 # Scales for the network's log odds, fitted on languages that it had not seen. Its own parses make it too sure.
@@ -160,11 +160,15 @@ class UniversalParser(TrainableParser, Scorer):
     def attachments(self) -> AttachmentStatistics:
         if not self.uncounted:
             return self.counted
-        return self.counted.plus(self.uncounted, bound(self.ensemble.first.parse, contexts=self.contexts))
+        return self.counted.plus(self.uncounted, bound(self._for(self.uncounted).first.parse, contexts=self.contexts))
+
+    def _for(self, text: TaggedText) -> Ensemble:
+        """Rounding lets a few heads depend on the batch, which a frozen parser's must not."""
+        return self.ensemble.rounded if self.adapts and text.words >= _LONG_TEXT else self.ensemble
 
     def tag_scores(self, text: TaggedText) -> Float[np.ndarray, "words tags"] | None:
         counts = self.adapts and UNTAGGED not in text.tagset
-        return self.ensemble.tag_scores(text, self.contexts.plus(text) if counts else self.contexts)
+        return self._for(text).tag_scores(text, self.contexts.plus(text) if counts else self.contexts)
 
     def advice(self) -> list[str]:
         few = (
@@ -210,7 +214,7 @@ class UniversalParser(TrainableParser, Scorer):
         If `pooled`, each relation has that of its base, and subtypes only break its ties.
         """
         known = self.adapted_to(text)
-        ensemble, biases = self.ensemble.scorer(text, known.contexts), known.attachments.biases(text)
+        ensemble, biases = self._for(text).scorer(text, known.contexts), known.attachments.biases(text)
         bases = np.array([relations.base(name) for name in self.labels.relations])
         same_base = self._tensor(bases[:, None] == bases).float()
 

@@ -1,14 +1,16 @@
 """Learning LEMMA, FEATS and XPOS from whatever shows them, and filling them in."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from operator import call
 
 import numpy as np
 from jaxtyping import Bool
 
+from gpuperm.base.devices import side_by_side
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.corpus.blocks import XPOS, column_of
-from gpuperm.corpus.columns import ANALYSED, FEATURES, GLOSSES, LANGUAGE_TAGS, LEMMAS, PREDICTED
+from gpuperm.corpus.columns import ANALYSED, FEATURES, GLOSSES, LANGUAGE_TAGS, LEMMAS, PREDICTED, Column
 from gpuperm.corpus.treebank import Document, TaggedText, Trees, intern, part_of
 from gpuperm.tagging.classifier import Templates
 from gpuperm.tagging.morphology.examples import Headwords, by_glosses, by_headwords
@@ -109,12 +111,15 @@ class Analyser:
             found[both] = list(map(_with_values_of, features[both], found[both]))
             features = np.where(unknown, found, features)
             text, plain = (own.with_column(FEATURES, features) for own in (text, plain))
-        if self.language_tags:
-            found = self.language_tags.predict(plain, _with_features(templates, plain))
-            text = text.with_column(LANGUAGE_TAGS, np.where(open_words, found, "_"))
-        if self.lemmatiser and (lacking := open_words & (text.values(LEMMAS) == "_")).any():
-            text = text.with_column(LEMMAS, np.where(lacking, self.lemmatiser.predict(plain), text.values(LEMMAS)))
-        return text.with_column(ANALYSED, np.ones(text.words, bool))
+        steps, lacking = dict[Column, Callable[[], Values]](), open_words & (text.values(LEMMAS) == "_")
+        if labeller := self.language_tags:
+            steps[LANGUAGE_TAGS] = lambda: np.where(
+                open_words, labeller.predict(plain, _with_features(templates, plain)), "_"
+            )
+        if (lemmatiser := self.lemmatiser) and lacking.any():
+            steps[LEMMAS] = lambda: np.where(lacking, lemmatiser.predict(plain), text.values(LEMMAS))
+        columns = dict(zip(steps, side_by_side(call, list(steps.values())), strict=True))
+        return replace(text, columns={**text.columns, **columns, ANALYSED: np.ones(text.words, bool)})
 
     def state(self) -> tuple[Arrays, Metadata]:
         states = {name: part.state() for name, part in vars(self).items() if part}

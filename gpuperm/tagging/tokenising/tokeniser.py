@@ -7,6 +7,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 
+from gpuperm.base.devices import side_by_side
 from gpuperm.base.hashing import string_ids
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.corpus.treebank import Document, indices_in, offsets_of
@@ -24,7 +25,7 @@ from gpuperm.tagging.tokenising.syllables import sounds_of
 _MOST_WORDS, _MOST_REWRITES, _BATCH_LINES, _BATCH_CHARACTERS = 15_000, 40, 500, 50_000
 _TRUST_IN_UNICODE, _TRUST_IN_PUNCTUATION, _NEVER = 1.5, 3.0, -100.0
 _EPOCHS, _RATE, _DROPOUT = 8, 0.15, 0.3
-_FAINTEST = 0.01
+_FAINTEST, _BATCHES_AT_ONCE = 0.01, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +78,11 @@ class Tokeniser:
     def __call__(self, lines: Iterable[str]) -> Iterator[list[Token]]:
         """Each line's tokens. A space within one stands for any white space."""
         stream = (without_stray_marks(line).replace(ZERO_WIDTH_SPACE, " ") for line in lines)
-        while batch := list(_next_batch(stream)):
-            found = self._cut([line for line in batch if line.strip()])
-            yield from (next(found) if line.strip() else [] for line in batch)
+        batches = iter(lambda: list(_next_batch(stream)), [])
+        while several := list(islice(batches, _BATCHES_AT_ONCE)):
+            cut = side_by_side(lambda batch: self._cut([line for line in batch if line.strip()]), several)
+            for batch, found in zip(several, cut, strict=True):
+                yield from (next(found) if line.strip() else [] for line in batch)
 
     def words(self, lines: Iterable[str]) -> Iterator[tuple[str, ...]]:
         return (tuple(word for token in tokens for word in token.words) for tokens in self(lines))
