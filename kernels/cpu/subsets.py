@@ -53,13 +53,13 @@ def _factors(tables: Tables, first: int, stop: int, m: int, factor: Rows, totals
 
 
 @leaf
-def _blockers(factor: Rows, m: int, outer: int, inner: int, zone: int, blockers: Sets) -> None:
-    """blockers[S] holds the slots that, in every lane, have to be nearer the edge than some member of S.
+def _number_sets(factor: Rows, m: int, outer: int, inner: int, zone: int, number: Sets) -> None:
+    """Number from 1 the sets that begin an allowed order in some lane. The others get 0, and are skipped.
 
-    A set that lacks one of its blockers begins no allowed order, and is skipped. Large nodes are
-    mostly lists, whose constraints rule out most sets.
+    Large nodes are mostly lists, whose constraints rule out most sets.
     """
-    blockers[0] = 0
+    # At first number[S] holds the slots that, in every lane, have to be nearer the edge than some member of S.
+    number[0] = 0
     for i in range(m):
         own = 0
         for j in range(m + 1):
@@ -68,39 +68,41 @@ def _blockers(factor: Rows, m: int, outer: int, inner: int, zone: int, blockers:
                 blocks = blocks and factor[at + ASTRIDE, lane] == 0 and (j == m or factor[at + zone, lane] == 0)
             own |= as_int(blocks) << j
         for others in range(1 << i):
-            blockers[others | 1 << i] = blockers[others] | own
+            number[others | 1 << i] = number[others] | own
+    count = 0
+    for placed in range(1 << m):
+        allowed = as_int(number[placed] & ~placed == 0)
+        count += allowed
+        number[placed] = allowed * count
 
 
 @leaf
-def _forward(factor: Rows, m: int, outer: int, inner: int, zone: int, blockers: Sets, prefix: Rows, side: Rows) -> None:
+def _forward(factor: Rows, m: int, outer: int, inner: int, zone: int, number: Sets, prefix: Rows, side: Rows) -> None:
     """prefix[S, i] sums the orders of S that end in i, and side[S] those that then reach the head.
 
     Where j is not in S, prefix[S, j] keeps the product of j's pair factors with S for the way back.
     """
     everyone = (1 << m) - 1
-    _blockers(factor, m, outer, inner, zone, blockers)
+    _number_sets(factor, m, outer, inner, zone, number)
     for placed in range(everyone + 1):
-        if blockers[placed] & ~placed:
-            store(side, placed, splat(0.0))
+        if not number[placed]:
             continue
-        row = placed * m
-        members = placed
-        while members:
-            i = lowest_bit(members)
-            members &= members - 1
-            if blockers[placed ^ 1 << i] & ~(placed ^ 1 << i):
-                store(prefix, row + i, splat(0.0))
+        row = number[placed] * m
         total = splat(0.0) if placed else load(factor, (m + 1) * outer + m * inner + ADJACENT)
         members = placed
         while members:
             i = lowest_bit(members)
             members &= members - 1
+            if not number[placed ^ 1 << i]:
+                store(prefix, row + i, splat(0.0))
             total = total + load(prefix, row + i) * load(factor, i * outer + m * inner + ADJACENT)
-        store(side, placed, total)
+        store(side, number[placed], total)
         others = everyone ^ placed
         while others:
             j = lowest_bit(others)
             others &= others - 1
+            if not number[placed | 1 << j]:
+                continue
             arriving = splat(0.0) if placed else load(factor, (m + 1) * outer + j * inner + ADJACENT)
             pairs = splat(1.0)
             members = placed
@@ -111,17 +113,18 @@ def _forward(factor: Rows, m: int, outer: int, inner: int, zone: int, blockers: 
                 arriving = arriving + load(prefix, row + i) * load(factor, at + ADJACENT)
                 pairs = pairs * load(factor, at + zone)
             store(prefix, row + j, pairs)
-            store(prefix, (placed | 1 << j) * m + j, arriving * pairs)
+            store(prefix, number[placed | 1 << j] * m + j, arriving * pairs)
 
 
 @leaf
-def _splits(factor: Rows, m: int, blockers: Sets, left: Rows, right: Rows, cross: Rows, totals: Rows) -> None:
+def _splits(
+    factor: Rows, m: int, lefts: Sets, rights: Sets, left: Rows, right: Rows, cross: Rows, totals: Rows
+) -> None:
     """cross[S] is the factor for having exactly S left of the head. Z goes to totals[0]."""
     everyone, stride = (1 << m) - 1, 4 * (m + 2)
     total = splat(0.0)
     for placed in range(everyone + 1):
-        if blockers[placed] & ~placed:
-            store(cross, placed, splat(0.0))
+        if not (lefts[placed] and rights[everyone ^ placed]):
             continue
         product = splat(1.0)
         others = (everyone ^ placed) | 1 << m
@@ -134,8 +137,8 @@ def _splits(factor: Rows, m: int, blockers: Sets, left: Rows, right: Rows, cross
                 column = column * load(factor, lowest_bit(members) * stride + 4 * j + ASTRIDE)
                 members &= members - 1
             product = product * column
-        store(cross, placed, product)
-        total = total + product * load(left, placed) * load(right, everyone ^ placed)
+        store(cross, lefts[placed], product)
+        total = total + product * load(left, lefts[placed]) * load(right, rights[everyone ^ placed])
     store(totals, 0, total)
 
 
@@ -146,7 +149,7 @@ def _backward(
     outer: int,
     inner: int,
     zone: int,
-    blockers: Sets,
+    number: Sets,
     prefix: Rows,
     outside: Rows,
     suffix: Rows,
@@ -155,10 +158,10 @@ def _backward(
     """Add one side's marginals to `counts`. outside[S] is all the rest of the node, over Z."""
     everyone = (1 << m) - 1
     for placed in range(everyone, -1, -1):
-        if blockers[placed] & ~placed:
+        if not number[placed]:
             continue
-        row = placed * m
-        rest = load(outside, placed)
+        row = number[placed] * m
+        rest = load(outside, number[placed])
         members = placed if placed else 1 << (m + 1)
         while members:
             i = lowest_bit(members)
@@ -173,9 +176,9 @@ def _backward(
         while others:
             j = lowest_bit(others)
             others &= others - 1
-            if blockers[placed | 1 << j] & ~(placed | 1 << j):
+            if not number[placed | 1 << j]:
                 continue
-            grown = (placed | 1 << j) * m + j
+            grown = number[placed | 1 << j] * m + j
             through = load(prefix, grown) * load(suffix, grown)
             leaving = load(prefix, row + j) * load(suffix, grown)
             if not placed:
@@ -192,17 +195,21 @@ def _backward(
 
 
 @leaf
-def _split_marginals(m: int, blockers: Sets, left: Rows, right: Rows, cross: Rows, totals: Rows, counts: Rows) -> None:
+def _split_marginals(
+    m: int, lefts: Sets, rights: Sets, left: Rows, right: Rows, cross: Rows, totals: Rows, counts: Rows
+) -> None:
     """Add the astride marginals, and turn each side's totals into the other side's outside weights."""
     everyone, stride = (1 << m) - 1, 4 * (m + 2)
     scale = splat(1.0) / load(totals, 0)
     for placed in range(everyone + 1):
-        weight = load(cross, placed) * scale
-        on_left, on_right = load(left, placed), load(right, everyone ^ placed)
-        store(left, placed, weight * on_right)
-        store(right, everyone ^ placed, weight * on_left)
-        if blockers[placed] & ~placed:
+        own, rest = lefts[placed], rights[everyone ^ placed]
+        if not (own and rest):
+            store(left, own, splat(0.0))
+            store(right, rest, splat(0.0))
             continue
+        weight, on_left, on_right = load(cross, own) * scale, load(left, own), load(right, rest)
+        store(left, own, weight * on_right)
+        store(right, rest, weight * on_left)
         probability = weight * on_left * on_right
         members = placed | 1 << m
         while members:
@@ -217,7 +224,7 @@ def _split_marginals(m: int, blockers: Sets, left: Rows, right: Rows, cross: Row
 
 @kernel
 def _scratch(m: int) -> tuple[Rows, Rows, Rows, Rows, Rows, Rows, Rows, Sets, Sets]:
-    sets = 1 << m
+    sets = (1 << m) + 1
     return (
         rows_of_lanes(4 * (m + 2) ** 2),
         rows_of_lanes(sets * m),
@@ -233,12 +240,12 @@ def _scratch(m: int) -> tuple[Rows, Rows, Rows, Rows, Rows, Rows, Rows, Sets, Se
 
 @leaf
 def _inside(tables: Tables, first: int, stop: int, m: int, scratch: tuple, log_z: Float[np.ndarray, " nodes"]) -> None:
-    factor, left_prefix, right_prefix, left, right, cross, totals, left_blockers, right_blockers = scratch
+    factor, left_prefix, right_prefix, left, right, cross, totals, lefts, rights = scratch
     stride = 4 * (m + 2)
     _factors(tables, first, stop, m, factor, totals)
-    _forward(factor, m, stride, as_int(4), as_int(LEFT), left_blockers, left_prefix, left)
-    _forward(factor, m, as_int(4), stride, as_int(RIGHT), right_blockers, right_prefix, right)
-    _splits(factor, m, left_blockers, left, right, cross, totals)
+    _forward(factor, m, stride, as_int(4), as_int(LEFT), lefts, left_prefix, left)
+    _forward(factor, m, as_int(4), stride, as_int(RIGHT), rights, right_prefix, right)
+    _splits(factor, m, lefts, rights, left, right, cross, totals)
     for lane in range(min(LANES, stop - first)):
         total = totals[0, lane]
         log_z[first + lane] = np.log(total) + totals[1, lane] if total > _SMALLEST_TOTAL else np.nan
@@ -249,16 +256,16 @@ def moments(
     tables: Tables, m: int, log_z: Float[np.ndarray, " nodes"], marginals: Tables, start: int, stop: int
 ) -> None:
     scratch = _scratch(m)
-    factor, left_prefix, right_prefix, left, right, cross, totals, left_blockers, right_blockers = scratch
-    suffix, counts = rows_of_lanes(m << m), rows_of_lanes(len(factor))
+    factor, left_prefix, right_prefix, left, right, cross, totals, lefts, rights = scratch
+    suffix, counts = rows_of_lanes(len(left_prefix)), rows_of_lanes(len(factor))
     stride = 4 * (m + 2)
     for first in range(start, stop, LANES):
         _inside(tables, first, stop, m, scratch, log_z)
         for entry in range(len(counts)):
             store(counts, entry, splat(0.0))
-        _split_marginals(m, left_blockers, left, right, cross, totals, counts)
-        _backward(factor, m, stride, as_int(4), as_int(LEFT), left_blockers, left_prefix, left, suffix, counts)
-        _backward(factor, m, as_int(4), stride, as_int(RIGHT), right_blockers, right_prefix, right, suffix, counts)
+        _split_marginals(m, lefts, rights, left, right, cross, totals, counts)
+        _backward(factor, m, stride, as_int(4), as_int(LEFT), lefts, left_prefix, left, suffix, counts)
+        _backward(factor, m, as_int(4), stride, as_int(RIGHT), rights, right_prefix, right, suffix, counts)
         for lane in range(min(LANES, stop - first)):
             for entry in range(len(counts)):
                 marginals[first + lane, entry] = counts[entry, lane]
@@ -287,7 +294,7 @@ def sample(
 ) -> None:
     """Draw the set left of the head, then walk from the head out to each edge."""
     scratch = _scratch(m)
-    factor, left_prefix, right_prefix, left, right, cross = scratch[:6]
+    factor, left_prefix, right_prefix, left, right, cross, _, lefts, rights = scratch
     everyone, stride = (1 << m) - 1, 4 * (m + 2)
     by_set, by_slot = np.empty(everyone + 1), np.empty(m)
     for first in range(start, stop, LANES):
@@ -297,7 +304,9 @@ def sample(
                 continue
             total = 0.0
             for placed in range(everyone + 1):
-                total += cross[placed, lane] * left[placed, lane] * right[everyone ^ placed, lane]
+                own, rest = lefts[placed], rights[everyone ^ placed]
+                if own and rest:
+                    total += cross[own, lane] * left[own, lane] * right[rest, lane]
                 by_set[placed] = total
             for draw in range(draw_offsets[first + lane], draw_offsets[first + lane + 1]):
                 on_left = _pick(by_set, everyone + 1, uniforms[draw, 0])
@@ -307,7 +316,7 @@ def sample(
                 orders[draw, head_place] = m
                 for direction in (-1, 1):
                     prefix, outer, inner = (left_prefix, stride, 4) if direction < 0 else (right_prefix, 4, stride)
-                    placed = on_left if direction < 0 else everyone ^ on_left
+                    placed, number = (on_left, lefts) if direction < 0 else (everyone ^ on_left, rights)
                     place, neighbour = head_place, m
                     while placed:
                         place += direction
@@ -315,7 +324,7 @@ def sample(
                         for i in range(m):
                             if placed >> i & 1:
                                 step = factor[i * outer + neighbour * inner + ADJACENT, lane]
-                                total += prefix[placed * m + i, lane] * step
+                                total += prefix[number[placed] * m + i, lane] * step
                             by_slot[i] = total
                         neighbour = _pick(by_slot, m, uniforms[draw, place + (direction < 0)])
                         orders[draw, place] = neighbour

@@ -1,5 +1,6 @@
 """The Numba kernels behind the backend interface."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,19 +11,25 @@ from torch import Tensor
 from gpuperm.base.devices import in_parallel
 from gpuperm.kernels.cpu import subsets
 from gpuperm.kernels.cpu.lanes import LANES
-from gpuperm.order.inference.backend import Draws, Moments, Orders, Tables, Uniforms, dependents_of
+from gpuperm.order.inference.backend import FORBIDDEN, Draws, Moments, Orders, Tables, Uniforms, dependents_of
 from gpuperm.order.inference.subsets import FusedSubsets, Subsets
 
 # About this many steps of a kernel are worth handing to another thread.
 _THREAD_STEPS = 2_000_000
+_MOST_TO_SHARE_A_PASS = 12
 
 
 def _flat(tables: Tables) -> np.ndarray:
     return tables.detach().flatten(1).contiguous().numpy()
 
 
-def _subset_grain(dependents: int) -> int:
-    return _THREAD_STEPS // (2**dependents * dependents**2 + 16 * (dependents + 2) ** 2)
+def _run(kernel: Callable[[int, int], None], tables: Float[np.ndarray, "nodes entries"], dependents: int) -> None:
+    """A set is skipped only if all lanes rule it out, so large nodes with constraints are faster one at a time."""
+    if dependents > _MOST_TO_SHARE_A_PASS and (tables < FORBIDDEN / 2).any():
+        in_parallel(lambda start, stop: [kernel(at, at + 1) for at in range(start, stop)], len(tables), grain=1)
+    else:
+        grain = _THREAD_STEPS // (2**dependents * dependents**2 + 16 * (dependents + 2) ** 2)
+        in_parallel(kernel, len(tables), grain=grain, multiple=LANES)
 
 
 class CompiledSubsets(FusedSubsets):
@@ -34,9 +41,7 @@ class CompiledSubsets(FusedSubsets):
     def moments(self, tables: Tables) -> Moments:
         m, flat = dependents_of(tables), _flat(tables.double())
         log_z, marginals = np.empty(len(flat)), np.empty_like(flat)
-        in_parallel(
-            partial(subsets.moments, flat, m, log_z, marginals), len(flat), grain=_subset_grain(m), multiple=LANES
-        )
+        _run(partial(subsets.moments, flat, m, log_z, marginals), flat, m)
         for node in np.flatnonzero(np.isnan(log_z)):
             total, probabilities = Subsets().moments(tables[node : node + 1].double())
             log_z[node], marginals[node] = total.item(), _flat(probabilities)[0]
@@ -53,7 +58,7 @@ class CompiledSubsets(FusedSubsets):
         offsets = np.searchsorted(nodes.numpy(), np.arange(len(flat) + 1))
         log_z, orders = np.empty(len(flat)), np.empty(uniforms.shape, dtype=np.int64)
         work = partial(subsets.sample, flat, m, offsets, uniforms.double().contiguous().numpy(), log_z, orders)
-        in_parallel(work, len(flat), grain=_subset_grain(m), multiple=LANES)
+        _run(work, flat, m)
         for node in np.flatnonzero(np.isnan(log_z)):
             own, table = slice(offsets[node], offsets[node + 1]), tables[node : node + 1].double()
             log_z[node] = Subsets().log_partition(table).item()

@@ -32,7 +32,9 @@ class Ensemble:
     @cached_property
     def rounded(self) -> "Ensemble":
         """In bfloat16, where that is faster."""
-        return Ensemble([replace(own, bfloat16=True) if multiplies_bfloat16(own.device) else own for own in self.members])
+        return Ensemble(
+            [replace(own, bfloat16=True) if multiplies_bfloat16(own.device) else own for own in self.members]
+        )
 
     def reading(self, name: str) -> Network | None:
         """The member that reads this evidence."""
