@@ -10,7 +10,7 @@ from benchmarks.timing import seconds
 from gpuperm.base.settings import DivergenceSettings, OrderSettings
 from gpuperm.corpus.structure import widest_node
 from gpuperm.corpus.treebank import Trees
-from gpuperm.order.bigrams import ExpectedBigrams, count_bigrams
+from gpuperm.order.bigrams import BatchBigrams, ExpectedBigrams, count_bigrams
 from gpuperm.order.divergence import divergence
 from gpuperm.order.inference import cuda
 from gpuperm.order.inference.backend import Backend, Tables
@@ -18,7 +18,7 @@ from gpuperm.order.inference.compiled import CompiledSubsets
 from gpuperm.order.inference.distribution import OrderDistribution
 from gpuperm.order.inference.enumeration import Enumeration
 from gpuperm.order.inference.subsets import Subsets
-from gpuperm.order.marginals import marginals_of, marginals_under
+from gpuperm.order.marginals import marginals_under
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import Sampler
 from gpuperm.order.supervised import fit_order_model
@@ -43,18 +43,16 @@ def tuning_step(data: Path, device: torch.device) -> None:
         ).backward()
 
     slow = seconds(one_node_at_a_time, repeats=3, warm=False)
-    fast = seconds(
-        lambda: divergence(expected(marginals_under(on_device, nodes)), wanted, DivergenceSettings()).backward(),
-        repeats=200,
-    )
+
+    def step(bigrams: BatchBigrams) -> None:
+        scores = nodes.cell_scores(on_device).expand(len(bigrams.plans), -1, -1).contiguous()
+        divergence(bigrams(bigrams.batch.marginals(scores)), wanted, DivergenceSettings()).sum().backward()
+
+    fast = seconds(partial(step, BatchBigrams([expected])), repeats=200)
     print(f"plain {1000 * slow:.0f} ms, batched {1000 * fast:.2f} ms: {slow / fast:.0f}× faster")
-
-    def batch(pairs: int) -> None:
-        scores = nodes.cell_scores(on_device).expand(pairs, -1, -1).contiguous()
-        divergence(expected(*marginals_of([(nodes, scores)])), wanted, DivergenceSettings()).sum().backward()
-
     for pairs in (4, 24):
-        print(f"{pairs} pairs at once: {1000 * seconds(partial(batch, pairs), repeats=50) / pairs:.2f} ms a pair")
+        spent = seconds(partial(step, BatchBigrams([expected] * pairs)), repeats=50)
+        print(f"{pairs} pairs at once: {1000 * spent / pairs:.2f} ms a pair")
 
 
 def _marginals_and_gradient(backend: Backend, tables: Tables) -> None:

@@ -69,7 +69,7 @@ def _candidates(name: str) -> list[int]:
 
 def multiplies_bfloat16(device: torch.device | str) -> bool:
     """Whether it is a processor with instructions for that. Older releases of torch cannot tell."""
-    has = getattr(torch.cpu, "get_capabilities", dict)()
+    has: dict[str, object] = getattr(torch.cpu, "get_capabilities", dict)()
     return str(device) == "cpu" and torch.backends.mkldnn.is_available() and bool(has.get("avx512_bf16"))
 
 

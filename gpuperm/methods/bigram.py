@@ -16,9 +16,8 @@ from gpuperm.base.workspace import Workspace
 from gpuperm.corpus.treebank import Positions, Trees
 from gpuperm.methods.filters import OUTPUT_FILTERS, TUNING_FILTERS, for_output, for_tuning
 from gpuperm.methods.method import Need, Pair, Reordering, SamplingMethod, Source, Target
-from gpuperm.order.bigrams import ExpectedBigrams, count_bigrams
+from gpuperm.order.bigrams import BatchBigrams, ExpectedBigrams, count_bigrams
 from gpuperm.order.divergence import Divergences, merging, text_divergence
-from gpuperm.order.marginals import marginals_of
 from gpuperm.order.model import OrderModel
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.tuning import tune
@@ -89,16 +88,20 @@ def _matched(start: OrderModel, source: Trees, pairs: Sequence[Pair], settings: 
     keys = np.unique(np.concatenate([start.keys, *(nodes.features.keys for nodes in batches)]))
 
     @cache
-    def plan(batch: int) -> tuple[Nodes, Tensor, ExpectedBigrams]:
+    def plan(batch: int) -> tuple[Nodes, Tensor, BatchBigrams]:
         own = torch.from_numpy(np.searchsorted(keys, batches[batch].features.keys)).to(device)
-        return batches[batch], own, ExpectedBigrams(batches[batch], tagset)
+        return batches[batch], own, BatchBigrams([ExpectedBigrams(batches[batch], tagset)] * len(pairs))
 
     weights = torch.nn.ParameterList([torch.zeros(len(keys), device=device) for _ in pairs])
 
     def losses(step: int) -> Float[Tensor, " pairs"]:
         nodes, own, expected = plan(step % count)
-        scores = torch.stack([nodes.cell_scores(row.index_select(0, own)) for row in weights])
-        return divergences(expected(*marginals_of([(nodes, scores)])))
+        if device.type == "cpu":
+            # One row's weights fit the processor's cache.
+            scores = torch.stack([nodes.cell_scores(row.index_select(0, own)) for row in weights])
+        else:
+            scores = nodes.cell_scores(torch.stack([*weights]).index_select(1, own))
+        return divergences(expected(expected.batch.marginals(scores)))
 
     runs = []
     for run in range(options.restarts + 1):

@@ -1,6 +1,6 @@
 """The order of the built-in parser's trees of the target. docs/order-model.md gives the reasons."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
@@ -21,7 +21,7 @@ from gpuperm.methods.method import LEAST_SHARE, Need, Pair, Reordering, Sampling
 from gpuperm.order.model import OrderModel, weighted_sum
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.stated import upheld
-from gpuperm.order.supervised import Likelihood
+from gpuperm.order.supervised import Likelihood, Likelihoods
 from gpuperm.order.tuning import tune
 from gpuperm.parsing.parser import TrainingSet
 from gpuperm.parsing.perceptron import PerceptronParser
@@ -54,17 +54,8 @@ class Parsed(SamplingMethod):
             target: _parse(target, settings.parsed.words) for target in dict.fromkeys(own.target for own in pairs)
         }
         fits = {own: Likelihood(_nodes(parses[own], settings), _mean(tuple(own.library))) for own in parses}
-        tuned = [pair for pair in pairs if fits[pair.target].nodes.buckets]
-
-        def losses(_: int) -> Float[Tensor, " pairs"]:
-            found = {own: fits[own]() / parses[own].text.words for own in dict.fromkeys(own.target for own in tuned)}
-            # A target's gradient comes through its first pair alone, so that it is the same beside any others.
-            waiting = dict(found)
-            return torch.stack([waiting.pop(pair.target, found[pair.target].detach()) for pair in tuned])
-
-        if tuned:
-            logs, device = [pair.workspace.logs for pair in tuned], choose_device(settings.device)
-            tune(nn.ModuleList(fits.values()), losses, settings.parsed, device, logs, "loss")
+        if tuned := [pair for pair in pairs if fits[pair.target].nodes.buckets]:
+            _tune(tuned, fits, settings)
         models = {target: fit.model() for target, fit in fits.items()}
         for pair in pairs:
             note = f"the order is that of {parses[pair.target].text.words:,} words which the built-in parser parsed"
@@ -97,6 +88,23 @@ class Parsed(SamplingMethod):
         ]
         model = replace(model, provenance=model.provenance | {"notes": notes, "shares": {source.fingerprint: share}})
         return Reordering(in_part(copies, trees.text, share), notes, model=model)
+
+
+def _tune(pairs: Sequence[Pair], fits: Mapping[Target, Likelihood], settings: Settings) -> None:
+    targets, device = list(dict.fromkeys(pair.target for pair in pairs)), choose_device(settings.device)
+    likelihoods, places = Likelihoods([fits[own] for own in targets]), [targets.index(own.target) for own in pairs]
+    words = torch.tensor([fits[own].nodes.trees.text.words for own in targets], device=device)
+    rows = torch.tensor(places, device=device)
+    # A target's gradient comes through its first pair alone, so that it is the same beside any others.
+    is_first = torch.tensor([places.index(own) == at for at, own in enumerate(places)], device=device)
+
+    def losses(_: int) -> Float[Tensor, " pairs"]:
+        found = (likelihoods() / words).index_select(0, rows)
+        return torch.where(is_first, found, found.detach())
+
+    tune(
+        nn.ModuleList(likelihoods.parts), losses, settings.parsed, device, [own.workspace.logs for own in pairs], "loss"
+    )
 
 
 def trial_gain(source: Trees, positions: Positions, parse: Trees) -> float:

@@ -11,12 +11,13 @@ import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor
+from torch.nn.functional import pad
 
 from gpuperm.corpus.structure import path_sums
-from gpuperm.corpus.treebank import TaggedText
+from gpuperm.corpus.treebank import TaggedText, offsets_of
 from gpuperm.kernels.cpu import bigrams as kernel
 from gpuperm.kernels.cpu.circuits import WIDTH, Gates, blank
-from gpuperm.order.marginals import Marginals
+from gpuperm.order.marginals import Marginals, NodeBatch
 from gpuperm.order.nodes import Nodes
 
 Counts = Float[Tensor, "*pairs tags tags"]
@@ -63,38 +64,77 @@ class ExpectedBigrams:
 
         all_edges = np.concatenate(edges)
         depths = path_sums(phrases.parents, np.ones_like(phrases.parents))[phrases.words + all_edges[:, 0] - self.tags]
-        self.edges = torch.from_numpy(all_edges[np.argsort(-depths, kind="stable")]).to(nodes.device)
-        self.level_sizes = np.bincount(depths)[:0:-1].tolist()
-        self.neighbours = torch.from_numpy(np.concatenate(neighbours)).to(nodes.device)
+        self.depths, self.edges = np.sort(depths)[::-1], all_edges[np.argsort(-depths, kind="stable")]
+        self.neighbours, self.nodes = np.concatenate(neighbours), nodes
         self.possible = np.full(nodes.events + 2, nodes.circuit is None)
         self.possible[nodes.circuit.events if nodes.circuit else []] = True
         self.possible[[certain, impossible]] = True, False
 
     def __call__(self, marginals: Marginals) -> Counts:
-        if marginals.device.type != "cpu":
-            return self.in_torch(marginals)
-        counts = _Compiled.apply(marginals.reshape(-1, marginals.shape[-1]), self)
+        rows = marginals.reshape(-1, marginals.shape[-1])
+        counts = _Compiled.apply(rows, self) if rows.is_cpu else BatchBigrams([self] * len(rows))(rows)
         return counts.view(*marginals.shape[:-1], self.tags, self.tags)
-
-    def in_torch(self, marginals: Marginals) -> Counts:
-        marginals = torch.nn.functional.pad(marginals, (0, 1))
-        # The distributions of each row's first and last tag, as yet known only for single tags.
-        ends = torch.eye(self.rows, self.tags, dtype=marginals.dtype, device=marginals.device)
-        ends = ends.repeat(*marginals.shape[:-1], 2, 1, 1)
-        for level in self.edges.split(self.level_sizes):
-            shares = marginals[..., level[:, 2:].T, None] * ends.index_select(-2, level[:, 1])
-            ends = ends.index_add(-2, level[:, 0], shares)
-        (first, last), (left, right, event) = ends.unbind(-3), self.neighbours.T
-        return (last.index_select(-2, left) * marginals[..., event, None]).mT @ first.index_select(-2, right)
 
     @cached_property
     def circuit(self) -> tuple[Gates, int]:
         """Its gates, and its number of values."""
-        wire = partial(kernel.wire, self.edges.numpy(), self.neighbours.numpy(), self.possible, self.rows, self.tags)
+        wire = partial(kernel.wire, self.edges, self.neighbours, self.possible, self.rows, self.tags)
         count, size = wire(gates := np.empty((6 * len(self.neighbours), 3), np.uint32))
         if count > len(gates):
             wire(gates := np.empty((count, 3), np.uint32))
         return WIDTH * gates[:count], size
+
+
+class BatchBigrams:
+    """With a plan for each pair. Each table is filled up with zeros to the largest tag set."""
+
+    def __init__(self, plans: Sequence[ExpectedBigrams]) -> None:
+        self.plans, self.batch = plans, NodeBatch([own.nodes for own in plans])
+        self.tags = max(own.tags for own in plans)
+
+    def __call__(self, marginals: Marginals) -> Counts:
+        if not marginals.is_cpu:
+            return self.in_torch(marginals)
+        if len(self.batch.sources) == 1:
+            return self.plans[0](marginals)
+        parts = marginals.split([rows.stop - rows.start for _, rows in self.batch.sources])
+        counts = [
+            self.plans[rows.start](own[:, : nodes.events + 1])
+            for (nodes, rows), own in zip(self.batch.sources, parts, strict=True)
+        ]
+        return torch.cat([pad(own, 2 * (0, self.tags - own.shape[-1])) for own in counts])
+
+    def in_torch(self, marginals: Marginals) -> Counts:
+        (known, levels, (left, right, event)), marginals = self._joined, pad(marginals, (0, 1)).flatten()
+        # The distributions of each row's first and last tag, as yet known only for single tags.
+        ends = known.to(marginals.dtype).expand(2, -1, -1)
+        for level in levels:
+            shares = marginals[level[:, 2:].T, None] * ends.index_select(1, level[:, 1])
+            ends = ends.index_add(1, level[:, 0], shares)
+        first, last = ends.unbind()
+        return (last[left] * marginals[event, None]).mT @ first[right]
+
+    @cached_property
+    def _joined(
+        self,
+    ) -> tuple[Float[Tensor, "rows tags"], Sequence[Int[Tensor, "edges 4"]], Int[Tensor, "3 pairs neighbours"]]:
+        """The rows and events of all pairs are numbered through."""
+        starts, most = offsets_of([own.rows for own in self.plans]), max(len(own.neighbours) for own in self.plans)
+        known, edges, neighbours = np.zeros((starts[-1], self.tags), np.float32), [], []
+        for pair, (plan, row) in enumerate(zip(self.plans, starts, strict=False)):
+            event, impossible = pair * (self.batch.width + 1), [0, 0, plan.nodes.events + 1]
+            known[row : row + plan.tags, : plan.tags] = np.eye(plan.tags)
+            edges.append(plan.edges + np.array([row, row, event, event]))
+            filled = np.vstack([plan.neighbours, np.tile(impossible, (most - len(plan.neighbours), 1))])
+            neighbours.append(filled + np.array([row, row, event]))
+        depths = np.concatenate([own.depths for own in self.plans])
+        arrays = (
+            known,
+            np.concatenate(edges)[np.argsort(-depths, kind="stable")],
+            np.stack(neighbours).transpose(2, 0, 1),
+        )
+        of_tags, deepest_first, of_neighbours = (torch.from_numpy(own).to(self.batch.device) for own in arrays)
+        return of_tags, deepest_first.split(np.bincount(depths)[:0:-1].tolist()), of_neighbours
 
 
 def _rows(*columns: np.ndarray | int) -> Int[np.ndarray, "rows columns"]:

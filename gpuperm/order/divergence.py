@@ -34,7 +34,7 @@ def divergence(
 
 
 class Divergences:
-    """Of one source's bigrams from those of several targets, each in a tag set of its own."""
+    """Of each pair's expected bigrams from its target's, in a tag set of its own."""
 
     def __init__(
         self,
@@ -42,12 +42,12 @@ class Divergences:
         settings: DivergenceSettings,
         device: torch.device,
     ) -> None:
-        """For each target, its `merging` and its counts."""
+        """For each pair, its `merging` and its counts."""
         # A pair's sums then have the same terms in any batch. Padding goes first, so that the boundary stays last.
         size = max(len(UNIVERSAL) + 1, *(len(counts) for _, counts in tables))
-        padded = []
+        padded, source_tags = [], max(len(merge) for merge, _ in tables)
         for merge, counts in tables:
-            gap = (size - len(counts), 0)
+            gap, merge = (size - len(counts), 0), pad(merge, (0, 0, 0, source_tags - len(merge)))
             padded.append(
                 (pad(merge, gap), pad(counts, 2 * gap), pad(torch.ones_like(counts), 2 * gap, value=_PADDING))
             )

@@ -10,10 +10,10 @@ from torch import Tensor
 from gpuperm.base.settings import Settings
 from gpuperm.corpus.tags import stand_in, with_known_tags
 from gpuperm.corpus.treebank import TaggedText
-from gpuperm.order.bigrams import Counts, ExpectedBigrams, count_bigrams
+from gpuperm.order.bigrams import BatchBigrams, Counts, ExpectedBigrams, count_bigrams
 from gpuperm.order.divergence import Divergences, merging
 from gpuperm.order.inference.backend import ASTRIDE
-from gpuperm.order.marginals import Marginals
+from gpuperm.order.marginals import Marginals, NodeBatch
 from gpuperm.order.nodes import Nodes
 from gpuperm.typology.facts import AFTER, BEFORE, BOTH, Typology, instances
 
@@ -24,11 +24,11 @@ ALLOWED = {BEFORE: (0.85, 1.0), BOTH: (0.3, 0.7), AFTER: (0.0, 0.15)}
 class BigramEvidence:
     """The divergence from each target's bigrams, in the tags that it shares with the source."""
 
-    def __init__(self, nodes: Nodes, targets: Sequence[TaggedText], settings: Settings) -> None:
-        tagset = nodes.trees.text.tagset
-        tables = [_comparable(tagset, target) for target in targets]
-        self.expected = ExpectedBigrams(nodes, tagset)
-        self.divergences = Divergences(tables, settings.divergence, nodes.device)
+    def __init__(self, batch: NodeBatch, targets: Sequence[TaggedText], settings: Settings) -> None:
+        plans = {own: ExpectedBigrams(own, own.trees.text.tagset) for own in dict.fromkeys(batch.nodes)}
+        tables = [_comparable(own.trees.text.tagset, text) for own, text in zip(batch.nodes, targets, strict=True)]
+        self.expected = BatchBigrams([plans[own] for own in batch.nodes])
+        self.divergences = Divergences(tables, settings.divergence, batch.device)
 
     def __call__(self, marginals: Marginals) -> Float[Tensor, " pairs"]:
         return self.divergences(self.expected(marginals))
@@ -51,7 +51,7 @@ def _nouns_merged(tags: Sequence[str]) -> list[str]:
 
 
 class TypologyEvidence:
-    """How far each relation's share before its head lies outside the range that the typology allows."""
+    """The words whose side a typology speaks of."""
 
     def __init__(self, nodes: Nodes, typology: Typology) -> None:
         entry_of, event_of = np.full((2, nodes.phrases.words), -1)
@@ -62,9 +62,8 @@ class TypologyEvidence:
                 bucket.entry(dependents, head, ASTRIDE),
                 bucket.event(dependents, dependents),
             )
-        self.values = typology.values
         movable = {
-            name: words & (entry_of >= 0) for name, words in instances(nodes.trees).items() if name in self.values
+            name: words & (entry_of >= 0) for name, words in instances(nodes.trees).items() if name in typology.values
         }
         self.entries, self.events = (
             {name: torch.from_numpy(index[words]).to(nodes.device) for name, words in movable.items() if words.any()}
@@ -74,8 +73,25 @@ class TypologyEvidence:
     def shares(self, marginals: Marginals) -> dict[str, Float[Tensor, ""]]:
         return {name: marginals.index_select(0, events).mean() for name, events in self.events.items()}
 
-    def __call__(self, marginals: Marginals) -> Float[Tensor, ""]:
-        total = 0 * marginals[-1]
-        for name, share in self.shares(marginals).items():
-            total = total + (share - share.detach().clamp(*ALLOWED[self.values[name]])).square()
-        return total
+
+class TypologyMisfit:
+    """How far each relation's share before its head lies outside the range that a pair's typology allows."""
+
+    def __init__(self, batch: NodeBatch, typologies: Sequence[Typology | None]) -> None:
+        facts = [
+            (pair, events + pair * batch.width, ALLOWED[typology.values[name]])
+            for pair, (nodes, typology) in enumerate(zip(batch.nodes, typologies, strict=True))
+            if typology
+            for name, events in TypologyEvidence(nodes, typology).events.items()
+        ]
+        sizes = torch.tensor([len(events) for _, events, _ in facts], dtype=torch.long)
+        self.events = torch.cat([sizes[:0].to(batch.device), *(events for _, events, _ in facts)])
+        self.sizes, self.fact_of = sizes.to(batch.device), torch.repeat_interleave(sizes).to(batch.device)
+        self.pair_of = torch.tensor([pair for pair, _, _ in facts], dtype=torch.long, device=batch.device)
+        self.allowed = torch.tensor([own for *_, own in facts], dtype=torch.double, device=batch.device).view(-1, 2).T
+
+    def __call__(self, marginals: Marginals) -> Float[Tensor, " pairs"]:
+        before = marginals.flatten().index_select(0, self.events).double()
+        shares = before.new_zeros(len(self.sizes)).index_add(0, self.fact_of, before) / self.sizes
+        outside = (shares - shares.detach().clamp(*self.allowed)).square()
+        return before.new_zeros(len(marginals)).index_add(0, self.pair_of, outside)

@@ -20,10 +20,10 @@ from gpuperm.order.inference.distribution import OrderDistribution
 from gpuperm.order.phrases import Phrases
 
 NOUN_CLASS, VERB_CLASS = "<noun>", "<verb>"
-Weights = Float[Tensor, " features"]
+Weights = Float[Tensor, "*pairs features"]
 CellScores = Float[Tensor, "*pairs cells 4"]
 # Absent features read one of several zeros, or else their gradients would queue to be added to the same one.
-_ZEROS = 64
+ZEROS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +117,12 @@ class Nodes:
         self._cell_of = torch.from_numpy(cell_of).to(device)
         self._mask = torch.from_numpy(self._forbidden).to(device) * FORBIDDEN
         terms = self.features.of_entry.transpose(2, 0, 1).copy()
-        terms += (terms == len(self.features)) * (np.arange(len(cells)) % _ZEROS)[:, None]
-        self._terms = torch.from_numpy(terms).to(device)
+        terms += (terms == len(self.features)) * (np.arange(len(cells)) % ZEROS)[:, None]
+        self.terms = torch.from_numpy(terms).to(device)
+
+    @property
+    def cells(self) -> int:
+        return len(self.features.of_entry)
 
     @property
     def events(self) -> int:
@@ -138,22 +142,27 @@ class Nodes:
             )
             cells, forbidden = self.cell_of[start // 4 : stop // 4], self._forbidden[start:stop]
             kinds.append(Kinds(cells.reshape(shape), forbidden.reshape(*shape, 4), bucket.repeats))
-        return Circuit(kinds, len(self.features.of_entry))
+        return Circuit(kinds, self.cells)
 
     def cell_scores(self, weights: Weights) -> CellScores:
-        padded = torch.nn.functional.pad(weights, (0, _ZEROS))
-        return padded.index_select(0, self._terms.flatten()).view(self._terms.shape).sum(0)
-
-    def spread(self, scores: CellScores) -> Float[Tensor, "*pairs entries"]:
-        """All tables end to end, without the constraints."""
-        return scores.index_select(-2, self._cell_of).flatten(-2)
+        padded = torch.nn.functional.pad(weights, (0, ZEROS))
+        return padded.index_select(-1, self.terms.flatten()).unflatten(-1, self.terms.shape).sum(-3)
 
     def scores(self, weights: Weights) -> Float[Tensor, " entries"]:
-        return self.spread(self.cell_scores(weights))
+        """All tables end to end, without the constraints."""
+        return self.cell_scores(weights).index_select(0, self._cell_of).flatten()
 
-    def tables(self, scores: Float[Tensor, "*pairs entries"]) -> list[Tables]:
-        parts = (scores + self._mask).split([bucket.entries for bucket in self.buckets], -1) if self.buckets else []
-        return [part.reshape(-1, own.slots, own.slots, 4) for part, own in zip(parts, self.buckets, strict=True)]
+    @property
+    def constraints(self) -> list[Tables]:
+        """For each bucket, what to add to its scores."""
+        return self._by_bucket(self._mask)
+
+    def tables(self, scores: Float[Tensor, " entries"]) -> list[Tables]:
+        return self._by_bucket(scores + self._mask)
+
+    def _by_bucket(self, entries: Float[Tensor, " entries"]) -> list[Tables]:
+        parts = entries.split([bucket.entries for bucket in self.buckets]) if self.buckets else []
+        return [part.view(-1, own.slots, own.slots, 4) for part, own in zip(parts, self.buckets, strict=True)]
 
     def distributions(self, scores: Float[Tensor, " entries"]) -> list[OrderDistribution]:
         return [OrderDistribution(tables, memory_mb=self.settings.memory_mb) for tables in self.tables(scores)]

@@ -1,5 +1,7 @@
 """Fitting an order model to the orders of a treebank, by maximum likelihood."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
 from jaxtyping import Float
@@ -9,7 +11,7 @@ from gpuperm.base.devices import on_one_thread
 from gpuperm.base.settings import OrderSettings
 from gpuperm.corpus.treebank import Trees
 from gpuperm.order.inference.backend import entries_of
-from gpuperm.order.marginals import log_partition
+from gpuperm.order.marginals import NodeBatch, log_partition
 from gpuperm.order.model import OrderModel, weighted_sum
 from gpuperm.order.nodes import Nodes
 
@@ -48,6 +50,26 @@ class Likelihood(nn.Module):
         fitted, features = (self.weights * self.scale).detach().cpu().numpy(), self.nodes.settings.features
         found = OrderModel(self.nodes.features.keys, fitted, features, {"method": "supervised"})
         return weighted_sum([found, self.prior], np.ones(2)) if self.prior else found
+
+
+class Likelihoods:
+    """Of several treebanks, as one batch."""
+
+    def __init__(self, parts: Sequence[Likelihood]) -> None:
+        self.parts, self.batch = parts, NodeBatch([own.nodes for own in parts])
+        self.scale, self.counts = torch.cat([own.scale for own in parts]), torch.cat([own.counts for own in parts])
+        self.centre = torch.cat([torch.zeros_like(own.scale) + own.centre for own in parts])
+        self.owners = torch.repeat_interleave(torch.tensor([len(own.scale) for own in parts])).to(self.batch.device)
+
+    def __call__(self) -> Float[Tensor, " parts"]:
+        """On a CPU, each has a circuit of its own."""
+        return torch.stack([own() for own in self.parts]) if self.batch.device.type == "cpu" else self.together()
+
+    def together(self) -> Float[Tensor, " parts"]:
+        scaled = torch.cat([own.weights for own in self.parts]) * self.scale
+        weights = scaled + self.centre
+        terms = (self.batch.nodes[0].settings.l2 / 2 * scaled.square() - self.counts * weights).double()
+        return self.batch.log_partitions(self.batch.cell_scores(weights)).index_add(0, self.owners, terms)
 
 
 # The line search would magnify any difference in rounding.

@@ -26,8 +26,10 @@ class _Tuner(pl.LightningModule):
 
     def training_step(self, step: int) -> Float[Tensor, ""]:
         losses = self.losses(step)
-        for pair, board in self.boards.items() if (step + 1) % _STEPS_BETWEEN_LOGS == 0 else ():
-            board.add_scalar(f"order/{self.name}", losses[pair].item(), step)
+        if self.boards and (step + 1) % _STEPS_BETWEEN_LOGS == 0:
+            values = losses.detach().cpu().tolist()
+            for pair, board in self.boards.items():
+                board.add_scalar(f"order/{self.name}", values[pair], step)
         return losses.sum()
 
     def configure_optimizers(self) -> torch.optim.Optimizer:

@@ -83,9 +83,10 @@ class Decoder:
         arcs[closed, 1:, 0] += arcs[closed, -1, 1:]
         arcs[closed, -1, 1:] = 0
         trees, found = np.zeros((2, *arcs.shape[:2]), np.int64), np.zeros(len(rows), bool)
+        crossing = self.crossing if self.crossing or (words[..., -1] >= 0).any() else None
         best_valid_trees(
             arcs, _with_root(candidates), _with_root(labels), _with_root(words),
-            self.constraints.under, self.constraints.single, RELATIONS.index("dep"), self.crossing, trees, found,
+            self.constraints.under, self.constraints.single, RELATIONS.index("dep"), crossing, trees, found,
         )  # fmt: skip
         heads, kinds = trees[..., 1:]
         slots = (candidates == heads[..., None]).argmax(2)

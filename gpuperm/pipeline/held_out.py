@@ -20,4 +20,5 @@ def kept_apart(document: Document, test: Treebank) -> tuple[Document | None, Tre
         kept = unscored(document.text, test.text)
     if left_out := len(document.text) - len(kept):
         log.info("%s: %d sentences that are also scored are kept out of training.", document.name, left_out)
-    return part_of(document, kept) if len(kept) else None, test
+        document = part_of(document, kept) if len(kept) else document
+    return document if len(kept) else None, test

@@ -66,7 +66,7 @@ def _search(
     exempt: Row,
     under: Int[np.ndarray, "size relations"],
     single: Int[np.ndarray, " sets"],
-    crossing: bool,
+    crossing: bool | None,
 ) -> tuple[Row, Row, bool]:
     """Heads, relations, and whether there is any tree. If the search is cut short, they still have conflicts."""
     size = len(arcs)
@@ -93,7 +93,7 @@ def _search(
                         relation, top = _best_relation(own, masks[word, head])
                         first[word, head] = first[word, head] if branch else relation
                     scores[0, word, head] = arcs[word, head] + top
-            if crossing:
+            if crossing is not None and crossing:
                 found = spanning_tree(scores[0].astype(np.float64))
                 for word in range(size):
                     heads[branch, word] = found[word]
@@ -133,7 +133,7 @@ def best_valid_trees(
     under: Int[np.ndarray, "kinds relations"],
     single: Int[np.ndarray, " sets"],
     last_resort: int,
-    crossing: bool,
+    crossing: bool | None,
     trees: Int[np.ndarray, "2 batch size"],
     found: Bool[np.ndarray, " batch"],
 ) -> None:
@@ -142,6 +142,7 @@ def best_valid_trees(
     A row of `words` has the relations that it may have before its head and after it, those that its dependents may
     have, those in which no rule on pairs binds it, its row of `under`, and its given head or -1.
     `under` has the relations that may depend on each relation, and a head has at most one of each set in `single`.
+    Without `crossing`, arcs cross only if given ones leave no other tree. With None never, which compiles sooner.
     """
     size = arcs.shape[1]
     allowed, slots = np.zeros((size, size), np.int64), np.zeros((size, size), np.int64)
@@ -157,13 +158,13 @@ def best_valid_trees(
                 allowed[word, head], slots[word, head] = own * (head != word and given in (-1, head)), 0
             for slot in range(candidates.shape[2]):
                 slots[word, candidates[item, word, slot]] = slot
-        for crosses in range(int(crossing), 2):
-            # Only given arcs make a projective tree impossible.
+        heads, relations, found[item] = _search(
+            arcs[item], slots, labels[item], allowed, exempt, below, single, crossing
+        )
+        if crossing is not None and not (found[item] or crossing):
             heads, relations, found[item] = _search(
-                arcs[item], slots, labels[item], allowed, exempt, below, single, crosses > 0
+                arcs[item], slots, labels[item], allowed, exempt, below, single, not crossing
             )
-            if found[item]:
-                break
         # Where the search was cut short, the heads stand, and in each conflict the word that loses less gives way.
         while found[item]:
             word, other, _ = _conflict(heads, relations, exempt, below, single)

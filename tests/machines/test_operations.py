@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,14 +10,20 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from gpuperm.base.settings import Settings
-from gpuperm.order.evidence import BigramEvidence
-from gpuperm.order.marginals import marginals_of
+from gpuperm.base.workspace import NOWHERE
+from gpuperm.corpus.treebank import Treebank
+from gpuperm.methods import METHODS
+from gpuperm.methods.method import Pair, Source, Target
+from gpuperm.order.bigrams import BatchBigrams
+from gpuperm.order.marginals import NodeBatch
+from gpuperm.order.mixture import Mixtures
 from gpuperm.order.model import OrderModel
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import Sampler
-from gpuperm.order.supervised import Likelihood
+from gpuperm.order.supervised import Likelihood, Likelihoods
 from gpuperm.parsing.universal.ensemble import Ensemble
 from gpuperm.parsing.universal.parser import UniversalParser
+from gpuperm.typology.facts import Typology
 from tests.builders import trees_of
 
 META = torch.device("meta")
@@ -45,15 +52,50 @@ def trees(count):
     return trees_of(*(shape.format(TAGS[at % 6], TAGS[at // 6]) for at in range(count) for shape in shapes))
 
 
-def tuning(size):
-    nodes = Nodes(trees(size), Settings().order, most_dependents=12, device=META)
-    scores = torch.zeros(size, len(nodes.features.of_entry), 4, device=META, requires_grad=True)
-    evidence = BigramEvidence(nodes, [nodes.trees.text] * size, Settings())
-    return lambda: evidence(*marginals_of([(nodes, scores)])).sum().backward()
+class Stopped(Exception):
+    pass
+
+
+def losses_of(method, size, device, *, library=True):
+    """The weights and the losses that a method would tune. Its pairs have sources and targets of their own."""
+
+    def stop(weights, losses, *_):
+        raise Stopped(weights, losses)
+
+    def model(own):
+        keys = Nodes(own, Settings().order, most_dependents=12, device=torch.device("cpu")).features.keys
+        return OrderModel(keys, np.sin(keys % 100 + len(own), dtype=np.float32), "full")
+
+    pairs = []
+    for own in map(trees, range(1, size + 1)):
+        source = Source(Treebank("", own.text, [], own), order=model(own))
+        source = pairs[0].source if pairs and method == "bigram" else source
+        others = [model(trees(count)) for count in range(1, 2 + len(pairs) % 3)] * library
+        target = Target(own.text, Typology("", {"subject": "after"}), others, parser=own)
+        pairs.append(Pair(source, target, NOWHERE))
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(Stopped) as stopped:
+        patch.setattr(f"gpuperm.{'order.mixture' if method == 'blend' else f'methods.{method}'}.tune", stop)
+        patch.setattr(f"gpuperm.methods.{method}.choose_device", lambda _: device)
+        patch.setattr("gpuperm.methods.parsed._parse", lambda target, _: target.parser)
+        next(METHODS[method]().reorder_all(pairs, Settings(bigram={"batch_sentences": 500})))
+    return stopped.value.args
+
+
+def tuning(method, size):
+    weights, losses = losses_of(method, size, META)
+
+    def step():
+        weights.zero_grad()
+        losses(0).sum().backward()
+
+    # The first step lays out the batch.
+    step()
+    return step
 
 
 def fitting(size):
     likelihood = Likelihood(Nodes(trees(size), Settings().order, most_dependents=12, device=META))
+    likelihood()
     return lambda: likelihood().backward()
 
 
@@ -70,7 +112,11 @@ def parsing(size):
     return lambda: parser.parse(trees(size).text)
 
 
-@pytest.mark.parametrize(("step", "copies"), [(tuning, 0), (fitting, 0), (sampling, 2), (parsing, 6)])
+STEPS = {name: (partial(tuning, name), 0) for name in ("parsed", "blend", "bigram")}
+STEPS |= {"fitting": (fitting, 0), "sampling": (sampling, 2), "parsing": (parsing, 6)}
+
+
+@pytest.mark.parametrize(("step", "copies"), STEPS.values(), ids=STEPS)
 def test_a_larger_batch_takes_no_more_operations(step, copies):
     counts = []
     for size in (2, 2, 20):
@@ -81,3 +127,20 @@ def test_a_larger_batch_takes_no_more_operations(step, copies):
     # The first also fills caches.
     _, small, large = counts
     assert large == small and small["launches"] > 20 and small["copies"] == copies
+
+
+@pytest.mark.parametrize(("method", "library"), [("parsed", True), ("blend", True), ("blend", False)])
+def test_pairs_get_together_what_each_gets_on_a_cpu(method, library, monkeypatch):
+    weights, losses = losses_of(method, 5, torch.device("cpu"), library=library)
+    for own in (parameters := list(weights.parameters())):
+        own.data = torch.arange(own.numel()).cos().view_as(own)
+
+    def results():
+        return (found := losses(0)), torch.autograd.grad(found.sum(), parameters)
+
+    expected = results()
+    for kind in (Likelihoods, Mixtures):
+        monkeypatch.setattr(kind, "__call__", kind.together)
+    monkeypatch.setattr(NodeBatch, "marginals", NodeBatch.from_tables)
+    monkeypatch.setattr(BatchBigrams, "__call__", BatchBigrams.in_torch)
+    torch.testing.assert_close(results(), expected, atol=1e-5, rtol=1e-4)

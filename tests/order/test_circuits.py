@@ -4,11 +4,13 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from torch.nn.functional import pad
+from torch.nn.utils.rnn import pad_sequence
 from torch.testing import assert_close
 
 from gpuperm.base.settings import OrderSettings
-from gpuperm.order.bigrams import ExpectedBigrams
-from gpuperm.order.marginals import from_tables, log_partition, marginals_of
+from gpuperm.order.bigrams import BatchBigrams, ExpectedBigrams
+from gpuperm.order.marginals import log_partition
 from gpuperm.order.nodes import Nodes
 from tests.builders import CPU, forests, trees_of
 
@@ -24,8 +26,9 @@ def nodes_and_scores(trees, pairs, most=12, **settings):
 
 def results(nodes, scores, *, compiled):
     scores, expected = scores.clone().requires_grad_(), ExpectedBigrams(nodes, nodes.trees.text.tagset)
-    (marginals,) = (marginals_of if compiled else from_tables)([(nodes, scores)])
-    counts = (expected if compiled else expected.in_torch)(marginals)
+    bigrams = BatchBigrams([expected] * len(scores))
+    marginals = (bigrams.batch.marginals if compiled else bigrams.batch.from_tables)(scores)
+    counts = (bigrams if compiled else bigrams.in_torch)(marginals)
     loss = (counts * torch.arange(counts[0].numel()).sin().view_as(counts[0])).sum()
     loss = loss + (marginals * torch.arange(marginals.shape[1]).cos()).sum()
     return marginals.detach(), counts.detach(), *torch.autograd.grad(loss, scores)
@@ -35,7 +38,7 @@ def check(nodes, scores):
     assert_close(*(results(nodes, scores, compiled=way) for way in (True, False)), atol=5e-5, rtol=5e-5)
     if nodes.buckets:
         own = scores[0].clone().requires_grad_()
-        parts = zip(nodes.buckets, nodes.distributions(nodes.spread(own)), strict=True)
+        parts = zip(nodes.buckets, nodes.distributions(own[nodes.cell_of].flatten()), strict=True)
         totals = log_partition(nodes, own), sum(part.log_partition[bucket.kinds].sum() for bucket, part in parts)
         assert_close(*((total, torch.autograd.grad(total, own)) for total in totals))
 
@@ -67,9 +70,16 @@ def test_a_pair_gets_the_same_bits_in_any_batch_even_beside_one_that_overflows()
     assert_close(results(nodes, scores, compiled=True), [*map(torch.cat, alone)], atol=0, rtol=0)
 
 
-@pytest.mark.parametrize("way", [marginals_of, from_tables])
-def test_sources_of_every_sort_share_a_batch(way):
+@pytest.mark.parametrize("compiled", [True, False])
+def test_sources_of_every_sort_share_a_batch(compiled):
     sentences = [LIST, "alone/X/0/root", LIST + " !/PUNCT/5/punct", "a/ADJ/2/amod n/NOUN/0/root"]
-    batch = [nodes_and_scores(trees_of(words), pairs, most=13) for pairs, words in enumerate(sentences, 1)]
-    assert [bool(nodes.circuit) for nodes, _ in batch] == [True, False, False, True]
-    assert_close(way(batch), [from_tables([source])[0] for source in batch])
+    sources = [nodes_and_scores(trees_of(words), pairs, most=13) for pairs, words in enumerate(sentences, 1)]
+    assert [bool(nodes.circuit) for nodes, _ in sources] == [True, False, False, True]
+    pairs = [(ExpectedBigrams(nodes, nodes.trees.text.tagset), row) for nodes, rows in sources for row in rows]
+    bigrams, scores = BatchBigrams([plan for plan, _ in pairs]), pad_sequence([row for _, row in pairs], True)
+    marginals = (bigrams.batch.marginals if compiled else bigrams.batch.from_tables)(scores)
+    counts = (bigrams if compiled else bigrams.in_torch)(marginals)
+    for (plan, row), *found in zip(pairs, marginals, counts, bigrams.batch.log_partitions(scores), strict=True):
+        of_events, of_tags, _ = (own[0] for own in results(plan.nodes, row[None], compiled=False))
+        padded = pad(of_events, (0, len(found[0]) - len(of_events))), pad(of_tags, 2 * (0, bigrams.tags - plan.tags))
+        assert_close(found, [*padded, log_partition(plan.nodes, row)])

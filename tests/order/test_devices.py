@@ -13,10 +13,10 @@ from torch.utils._pytree import tree_leaves
 
 from gpuperm.base.accelerated import CheckedKernel
 from gpuperm.base.settings import NeuralSettings, Settings
-from gpuperm.order.evidence import BigramEvidence, TypologyEvidence
+from gpuperm.order.evidence import BigramEvidence, TypologyMisfit
 from gpuperm.order.inference import cuda
 from gpuperm.order.inference.distribution import fastest_backend
-from gpuperm.order.marginals import marginals_of
+from gpuperm.order.marginals import NodeBatch
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import coupled_sample
 from gpuperm.parsing import decoding
@@ -59,9 +59,9 @@ def test_tuning_and_sampling_stay_on_their_device():
     weights = torch.zeros(len(nodes.features), device=META, requires_grad=True)
     with OneDevice():
         scores = nodes.cell_scores(weights).expand(2, -1, -1)
-        marginals, _ = marginals_of([(nodes, scores), (nodes, scores[:1])])
-        loss = BigramEvidence(nodes, [trees.text] * 2, Settings())(marginals).sum()
-        (loss + TypologyEvidence(nodes, Typology("", {"object": "before"}))(marginals[0])).backward()
+        marginals = (batch := NodeBatch([nodes] * 2)).marginals(scores)
+        loss = BigramEvidence(batch, [trees.text] * 2, Settings())(marginals)
+        (loss + TypologyMisfit(batch, [Typology("", {"object": "before"}), None])(marginals)).sum().backward()
         for bucket, distribution in zip(
             nodes.buckets, nodes.distributions(nodes.scores(weights.detach())), strict=True
         ):

@@ -9,9 +9,9 @@ from torch.testing import assert_close
 
 from gpuperm.base.settings import DivergenceSettings, OrderSettings
 from gpuperm.corpus.structure import projective
-from gpuperm.order.bigrams import ExpectedBigrams, count_bigrams
+from gpuperm.order.bigrams import BatchBigrams, ExpectedBigrams, count_bigrams
 from gpuperm.order.divergence import Divergences, divergence, merging
-from gpuperm.order.marginals import from_tables, marginals_under
+from gpuperm.order.marginals import NodeBatch, marginals_under
 from gpuperm.order.model import OrderModel, load_models, save_models, weighted_sum, weights_of
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import Sampler
@@ -60,8 +60,8 @@ def test_counts_log_z_and_gradients_agree_with_the_plain_version(trees, features
         )
 
     expected = ExpectedBigrams(nodes, trees.text.tagset)
-    (tabled,) = from_tables([(nodes, nodes.cell_scores(weights)[None])])
-    for found in (expected(marginals_under(weights, nodes)), expected.in_torch(tabled)[0]):
+    tabled = NodeBatch([nodes]).from_tables(nodes.cell_scores(weights)[None])
+    for found in (expected(marginals_under(weights, nodes)), BatchBigrams([expected]).in_torch(tabled)[0]):
         assert_close((found, gradient(found)), (counts, gradient(counts)), atol=1e-5, rtol=1e-5)
 
 

@@ -23,7 +23,7 @@ def _flat(tables: Tables) -> np.ndarray:
     return tables.detach().flatten(1).contiguous().numpy()
 
 
-def _run(kernel: Callable[[int, int], None], tables: Float[np.ndarray, "nodes entries"], dependents: int) -> None:
+def _run(kernel: Callable[[int, int], object], tables: Float[np.ndarray, "nodes entries"], dependents: int) -> None:
     """A set is skipped only if all lanes rule it out, so large nodes with constraints are faster one at a time."""
     if dependents > _MOST_TO_SHARE_A_PASS and (tables < FORBIDDEN / 2).any():
         in_parallel(lambda start, stop: [kernel(at, at + 1) for at in range(start, stop)], len(tables), grain=1)

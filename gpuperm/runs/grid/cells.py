@@ -107,22 +107,10 @@ def job_of(cell: Cell) -> Job:
 
     others = tuple(path for path in entry.files if path not in entry.test_files)
     parts = [others, entry.test_files]
-    learned, test = [read(entry, files) for files in parts] if all(parts) else halves(read(entry, entry.files))
-    generator = np.random.default_rng([settings.seed, 2])
-    if conditions.target_words and all(parts) and learned.text.words < _FEWEST_WORDS:
-        learned, test = halves(test)
-    learned = _sampled(learned, conditions.target_words)
-    if conditions.target_sentences is not None:
-        learned = part_of(learned, np.sort(generator.permutation(len(learned.text))[: conditions.target_sentences]))
-    text = with_noise(learned.text, conditions.tag_noise, generator)
-    document = replace(learned, text=text) if needs_trees(settings) else Document(learned.name, text, learned.blocks)
-    test = replace(test, text=with_noise(test.text, conditions.tag_noise, np.random.default_rng([settings.seed, 3])))
+    treebanks = tuple(read(entry, files) for files in (parts if all(parts) else [entry.files]))
+    known, test, own = _target(treebanks, conditions, settings.seed, with_trees=needs_trees(settings))
     sources = [_sampled(read(source, source.files), conditions.source_words) for source in cell.sources]
-    known = document if len(text) else None
-    mine = _annotated(text, conditions, settings.seed)
-    given = partial(
-        prepare, treebanks=sources, document=known, test=test, own=part_of(learned, mine) if len(mine) else None
-    )
+    given = partial(prepare, treebanks=sources, document=known, test=test, own=own)
     try:
         return given(settings)
     except NotInWalsError:
@@ -131,6 +119,25 @@ def job_of(cell: Cell) -> Job:
         # The pair stays in the grid, and is reordered by its text alone or not at all.
         by_text = known and Need.TYPOLOGY not in METHODS[settings.method].needs
         return given(updated(settings, {"wals": None} if by_text else {"method": "none"}))
+
+
+@lru_cache(maxsize=128)
+def _target(
+    parts: tuple[Treebank, ...], conditions: Conditions, seed: int, *, with_trees: bool
+) -> tuple[Document | None, Treebank, Treebank | None]:
+    """Its text, its test trees and the user's own. All its cells get the same objects, which are hashed once."""
+    learned, test = parts if len(parts) == 2 else halves(parts[0])
+    generator = np.random.default_rng([seed, 2])
+    if conditions.target_words and len(parts) == 2 and learned.text.words < _FEWEST_WORDS:
+        learned, test = halves(test)
+    learned = _sampled(learned, conditions.target_words)
+    if conditions.target_sentences is not None:
+        learned = part_of(learned, np.sort(generator.permutation(len(learned.text))[: conditions.target_sentences]))
+    text = with_noise(learned.text, conditions.tag_noise, generator)
+    document = replace(learned, text=text) if with_trees else Document(learned.name, text, learned.blocks)
+    test = replace(test, text=with_noise(test.text, conditions.tag_noise, np.random.default_rng([seed, 3])))
+    mine = _annotated(text, conditions, seed)
+    return document if len(text) else None, test, part_of(learned, mine) if len(mine) else None
 
 
 def _annotated(text: TaggedText, conditions: Conditions, seed: int) -> Sentences:
