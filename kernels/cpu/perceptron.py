@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int, UInt
 
 from .compile import as_int, kernel, leaf
-from .memory import prefetch
+from .memory import prefetch, sum_four
 from .transitions import (
     CELL_FIELDS,
     CELLS_PER_STEP,
@@ -21,8 +21,8 @@ from .transitions import (
     Words,
     advance,
     costs,
+    features,
     initial,
-    score,
 )
 
 TOP, FRONT, UNREAD, PARENT, ACTION = range(5)
@@ -62,9 +62,10 @@ def _search(words: Words, gold: Heads, templates: Templates, weights: Weights, b
             cheapest = 0
             if state[1]:
                 busy = True
+                count = features(cells, state, words, templates, weights, atoms, rows)
                 costs(cells, state, len(words), gold, cost)
                 cheapest = min(cost[0], cost[1], cost[2], cost[3])
-                score(cells, state, words, templates, weights, atoms, rows, scores)
+                sum_four(weights, rows, count, 0, scores)
             # A finished parse waits in the beam, by action -1.
             for action in range(4) if state[1] else range(-1, 0):
                 if action >= 0 and cost[action] != cheapest:
@@ -143,8 +144,10 @@ def train_greedy(
                 # On an empty stack there is no choice, and so nothing to learn.
                 state = advance(cells, state, as_int(SHIFT), own)
                 continue
+            count = features(cells, state, own, templates, weights, atoms, rows)
+            # The rows arrive meanwhile.
             costs(cells, state, len(own), heads, cost)
-            count = score(cells, state, own, templates, weights, atoms, rows, scores)
+            sum_four(weights, rows, count, 0, scores)
             chosen = right = as_int(-1)
             for action in range(4):
                 if cost[action] == ILLEGAL:
@@ -164,13 +167,13 @@ def _update_path(
     space: Workspace, step: int, change: float, words: Words, templates: Templates, weights: Weights,
     stamps: Weights, clock: int,
 ) -> None:  # fmt: skip
-    cells, found, _, leaders, atoms, rows, scores, _ = space
+    cells, found, _, leaders, atoms, rows, _, _ = space
     child = leaders[step]
     while child:
         parent = found[child, PARENT]
         if found[child, ACTION] >= 0:
             state = (found[parent, TOP], found[parent, FRONT], found[parent, UNREAD])
-            count = score(cells, state, words, templates, weights, atoms, rows, scores)
+            count = features(cells, state, words, templates, weights, atoms, rows)
             _update(rows, count, found[child, ACTION], change, clock, weights, stamps)
         child = parent
 

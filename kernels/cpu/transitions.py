@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float, Int, UInt
 
 from .compile import as_int, leaf
-from .memory import prefetch, sum_four
+from .memory import prefetch
 
 SHIFT, RIGHT_ARC, LEFT_ARC, REDUCE = range(4)
 ILLEGAL = 1 << 20
@@ -118,7 +118,7 @@ def costs(cells: Cells, state: State, length: int, gold: Int[np.ndarray, " words
 
 
 @leaf
-def score(
+def features(
     cells: Cells,
     state: State,
     words: Words,
@@ -126,9 +126,8 @@ def score(
     weights: Float[np.ndarray, "rows 4"],
     atoms: Int[np.ndarray, " atoms"],
     rows: Int[np.ndarray, " templates"],
-    scores: Float[np.ndarray, "4"],
 ) -> int:
-    """Score the four actions. The weight rows that fire go to `rows`; returns how many."""
+    """The weight rows that fire go to `rows`, and start to be fetched. Returns how many."""
     top, front, unread = state
     second = cells[top, BELOW]
     s, b = as_int(cells[top, WORD]), as_int(cells[front, WORD])
@@ -152,16 +151,23 @@ def score(
             filled = as_int(np.uint64(places[place]) < np.uint64(len(words)))
             value = words.flat[filled * places[place] * words.shape[1] + attribute]
             atoms.flat[FIRST_PLACE + attribute * PLACE_COUNT + place] = filled * value
-    count, mask = 0, len(weights) - 1
     for template in range(len(templates)):
         first, other = atoms[templates.flat[4 * template]], atoms[templates.flat[4 * template + 1]]
         third, fourth = atoms[templates.flat[4 * template + 2]], atoms[templates.flat[4 * template + 3]]
         mixed = (template + 1) * 0x2545F4914F6CDD1D + first * 0x5851F42D4C957F2D + other * 0x14057B7EF767814F
-        mixed += third * 0x27BB2EE687B0B0FD + fourth * 0x369DEA0F31A53F85
-        row = ((mixed ^ mixed >> 32) * 0x2545F4914F6CDD1D >> 32) & mask
-        prefetch(weights, 4 * row)
-        rows.flat[count] = row
-        # A negative atom is a word without translation or cluster; its features do not fire.
-        count += (first | other | third | fourth) >= 0
-    sum_four(weights, rows, count, 0, scores)
+        rows.flat[template] = mixed + third * 0x27BB2EE687B0B0FD + fourth * 0x369DEA0F31A53F85
+    # A negative atom is a word without translation or cluster; its features do not fire.
+    count = 0 if words.shape[1] > 1 else len(templates)
+    for template in range(count, len(templates)):
+        signs = 0
+        for place in range(4):
+            signs |= atoms[templates.flat[4 * template + place]]
+        rows.flat[count] = rows.flat[template]
+        count += signs >= 0
+    # Apart from the other loops, this one is vectorised.
+    mask = len(weights) - 1
+    for at in range(count):
+        rows.flat[at] = ((rows.flat[at] ^ rows.flat[at] >> 32) * 0x2545F4914F6CDD1D >> 32) & mask
+    for at in range(count):
+        prefetch(weights, 4 * rows.flat[at])
     return count
