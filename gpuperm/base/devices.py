@@ -110,9 +110,12 @@ def in_parallel(work: Callable[[int, int], object], count: int, *, grain: int, m
         future.result()
 
 
-def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """Give each of torch's threads whole items. An LSTM's steps are too small for the threads to share."""
-    if (threads := torch.get_num_threads()) < 2 or len(items) < 2 or _threads_are_fixed.get():
+def side_by_side(work: Callable[[Item], Result], items: Sequence[Item], *, always: bool = False) -> list[Result]:
+    """Give each of torch's threads whole items. An LSTM's steps are too small for the threads to share.
+
+    A single item gets them all, unless `always`.
+    """
+    if (threads := torch.get_num_threads()) < 2 or len(items) + always < 2 or _threads_are_fixed.get():
         return list(map(work, items))
     abandoned = threading.Event()
 

@@ -52,7 +52,7 @@ def in_groups(text: TaggedText, words: int, work: Callable[[Group], None], devic
         in_chunks(lambda part: work(by_length(text, sentences[part])), count, size=count, lower=_TOO_LONG)
 
     if torch.device(device).type == "cpu":
-        side_by_side(on_group, _sentences_in_groups(text, words))
+        side_by_side(on_group, _sentences_in_groups(text, words), always=True)
     else:
         for sentences in _sentences_in_groups(text, words):
             on_group(sentences)

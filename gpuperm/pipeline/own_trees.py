@@ -1,7 +1,8 @@
 """The last step: learning from the user's own trees, and trying the result on trees that it was not shown."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -29,6 +30,7 @@ from gpuperm.tagging.preprocessor import Preprocessor
 STAGE = "own_trees"
 _FEWEST_FOR_A_CURVE = 60
 _SMALL_SHARE = 8
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,7 @@ def learn_own_trees(
         training_sets = list(map(_reading_words, training_sets))
 
     def learned(name: str) -> Parser:
-        return trainer.train(name, [replace(each, own=parts[name]) for each in training_sets], adapt=name == STAGE)
+        return trainer.train(name, [replace(one, own=parts[name]) for one in training_sets], adapt=name == STAGE)
 
     reviewed = own_trees_settings(job) and job.settings.own_trees.folds > 1
     folds = _folds(trees, job.settings.own_trees.folds, job.settings.seed) if reviewed else []
@@ -65,15 +67,15 @@ def learn_own_trees(
     if folds and len(trees) >= _FEWEST_FOR_A_CURVE and not job.test:
         parts[f"{STAGE}-few"] = trees.select(_few(folds))
     # Any other parser is large, so each is let go before the next is made.
-    together = tuned and choose_device(job.settings.device).type == "cpu"
-    parsers = iter(side_by_side(learned, list(parts))) if together else map(learned, parts)
+    each: Mapper = _together if tuned and choose_device(job.settings.device).type == "cpu" else map
+    parsers = iter(each(learned, parts))
     parser, review = next(parsers), None
     if folds:
         borrowed = None if tuned else Pipeline(parser, only(job.settings, {"device"})).scorer_of(trees.text)
         if tuned and parser.guidelines and not projective(trees.select(np.flatnonzero(trees.whole))).all():
-            parser, *others = _crossing_if_better([parser, *parsers], trees, folds)
+            parser, *others = _crossing_if_better([parser, *parsers], trees, folds, each)
             parsers = iter(others)
-        review, probabilities = _review(job, trees, folds, parsers, before, borrowed)
+        review, probabilities = _review(job, trees, folds, parsers, before, borrowed, each)
         if isinstance(parser, Scorer):
             right = review.parsed.heads == trees.heads
             parser = parser.recalibrated(probabilities[trees.attached], right[trees.attached])
@@ -83,17 +85,25 @@ def learn_own_trees(
     return parser, review
 
 
-def _crossing_if_better(parsers: list[Parser], trees: Trees, folds: Sequence[Int[np.ndarray, " fold"]]) -> list[Parser]:
+def _together(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    return side_by_side(work, list(items))
+
+
+def _crossing_if_better(
+    parsers: list[Parser], trees: Trees, folds: Sequence[Int[np.ndarray, " fold"]], each: Mapper
+) -> list[Parser]:
     """After the first, `parsers` has one for each fold, that has not seen it."""
 
     def crossing(parser: Parser) -> Parser:
         return parser.following(parser.guidelines and replace(parser.guidelines, crossing=True))
 
-    gains = []
-    for parser, given in zip(parsers[1:], map(trees.select, folds), strict=False):
-        frozen = parser.adapted_to(given.text).frozen()
+    def gains_in(fold: int) -> np.ndarray:
+        given = trees.select(folds[fold])
+        frozen = parsers[1 + fold].adapted_to(given.text).frozen()
         before, after = (Attachments.of(given, own.parse(given.text)) for own in (frozen, crossing(frozen)))
-        gains.append(before.by_sentence(after.unlabelled) - before.by_sentence(before.unlabelled))
+        return before.by_sentence(after.unlabelled) - before.by_sentence(before.unlabelled)
+
+    gains = list(each(gains_in, range(len(folds))))
     # By one standard error, since a few trees often favour either by chance.
     if (gain := np.concatenate(gains)).sum() <= np.sqrt((gain**2).sum()):
         return parsers
@@ -160,32 +170,38 @@ def _review(
     parsers: Iterator[Parser],
     before: Parser | None,
     borrowed: Scorer | None,
+    each: Mapper,
 ) -> tuple[Review, Probabilities]:
     """`parsers` has one for each fold, that has not seen it, and may end with one that has seen only `_few`."""
-    parses, from_words, (probabilities, doubt) = [], [], np.zeros((2, trees.text.words))
-    test, order = job.test and job.test.trees, np.argsort(np.concatenate(folds))
-    tries_words = not test and _expects_raw_text(job)
-    for fold, parser in zip(folds, parsers, strict=False):
-        given, words = trees.select(fold), trees.text.words_of(fold)
-        if tries_words:
-            from_words.append(_parsed_from_words(job, parser, given.text))
+    (probabilities, doubt), test = np.zeros((2, trees.text.words)), job.test and job.test.trees
+    tries_words, order = not test and _expects_raw_text(job), np.argsort(np.concatenate(folds))
+    size, curve = len(trees) - len(trees) // len(folds), list[tuple[int, Attachments]]()
+
+    def tried(numbered: tuple[int, Parser]) -> tuple[Trees, Trees | None]:
+        number, parser = numbered
+        given, words = trees.select(folds[number]), trees.text.words_of(folds[number])
         # Its first pass then serves both the parse and the probabilities.
-        adapted = parser.adapted_to(given.text)
-        parses.append(adapted.parse(given.text))
+        found = (adapted := parser.adapted_to(given.text)).parse(given.text)
         if scorer := adapted if isinstance(adapted, Scorer) else borrowed:
-            ours, theirs = scorer.probabilities(parses[-1], given)
+            ours, theirs = scorer.probabilities(found, given)
             probabilities[words], doubt[words] = ours.heads, np.log(ours.arcs.clip(1e-6) / theirs.arcs.clip(1e-6))
+        if test and number == len(folds) - 1:
+            curve.append((len(trees) - len(given), Attachments.of(test, parser.parse(test.text))))
+        return found, _parsed_from_words(job, parser, given.text) if tries_words else None
+
+    def point(learned: tuple[Int[np.ndarray, " seen"], Parser]) -> tuple[int, Attachments]:
+        seen, parser = learned
+        return len(seen), Attachments.of(rest := _without(trees, seen), parser.parse(rest.text))
+
+    parses, from_words = zip(*each(tried, zip(range(len(folds)), parsers, strict=False)), strict=True)
     parsed = Trees.join(parses).select(order)
-    size = len(trees) - len(trees) // len(folds)
-    if test:
-        curve = [(len(trees) - len(fold), Attachments.of(test, parser.parse(test.text)))]
-    else:
-        curve = [(0, Attachments.of(trees, before.parse(trees.text)))] if before else []
-        for beginner in parsers:
-            rest = _without(trees, few := _few(folds))
-            curve.append((len(few), Attachments.of(rest, beginner.parse(rest.text))))
-        curve.append((size, Attachments.of(trees, parsed)))
+    if not test:
+        beginners = [(np.zeros(0, np.int64), before)] if before else []
+        curve += [
+            *each(point, beginners + [(_few(folds), own) for own in parsers]),
+            (size, Attachments.of(trees, parsed)),
+        ]
     plain, other = without_subtypes(trees), without_subtypes(parsed)
     relabelled = (other.relations_in(plain.relation_names) != plain.relations) & ~plain.related("_")
     doubt *= trees.attached & ((parsed.heads != trees.heads) | relabelled)
-    return Review(parsed, doubt, curve, Trees.join(from_words).select(order) if from_words else None), probabilities
+    return Review(parsed, doubt, curve, Trees.join(from_words).select(order) if tries_words else None), probabilities

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from itertools import islice
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from gpuperm.base.devices import side_by_side
 from gpuperm.base.storage import Arrays, Metadata, with_prefix
 from gpuperm.corpus.identity import Keys, keys_by_spelling, unseen
 from gpuperm.corpus.treebank import TaggedText, indices_in, renamed
@@ -21,7 +22,7 @@ from gpuperm.tagging.tally import Tally
 
 TAG_FEATURES, WORD_FEATURES = 14, 17
 """How many numbers `TagEvidence` has for each word and tag, and for each word."""
-_WORDS_AT_ONCE = 25_000
+_WORDS_AT_ONCE, _PIECES_AT_ONCE = 25_000, 4
 _FLOOR = 1e-4
 _TALLIES = ("taught", "parts", "guessed")
 """As they are stored."""
@@ -93,17 +94,19 @@ class Tagger:
 
     def adapted_to(self, text: TaggedText) -> "Tagger":
         """With what raw text shows. A sentence counts once, and its tags are not read."""
-        return reduce(Tagger._adapted_to_piece, text.split(_WORDS_AT_ONCE), self)
-
-    def _adapted_to_piece(self, text: TaggedText) -> "Tagger":
         if not len(new := unseen(ids := keys_by_spelling(text), self.sentences)):
             return self
-        spelt = Spellings(text.select(new), one_apostrophe=self.one_apostrophe)
+        pieces, predicted = text.select(new).split(_WORDS_AT_ONCE), self.predicted
+        while several := list(islice(pieces, _PIECES_AT_ONCE)):
+            for keys, values in side_by_side(self._shown_by, several):
+                predicted = predicted.plus(keys, values)
+        return replace(self, predicted=predicted, sentences=np.concatenate([self.sentences, ids[new]]))
+
+    def _shown_by(self, text: TaggedText) -> tuple[Int[np.ndarray, "3 words"], Float[np.ndarray, "words width"]]:
+        spelt = Spellings(text, one_apostrophe=self.one_apostrophe)
         whole, blind = self._marginals(spelt)
         capital, first = spelt.word_features[:, 0], spelt.word_features[:, 4]
-        values = np.column_stack([whole, np.log(blind + _FLOOR), capital * (1 - first), 1 - capital])
-        predicted = self.predicted.plus(_kin(spelt), values)
-        return replace(self, predicted=predicted, sentences=np.concatenate([self.sentences, ids[new]]))
+        return _kin(spelt), np.column_stack([whole, np.log(blind + _FLOOR), capital * (1 - first), 1 - capital])
 
     def knows(self, text: TaggedText) -> Bool[np.ndarray, " words"]:
         """The words that a person has given a class, in tagged text or in a resource."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from gpuperm.base.devices import in_parallel
 from gpuperm.base.hashing import feature_rows
 from gpuperm.kernels.cpu.ranking import rank
 from gpuperm.tagging.classifier import Templates
@@ -34,8 +35,13 @@ class Choices(NamedTuple):
         return (weights * (abs(weights) > _LEAST_WEIGHT))[:, None]
 
     def best(self, weights: Weights) -> Int[np.ndarray, " items"]:
-        items, flat = np.arange(len(self.spans)), weights.ravel()
-        return self._ranked(*self._rows(), items, np.full_like(items, -1), flat, flat)
+        (best, unknown), rows, flat = np.full((2, len(self.spans)), -1), self._rows(), weights.ravel()
+
+        def work(start: int, stop: int) -> None:
+            best[start:stop] = self._ranked(*rows, np.arange(start, stop), unknown, flat, flat)[start:stop]
+
+        in_parallel(work, len(best), grain=10_000)
+        return best
 
     def _rows(self) -> tuple[Int[np.ndarray, "items features"], Int[np.ndarray, "candidates own"]]:
         own = feature_rows(self.own, ROWS) ^ 1 if self.own else np.zeros((len(self.parts), 0), np.int32)
