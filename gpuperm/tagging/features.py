@@ -1,9 +1,8 @@
 """What the tagger sees of a word and of its neighbours."""
 
 import unicodedata
-from collections.abc import Callable
-from functools import cached_property
-from itertools import groupby
+from functools import cached_property, lru_cache
+from itertools import groupby, islice
 
 import numpy as np
 import regex
@@ -18,7 +17,8 @@ from gpuperm.tagging.tokenising.letters import folded, kind_of
 Column = Int[np.ndarray, " words"]
 ENDINGS, BEGINNINGS = range(1, 6), range(1, 7)
 _MARKS = regex.compile(r"\p{Mn}")
-_INNER = 6
+_INNER = range(1, 6)
+_PARTS = (1, 4, 3, len(ENDINGS), len(BEGINNINGS), len(_INNER))
 
 
 def without_marks(form: str, marks: str | None = None) -> str:
@@ -41,28 +41,31 @@ def _shape(form: str) -> str:
     return "".join([kind for kind, _ in groupby(map(kind_of, form))][:4])
 
 
+@lru_cache(maxsize=2**16)
+def _described(typed: str, one_apostrophe: bool) -> bytes:
+    """A row of `Spellings`. Tagging and analysing a text ask for each of its forms several times."""
+    form = plain_spelling(typed, one_apostrophe=one_apostrophe)
+    lower, shape = folded(form), _shape(form)
+    # A part is marked if it is the whole word.
+    views = [lower, shape, without_marks(lower), *[f" {lower}"[-size:] for size in ENDINGS]]
+    views += [f"{lower} "[:size] for size in BEGINNINGS] + [lower[-at - 3 : -at] for at in _INNER]
+    facts = [len(lower), shape[:1] == "A", any(map(str.isalpha, shape)), "9" in shape, "-" in shape]
+    return np.array(facts, np.int64).tobytes() + string_ids(views).tobytes()
+
+
 class Spellings:
-    """Each is worked out once for each different form."""
-
     def __init__(self, text: TaggedText, *, one_apostrophe: bool = True) -> None:
-        self.text, (self.kinds, typed) = text, intern(text.forms.tolist())
-        self.forms = [plain_spelling(form, one_apostrophe=one_apostrophe) for form in typed]
-        self.lower = list(map(folded, self.forms))
-        self.shapes = list(map(_shape, self.forms))
-        self.word, self.shape = self._seen_as(str), string_ids(self.shapes)[self.kinds]
-        # A part is marked if it is the whole word.
-        self.endings = [self._seen_as(lambda form, size=size: f" {form}"[-size:]) for size in ENDINGS]
-        self.beginnings = [self._seen_as(lambda form, size=size: f"{form} "[:size]) for size in BEGINNINGS]
-        self.length = np.array(list(map(len, self.lower)))[self.kinds]
-
-    def _seen_as(self, view: Callable[..., str]) -> Column:
-        return string_ids(map(view, self.lower))[self.kinds]
+        self.text, (kinds, typed) = text, intern(text.forms.tolist())
+        rows = np.frombuffer(b"".join([_described(form, one_apostrophe) for form in typed]), np.int64)
+        columns = iter(rows.reshape(-1, sum(_PARTS)).T.take(kinds, axis=1))
+        parts = [list(islice(columns, size)) for size in _PARTS]
+        (self.length,), self._facts, (self.word, self.shape, self._unmarked) = parts[:3]
+        self.endings, self.beginnings, self._inner = parts[3:]
 
     @cached_property
     def word_features(self) -> Float[np.ndarray, "words 6"]:
         """Whether it is capitalised, has letters, has digits, has a hyphen, and stands first; and its length."""
-        own = [(shape[:1] == "A", any(map(str.isalpha, shape)), "9" in shape, "-" in shape) for shape in self.shapes]
-        return np.column_stack([np.array(own)[self.kinds], self.text.positions == 0, np.log1p(self.length) / 2])
+        return np.column_stack([*self._facts, self.text.positions == 0, np.log1p(self.length) / 2])
 
     def _near(self, column: Column, step: int) -> Column:
         return neighbour(column, self.text, step)
@@ -77,18 +80,8 @@ class Spellings:
 
     @cached_property
     def own(self) -> Templates:
-        plain = self._seen_as(without_marks)
-        inner = [self._seen_as(lambda form, at=at: form[-at - 3 : -at]) for at in range(1, _INNER)]
-        alone = [
-            self.word,
-            self.word,
-            plain,
-            self.shape,
-            np.minimum(self.length, 8),
-            *self.endings,
-            *self.beginnings,
-            *inner,
-        ]
+        alone = [self.word, self.word, self._unmarked, self.shape, np.minimum(self.length, 8)]
+        alone += [*self.endings, *self.beginnings, *self._inner]
         joint = [(self.shape, self.text.positions == 0), (self.shape, self.endings[1])]
         joint += [(self.word, self._near(self.word, step)) for step in (-1, 1)]
         return [*((column,) for column in alone), *joint]

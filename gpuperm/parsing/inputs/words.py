@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import torch
@@ -58,8 +59,10 @@ def _parts_of(
     columns = [own.tolist() for own in (text.forms, tags, text.values(LEMMAS), text.values(FEATURES))]
     kinds, words = intern(list(map("\t".join, zip(*columns, strict=True))))
     rows = [_parts(*plain_spelling(word, one_apostrophe=one_apostrophe).split("\t"))[:_MOST_PARTS] for word in words]
-    width = max(map(len, rows))
-    return kinds, string_ids(part for row in rows for part in [*row, *[None] * (width - len(row))]).reshape(-1, width)
+    sizes = np.array(list(map(len, rows)))
+    found = np.full((len(rows), sizes.max()), ABSENT)
+    found[np.arange(sizes.max()) < sizes[:, None]] = string_ids(chain.from_iterable(rows))
+    return kinds, found
 
 
 def _parts(form: str, tag: str, lemma: str, feats: str) -> list[str]:

@@ -35,7 +35,7 @@ class ContextStatistics:
         """A sentence counts once, so it parses alone as it does within the text."""
         if not len(new := unseen(ids := keys_by_tagged_words(text), self.sentences)):
             return self
-        text = text.select(new)
+        text = text.without_evidence().select(new)
         tags, by_tag = tags_of(text), self.by_tag.copy()
         for place, steps in enumerate(_PLACES):
             for step in steps:
