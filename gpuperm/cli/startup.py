@@ -18,6 +18,8 @@ def prepare_process() -> None:
     gc.set_threshold(1_000_000)
     # OpenMP's threads spin while they wait for each other. Beside another job, that keeps the awaited one off its core.
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+    # NumPy's spin too, by default for 2 ** 26 cycles after each product.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     sys.meta_path.insert(0, _MetricsFinder())
 
 
