@@ -3,6 +3,7 @@
 import itertools
 import logging
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -131,6 +132,18 @@ def side_by_side(work: Callable[[Item], Result], items: Sequence[Item], *, alway
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+def ahead(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Like `map`, but other threads make the next few results while the caller is busy with one."""
+    if torch.get_num_threads() < 2 or len(items) < 2:
+        yield from map(work, items)
+        return
+    futures = (_pool().submit(work, item) for item in items)
+    pending = deque(itertools.islice(futures, 2))
+    while pending:
+        pending.extend(itertools.islice(futures, 1))
+        yield pending.popleft().result()
 
 
 @contextmanager

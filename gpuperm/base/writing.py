@@ -7,8 +7,9 @@ import json
 import os
 import sys
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,7 +18,7 @@ import platformdirs
 from gpuperm.base.errors import InputError
 from gpuperm.base.reading import PathLike
 
-_BUFFER_BYTES = 2**18
+_BUFFER_BYTES, _BLOCK_CHARACTERS = 2**18, 2**21
 
 
 def cache_folder() -> Path:
@@ -90,14 +91,32 @@ def _scratch_file(folder: Path) -> Path:
 
 def write_text(path: PathLike, pieces: str | Iterable[str]) -> None:
     """Stream UTF-8 text to a file, through gzip if its name ends in .gz."""
-    encoded = (piece.encode() for piece in ([pieces] if isinstance(pieces, str) else pieces))
-    with atomic_file(path) as stream:
+    pieces = [pieces] if isinstance(pieces, str) else pieces
+    with atomic_file(path) as file, ExitStack() as stack:
+        stream: IO[bytes] | gzip.GzipFile = file
         if str(path).endswith(".gz"):
             # No name or time in the header, so that equal text gives equal bytes.
-            with gzip.GzipFile("", "wb", compresslevel=4, fileobj=stream, mtime=0) as packed:
-                packed.writelines(encoded)
+            stream = stack.enter_context(gzip.GzipFile("", "wb", compresslevel=4, fileobj=file, mtime=0))
+        # A pipe's reader should not wait for a whole block, and Ctrl-C should not wait for that reader.
+        if is_stream(path):
+            stream.writelines(piece.encode() for piece in pieces)
         else:
-            stream.writelines(encoded)
+            _write_behind(stream.write, pieces)
+
+
+def _write_behind(write: Callable[[bytes], object], pieces: Iterable[str]) -> None:
+    """Another thread writes each block while the next is made."""
+    block, size, writing = list[bytes](), 0, None
+    with ThreadPoolExecutor(1) as writer:
+        for piece in pieces:
+            block.append(piece.encode())
+            if (size := size + len(piece)) > _BLOCK_CHARACTERS:
+                if writing:
+                    writing.result()
+                writing, block, size = writer.submit(write, b"".join(block)), [], 0
+    if writing:
+        writing.result()
+    write(b"".join(block))
 
 
 def write_json(path: PathLike, value: object) -> None:

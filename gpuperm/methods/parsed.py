@@ -20,6 +20,7 @@ from gpuperm.evaluation.scores import Attachments
 from gpuperm.methods.method import LEAST_SHARE, Need, Pair, Reordering, SamplingMethod, Source, Target, in_part
 from gpuperm.order.model import OrderModel, weighted_sum
 from gpuperm.order.nodes import Nodes
+from gpuperm.order.sampling import prepare_ahead
 from gpuperm.order.stated import upheld
 from gpuperm.order.supervised import Likelihood, Likelihoods
 from gpuperm.order.tuning import tune
@@ -50,6 +51,8 @@ class Parsed(SamplingMethod):
 
     def reorder_all(self, pairs: Sequence[Pair], settings: Settings) -> Iterator[Reordering]:
         """The order depends on the target alone, so all its sources share one."""
+        device = choose_device(settings.device)
+        preparing = prepare_ahead(pairs[0].source.treebank.trees, settings.order, device)
         parses = {
             target: _parse(target, settings.parsed.words) for target in dict.fromkeys(own.target for own in pairs)
         }
@@ -57,6 +60,7 @@ class Parsed(SamplingMethod):
         if tuned := [pair for pair in pairs if fits[pair.target].nodes.buckets]:
             _tune(tuned, fits, settings)
         models = {target: fit.model() for target, fit in fits.items()}
+        preparing.result()
         for pair in pairs:
             note = f"the order is that of {parses[pair.target].text.words:,} words which the built-in parser parsed"
             model = replace(models[pair.target], provenance={"method": "parsed", "notes": [note]})

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future
 from functools import lru_cache
 from itertools import islice
 
@@ -10,6 +11,7 @@ import torch
 from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
+from gpuperm.base.devices import in_background
 from gpuperm.base.settings import OrderSettings
 from gpuperm.corpus.treebank import Positions, Trees
 from gpuperm.kernels.cpu import drawing
@@ -81,6 +83,11 @@ class Sampler:
         for members, placed in zip(arranged, positions, strict=True):
             drawing.lay_out(*trees, members, self.origin is not None, stack, placed)
         return positions
+
+
+def prepare_ahead(trees: Trees, settings: OrderSettings, device: torch.device) -> Future[object]:
+    """The part of a sampler that needs no model. Wait for it before making one."""
+    return in_background(lambda: trees.text.words <= _PIECE_WORDS and _of_source(trees, None, settings, device))
 
 
 @lru_cache(maxsize=1)

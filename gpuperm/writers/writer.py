@@ -107,8 +107,12 @@ def _lacks_graph(block: str) -> bool:
 
 def _chunks(part: Pass, bare: Bool[np.ndarray, " sentences"], *, in_kernel: bool) -> Iterator[list[str]]:
     """The sentences of a pass in their new order. In the `bare` ones, DEPS repeats the tree."""
+    # Imported here, since the other writers do without torch.
+    from gpuperm.base.devices import ahead
+
     text, positions = part.source.text, part.positions
-    for first in range(0, len(part.sentences), compiled.CHUNK_SENTENCES):
+
+    def rendered(first: int) -> list[str]:
         chunk = part.sentences[first : first + compiled.CHUNK_SENTENCES]
         blocks, done = [part.source.blocks[sentence] for sentence in chunk.tolist()], [""] * len(chunk)
         if in_kernel and positions is not None:
@@ -119,7 +123,9 @@ def _chunks(part: Pass, bare: Bool[np.ndarray, " sentences"], *, in_kernel: bool
             if positions is not None:
                 block = reorder_block(block, positions[text.offsets[sentence] : text.offsets[sentence + 1]].tolist())
             done[at] = with_basic_deps(block) if bare[sentence] else block
-        yield done
+        return done
+
+    return ahead(rendered, range(0, len(part.sentences), compiled.CHUNK_SENTENCES))
 
 
 class _Heading(NamedTuple):

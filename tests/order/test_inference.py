@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import chisquare
 from torch.testing import assert_close
 
+from gpuperm.order.inference.backend import ADJACENT, FORBIDDEN
 from gpuperm.order.inference.compiled import CompiledSubsets
 from gpuperm.order.inference.distribution import OrderDistribution
 from gpuperm.order.inference.enumeration import Enumeration
@@ -53,6 +54,16 @@ def test_large_nodes_agree_between_backends(dependents, masked):
         torch.zeros(4, dtype=torch.long),
         torch.rand(4, dependents + 1, generator=torch.Generator().manual_seed(0)),
     )
+    assert_close(CompiledSubsets().sample(tables, draws, uniforms), Subsets().sample(tables, draws, uniforms))
+
+
+def test_large_lists_with_constraints_of_their_own_agree_between_backends():
+    tables = random_tables(13, nodes=3)
+    for table, listed in zip(tables, ([*range(9)], [12, 3, 7, 1, 0, 5], []), strict=True):
+        for at, later in enumerate(listed):
+            table[later, listed[:at], :ADJACENT] = FORBIDDEN
+    assert_close(CompiledSubsets().moments(tables), Subsets().moments(tables))
+    draws, uniforms = torch.arange(6) // 2, torch.rand(6, 14, generator=torch.Generator().manual_seed(0))
     assert_close(CompiledSubsets().sample(tables, draws, uniforms), Subsets().sample(tables, draws, uniforms))
 
 

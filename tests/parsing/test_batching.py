@@ -55,3 +55,20 @@ def test_a_group_scores_as_its_sentences_do_alone(lengths, network, tagger):
             states, scores = module._encoded(inputs)
             tags.append(scores[0] + module.tagging(states[0, 1:]))
     torch.testing.assert_close(module.tag_scores(batch_of, group), torch.cat(tags), atol=1e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("lengths", [[7] * 40, [*range(3, 20)]], ids=["one length", "packed"])
+def test_a_long_text_gets_nearly_the_same_scores_in_bfloat16_unless_the_parser_is_frozen(lengths, tagger, monkeypatch):
+    text = tagged_by(tagger, text_of(lengths))
+    parser = UniversalParser.pretrained(Settings(device="cpu")).adapted_to(text)
+    trees = (frozen := parser.frozen()).parse(text)
+
+    def scores(own):
+        return np.append(np.exp(own.tag_scores(text)), own.probabilities(trees)[0].arcs)
+
+    exact = scores(parser)
+    monkeypatch.setattr("gpuperm.parsing.universal.ensemble.multiplies_bfloat16", lambda _: True)
+    assert (scores(parser) == exact).all()
+    monkeypatch.setattr("gpuperm.parsing.universal.parser._LONG_TEXT", text.words)
+    assert 0 < abs(scores(parser) - exact).mean() < 0.002
+    assert (scores(frozen) == exact).all()

@@ -13,6 +13,7 @@ from gpuperm.tagging.classifier import Templates
 Weights = Float[np.ndarray, "rows 1"]
 ROWS = 2**20
 _EPOCHS, _FEWEST_EPOCHS, _MOST_ITEMS = 8, 2, 100_000
+_THREAD_ITEMS = 10_000
 _RATE, _DROPOUT, _LEAST_WEIGHT = 0.1, 0.3, 0.3
 
 
@@ -40,7 +41,7 @@ class Choices(NamedTuple):
         def work(start: int, stop: int) -> None:
             best[start:stop] = self._ranked(*rows, np.arange(start, stop), unknown, flat, flat)[start:stop]
 
-        in_parallel(work, len(best), grain=10_000)
+        in_parallel(work, len(best), grain=_THREAD_ITEMS)
         return best
 
     def _rows(self) -> tuple[Int[np.ndarray, "items features"], Int[np.ndarray, "candidates own"]]:
