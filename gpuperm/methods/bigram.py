@@ -44,8 +44,9 @@ class BigramMatching(SamplingMethod):
         for (treebank, start), group in groupby(pairs, lambda pair: (pair.source.treebank, pair.source.order)):
             assert start
             own, trees = list(group), for_tuning(treebank.trees, settings.filter)
-            for pair, model in zip(own, _matched(start, trees, own, settings), strict=True):
-                found = self.sampled(pair.source, model, settings)
+            drawn = self.sampled_all([pair.source for pair in own], _matched(start, trees, own, settings), settings)
+            for pair in own:
+                found = drawn.pop(0)
                 first = next(copies := iter(found.copies))
                 warnings = _unless_closer(pair, first, settings) if settings.bigram.steps else []
                 yield replace(found, copies=chain([first], copies), warnings=warnings)

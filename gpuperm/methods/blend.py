@@ -78,6 +78,7 @@ class Blend(SamplingMethod):
         def model_of(mixture: Mixture) -> OrderModel:
             return mixture.model() if mixture in better else mixture.basis.own
 
+        models, warned = [], []
         for pair, mixture in mixtures.items():
             model, typology, shares = model_of(mixture), pair.target.typology, mixture.shares()
             if mixture not in better:
@@ -95,8 +96,11 @@ class Blend(SamplingMethod):
                 share = max(LEAST_SHARE, round(better[mixture] / settings.blend.sure_gain, 2))
                 provenance["shares"] = {pair.source.fingerprint: share}
                 provenance["notes"] += [f"the source is close already, so {1 - share:.0%} of it keeps its order"]
-            model = replace(model, provenance=provenance)
-            yield replace(self.sampled(pair.source, model, settings, gently=True), warnings=warnings)
+            models.append(replace(model, provenance=provenance))
+            warned.append(warnings)
+        drawn = self.sampled_all([pair.source for pair in pairs], models, settings, gently=True)
+        for warnings in warned:
+            yield replace(drawn.pop(0), warnings=warnings)
 
 
 def _is_cautious(target: Target) -> bool:

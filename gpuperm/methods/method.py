@@ -1,6 +1,5 @@
 """What every way to reorder is given, and what it returns."""
 
-import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from gpuperm.base.storage import digest
 from gpuperm.base.workspace import Workspace
 from gpuperm.corpus.treebank import Positions, TaggedText, Treebank
 from gpuperm.order.model import OrderModel
-from gpuperm.order.sampling import Sampler
+from gpuperm.order.sampling import Wanted, copies_of
 from gpuperm.parsing.parser import Parser
 from gpuperm.typology.facts import Typology
 
@@ -120,15 +119,21 @@ class SamplingMethod(Method):
         return node_settings(settings) | seeded | {"order.exact_sampling", "order.temperature"}
 
     def sampled(self, source: Source, model: OrderModel, settings: Settings, *, gently: bool = False) -> Reordering:
-        """`gently` changes as few of the source's nodes as the model allows."""
-        origin = source.order if gently else None
-        sampler = Sampler(source.treebank.trees, model, origin, settings.order, choose_device(settings.device))
-        generators = (np.random.default_rng([settings.seed, copy]) for copy in itertools.count())
-        copies = sampler.copies(generators, settings.copies)
-        # A stored model may meet another source, which is not known to be close.
-        if (share := model.provenance.get("shares", {}).get(source.fingerprint)) is not None:
-            copies = in_part(copies, source.treebank.text, share)
-        return Reordering(copies, model.provenance.get("notes", ()), model=model)
+        return self.sampled_all([source], [model], settings, gently=gently)[0]
+
+    def sampled_all(
+        self, sources: Sequence[Source], models: Sequence[OrderModel], settings: Settings, *, gently: bool = False
+    ) -> list[Reordering]:
+        """`gently` changes as few of a source's nodes as its model allows."""
+        pairs, device, found = list(zip(sources, models, strict=True)), choose_device(settings.device), []
+        wanted = [Wanted(source.treebank.trees, model, source.order if gently else None) for source, model in pairs]
+        drawn = copies_of(wanted, settings.order, device, seed=settings.seed, count=settings.copies)
+        for (source, model), copies in zip(pairs, drawn, strict=True):
+            # A stored model may meet another source, which is not known to be close.
+            if (share := model.provenance.get("shares", {}).get(source.fingerprint)) is not None:
+                copies = in_part(copies, source.treebank.text, share)
+            found.append(Reordering(copies, model.provenance.get("notes", ()), model=model))
+        return found
 
 
 def in_part(copies: Iterable[Positions | None], text: TaggedText, share: float) -> Iterator[Positions]:

@@ -59,28 +59,20 @@ class Parsed(SamplingMethod):
         fits = {own: Likelihood(_nodes(parses[own], settings), _mean(tuple(own.library))) for own in parses}
         if tuned := [pair for pair in pairs if fits[pair.target].nodes.buckets]:
             _tune(tuned, fits, settings)
-        models = {target: fit.model() for target, fit in fits.items()}
+        fitted = {target: _described(fit.model(), parses[target]) for target, fit in fits.items()}
+        models, warned = zip(*(_as_stated(pair, fitted[pair.target], settings) for pair in pairs), strict=True)
         preparing.result()
-        for pair in pairs:
-            note = f"the order is that of {parses[pair.target].text.words:,} words which the built-in parser parsed"
-            model = replace(models[pair.target], provenance={"method": "parsed", "notes": [note]})
+        drawn = self.sampled_all([pair.source for pair in pairs], models, settings)
+        for pair, warnings in zip(pairs, warned, strict=True):
             if pair.target.typology:
-                yield self._as_stated(pair, model, settings)
+                yield replace(drawn.pop(0), warnings=warnings)
             else:
-                yield self._where_it_helps(pair.source, model, parses[pair.target], settings)
+                yield self._where_it_helps(pair.source, drawn.pop(0), parses[pair.target], settings)
 
-    def _as_stated(self, pair: Pair, model: OrderModel, settings: Settings) -> Reordering:
-        trees, typology = pair.source.treebank.trees, pair.target.typology
-        assert typology
-        sample = trees.select(trees.text.sample(settings.parsed.words, np.random.default_rng(0)))
-        stated, warnings = upheld(model, typology, _nodes(sample, settings), model)
-        provenance = model.provenance | {"notes": [str(typology), *model.provenance["notes"]]}
-        return replace(self.sampled(pair.source, replace(stated, provenance=provenance), settings), warnings=warnings)
-
-    def _where_it_helps(self, source: Source, model: OrderModel, parse: Trees, settings: Settings) -> Reordering:
-        options, trees = settings.parsed, source.treebank.trees
-        first = next(rest := iter(self.sampled(source, model, settings).copies))
-        assert first is not None
+    def _where_it_helps(self, source: Source, drawn: Reordering, parse: Trees, settings: Settings) -> Reordering:
+        options, trees, model = settings.parsed, source.treebank.trees, drawn.model
+        first = next(rest := iter(drawn.copies))
+        assert model and first is not None
         gain, copies = trial_gain(trees, first, parse), chain([first], rest)
         if gain >= max(options.least_gain, options.sure_gain):
             return Reordering(copies, model.provenance["notes"], model=model)
@@ -92,6 +84,22 @@ class Parsed(SamplingMethod):
         ]
         model = replace(model, provenance=model.provenance | {"notes": notes, "shares": {source.fingerprint: share}})
         return Reordering(in_part(copies, trees.text, share), notes, model=model)
+
+
+def _described(model: OrderModel, parse: Trees) -> OrderModel:
+    note = f"the order is that of {parse.text.words:,} words which the built-in parser parsed"
+    return replace(model, provenance={"method": "parsed", "notes": [note]})
+
+
+def _as_stated(pair: Pair, model: OrderModel, settings: Settings) -> tuple[OrderModel, list[str]]:
+    """With any warnings."""
+    if not (typology := pair.target.typology):
+        return model, []
+    trees = pair.source.treebank.trees
+    sample = trees.select(trees.text.sample(settings.parsed.words, np.random.default_rng(0)))
+    stated, warnings = upheld(model, typology, _nodes(sample, settings), model)
+    provenance = model.provenance | {"notes": [str(typology), *model.provenance["notes"]]}
+    return replace(stated, provenance=provenance), warnings
 
 
 def _tune(pairs: Sequence[Pair], fits: Mapping[Target, Likelihood], settings: Settings) -> None:

@@ -1,87 +1,157 @@
 """Drawing a new order for every node of a treebank."""
 
+import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from functools import lru_cache
-from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Int
 from torch import Tensor
 
 from gpuperm.base.devices import in_background
 from gpuperm.base.settings import OrderSettings
-from gpuperm.corpus.treebank import Positions, Trees
+from gpuperm.corpus.treebank import Positions, Trees, offsets_of
 from gpuperm.kernels.cpu import drawing
+from gpuperm.order.coupling import Generators, coupled_sample
 from gpuperm.order.inference.backend import Orders
 from gpuperm.order.inference.distribution import OrderDistribution
 from gpuperm.order.model import OrderModel
-from gpuperm.order.nodes import Nodes
+from gpuperm.order.nodes import Bucket, Nodes
+from gpuperm.order.phrases import Phrases
 
 # A source is reordered in pieces of about this many words, so that memory does not grow with it.
 _PIECE_WORDS = 300_000
 _BATCH_COPIES = 6
-_CANDIDATES = 6
 
 Copies = Int[np.ndarray, "copies words"]
 
 
+class Wanted(NamedTuple):
+    """Orders from `model`. Given `origin`, the source's own model, as few nodes change as that allows."""
+
+    trees: Trees
+    model: OrderModel
+    origin: OrderModel | None = None
+
+
 class Sampler:
-    """Draws from `model`. Given `origin`, the source's own model, it changes as few nodes as that allows."""
+    """For one source of any size."""
 
     def __init__(
         self, trees: Trees, model: OrderModel, origin: OrderModel | None, settings: OrderSettings, device: torch.device
     ) -> None:
-        self.trees, self.model, self.origin, self.settings, self.device = (trees, model, origin, settings, device)
+        self.wanted, self.settings, self.device = Wanted(trees, model, origin), settings, device
         self.pieces = np.array_split(np.arange(len(trees)), min(len(trees), -(-trees.text.words // _PIECE_WORDS)))
-        self._only = self._prepare(trees) if len(self.pieces) == 1 else None
+        self._only = self._prepared(trees) if len(self.pieces) == 1 else None
 
     def draw(self, generator: np.random.Generator) -> Positions:
         return self.draw_copies([generator])[0]
 
     def draw_copies(self, generators: Sequence[np.random.Generator]) -> Copies:
         """A copy for each generator, the same as it would give alone. They share each node's dynamic program."""
-        prepared = [self._only] if self._only else (self._prepare(self.trees.select(part)) for part in self.pieces)
-        return np.concatenate([self._draw(*piece, generators) for piece in prepared], axis=1)
+        prepared = [self._only] if self._only else map(self._prepared, map(self.wanted.trees.select, self.pieces))
+        return np.concatenate([piece.draw([generators])[0] for piece in prepared], axis=1)
 
-    def copies(self, generators: Iterable[np.random.Generator], wanted: int) -> Iterator[Positions]:
-        """Drawn a batch at a time, when reached. `wanted` is how many will probably be taken."""
-        pending, size = iter(generators), math.ceil(wanted / math.ceil(wanted / _BATCH_COPIES))
-        while batch := list(islice(pending, size)):
-            yield from self.draw_copies(batch)
+    def _prepared(self, trees: Trees) -> "SourceBatch":
+        return SourceBatch([self.wanted._replace(trees=trees)], self.settings, self.device)
 
-    def _prepare(self, trees: Trees) -> tuple[Nodes, list[OrderDistribution], list[OrderDistribution]]:
-        nodes, old = _of_source(trees, self.origin, self.settings, self.device)
-        sharpness = 1 / (self.settings.temperature or 1)
-        new = nodes.distributions(nodes.scores(self.model.weights_for(nodes) * sharpness))
-        return nodes, new, old
 
-    def _draw(
-        self,
-        nodes: Nodes,
-        new: list[OrderDistribution],
-        old: list[OrderDistribution],
-        generators: Sequence[np.random.Generator],
-    ) -> Copies:
-        phrases, copies = nodes.phrases, len(generators)
-        arranged = np.tile(np.arange(len(phrases.unit)), (copies, 1))
-        for number, bucket in enumerate(nodes.buckets):
-            kinds, (count, places) = torch.from_numpy(bucket.kinds), bucket.members.shape
-            if self.settings.temperature == 0:
-                orders = new[number].best[kinds.repeat_interleave(copies).to(self.device)]
-            elif old:
-                source = torch.from_numpy(bucket.source_orders).to(self.device)
-                orders = coupled_sample(new[number], old[number], kinds, source, *generators)
-            else:
-                uniforms = np.stack([generator.random((count, places)) for generator in generators], axis=1)
-                orders = new[number].sample(kinds.repeat_interleave(copies), torch.from_numpy(uniforms).flatten(0, 1))
-            drawing.arrange(bucket.members, orders.view(count, copies, places).cpu().numpy(), arranged)
-        positions, stack = np.empty((copies, phrases.words), np.int64), np.empty_like(phrases.parents)
+def copies_of(
+    sources: Sequence[Wanted], settings: OrderSettings, device: torch.device, *, seed: int, count: int
+) -> list[Iterator[Positions]]:
+    """Each source's copies, the same as it would get alone. They are drawn when reached, and `count` probably are."""
+    groups, size = list[list[Wanted]](), math.ceil(count / math.ceil(count / _BATCH_COPIES))
+    for source in sources:
+        joined = [*groups[-1], source] if groups else []
+        if sum(own.trees.text.words for own in joined) <= _PIECE_WORDS and len({not own.origin for own in joined}) == 1:
+            groups[-1] = joined
+        else:
+            groups.append([source])
+
+    def rounds(group: Sequence[Wanted]) -> Iterator[list[Copies]]:
+        sampler = SourceBatch(group, settings, device) if len(group) > 1 else Sampler(*group[0], settings, device)
+        for first in itertools.count(0, size):
+            generators = [[np.random.default_rng([seed, first + at]) for at in range(size)] for _ in group]
+            yield sampler.draw(generators) if isinstance(sampler, SourceBatch) else [sampler.draw_copies(generators[0])]
+
+    return [own for group in groups for own in _dealt(rounds(group), len(group))]
+
+
+def _dealt(rounds: Iterator[list[Copies]], sources: int) -> list[Iterator[Positions]]:
+    queues = [deque[Positions]() for _ in range(sources)]
+
+    def stream(own: deque[Positions]) -> Iterator[Positions]:
+        while True:
+            for queue, copies in zip(queues, next(rounds), strict=True) if not own else ():
+                queue.extend(copies)
+            yield own.popleft()
+
+    return list(map(stream, queues))
+
+
+class _OfOneSize(NamedTuple):
+    buckets: dict[int, Bucket]
+    """By the number of their source."""
+    kinds: Int[Tensor, " nodes"]
+    new: OrderDistribution
+    old: OrderDistribution | None
+
+
+class SourceBatch:
+    """The nodes of one size, of all sources, are drawn together. Either all have an origin, or none."""
+
+    def __init__(self, sources: Sequence[Wanted], settings: OrderSettings, device: torch.device) -> None:
+        self.settings, self.device, self.gently = settings, device, sources[0].origin is not None
+        self.phrases, sharpness = list[Phrases](), 1 / (settings.temperature or 1)
+        by_slots = defaultdict[int, list[tuple[int, Bucket, OrderDistribution, OrderDistribution | None]]](list)
+        for number, (trees, model, origin) in enumerate(sources):
+            nodes, old = _of_source(trees, origin, settings, device)
+            new = nodes.distributions(nodes.scores(model.weights_for(nodes) * sharpness))
+            self.phrases.append(nodes.phrases)
+            for at, bucket in enumerate(nodes.buckets):
+                by_slots[bucket.slots].append((number, bucket, new[at], old[at] if old else None))
+        self.sizes = [self._joined(*zip(*own, strict=True)) for _, own in sorted(by_slots.items())]
+
+    def _joined(self, numbers: Sequence[int], buckets: Sequence[Bucket], *both: Sequence[Any]) -> _OfOneSize:
+        starts, memory = offsets_of([len(own.tables) for own in both[0]]), self.settings.memory_mb
+        kinds = np.concatenate([bucket.kinds + start for bucket, start in zip(buckets, starts, strict=False)])
+        new, old = (
+            OrderDistribution(torch.cat([one.tables for one in own]), memory_mb=memory) if any(own[1:]) else own[0]
+            for own in both
+        )
+        return _OfOneSize(dict(zip(numbers, buckets, strict=True)), torch.from_numpy(kinds), new, old)
+
+    def draw(self, generators: Sequence[Sequence[np.random.Generator]]) -> list[Copies]:
+        """For each source, a copy for each of its generators."""
+        copies = len(generators[0])
+        arranged = [np.tile(np.arange(len(own.unit)), (copies, 1)) for own in self.phrases]
+        for size in self.sizes:
+            counts = [len(bucket.nodes) for bucket in size.buckets.values()]
+            streams = [Generators([generators[own][copy] for own in size.buckets], counts) for copy in range(copies)]
+            orders = self._orders(size, streams).unflatten(0, (-1, copies)).cpu().numpy()
+            for (number, bucket), start in zip(size.buckets.items(), offsets_of(counts), strict=False):
+                drawing.arrange(bucket.members, orders[start : start + len(bucket.nodes)], arranged[number])
+        return list(map(self._laid_out, self.phrases, arranged))
+
+    def _orders(self, size: _OfOneSize, streams: Sequence[Generators]) -> Orders:
+        if self.settings.temperature == 0:
+            return size.new.best[size.kinds.repeat_interleave(len(streams)).to(self.device)]
+        if size.old:
+            source = torch.from_numpy(np.concatenate([own.source_orders for own in size.buckets.values()]))
+            return coupled_sample(size.new, size.old, size.kinds, source.to(self.device), *streams)
+        uniforms = np.stack([own.random((len(size.kinds), size.new.tables.shape[1] - 1)) for own in streams], axis=1)
+        return size.new.sample(size.kinds.repeat_interleave(len(streams)), torch.from_numpy(uniforms).flatten(0, 1))
+
+    def _laid_out(self, phrases: Phrases, arranged: Int[np.ndarray, "copies members"]) -> Copies:
+        positions, stack = np.empty((len(arranged), phrases.words), np.int64), np.empty_like(phrases.parents)
         trees = phrases.offsets, phrases.unit, len(phrases.heads), phrases.trees.text.offsets
         for members, placed in zip(arranged, positions, strict=True):
-            drawing.lay_out(*trees, members, self.origin is not None, stack, placed)
+            drawing.lay_out(*trees, members, self.gently, stack, placed)
         return positions
 
 
@@ -97,46 +167,3 @@ def _of_source(
     """The latest is kept, since a grid reorders one source for target after target."""
     nodes = Nodes(trees, settings, most_dependents=settings.exact_sampling, device=device)
     return nodes, nodes.distributions(nodes.scores(origin.weights_for(nodes))) if origin else []
-
-
-def coupled_sample(
-    new: OrderDistribution, old: OrderDistribution, kinds: Tensor, source: Orders, *generators: np.random.Generator
-) -> Orders:
-    """A maximal coupling: were `source` drawn from `old`, the result would be drawn from `new`.
-
-    A node keeps its order with probability new/old. Otherwise it takes an order at which `new` exceeds
-    `old`, by importance resampling among a few candidates. Each node has a row for each generator in turn.
-    """
-    device, (count, places), copies = source.device, source.shape, len(generators)
-
-    def log_ratio(nodes: Tensor, orders: Orders) -> Float[Tensor, " draws"]:
-        return _log_probability(new, nodes, orders) - _log_probability(old, nodes, orders)
-
-    def uniform(wanted: Bool[np.ndarray, "nodes copies"], *shape: int) -> Tensor:
-        """Every node uses up its numbers, so that no draw depends on the device or the batch."""
-        numbers, rows = np.empty((wanted.sum(), *shape)), (wanted.cumsum() - 1).reshape(count, copies)
-        for generator, own, row in zip(generators, wanted.T, rows.T, strict=True):
-            numbers[row[own]] = generator.random((count, *shape)).compress(own, axis=0)
-        return torch.from_numpy(numbers)
-
-    everyone = np.ones((count, copies), bool)
-    stays = uniform(everyone).to(device).view(count, copies).log() < log_ratio(kinds, source)[:, None]
-    # To ask a GPU which nodes stay would be to wait for it, so there all get candidates.
-    drawing_for = ~stays.numpy() if device.type == "cpu" else everyone
-    rows = torch.from_numpy(np.flatnonzero(drawing_for))
-    repeated = kinds[rows // copies].repeat_interleave(_CANDIDATES)
-    candidates = new.sample(repeated, uniform(drawing_for, _CANDIDATES, places).flatten(0, 1))
-    excess = -torch.expm1(-log_ratio(repeated, candidates)).view(-1, _CANDIDATES)
-    race = excess.clamp(min=1e-9) / -uniform(drawing_for, _CANDIDATES).to(device).log()
-    chosen = candidates.index_select(0, _CANDIDATES * torch.arange(len(rows), device=device) + race.argmax(1))
-    kept = source.repeat_interleave(copies, dim=0)
-    return torch.where(stays.view(-1, 1), kept, kept.index_copy(0, rows.to(device), chosen))
-
-
-def _log_probability(distribution: OrderDistribution, nodes: Tensor, orders: Orders) -> Float[Tensor, " draws"]:
-    if orders.device.type != "cpu":
-        return distribution.log_probability(nodes.to(orders.device), orders)
-    tables = distribution.tables.detach()
-    scores = tables.new_empty(len(nodes))
-    drawing.score_orders(tables.numpy(), nodes.numpy(), orders.numpy(), scores.numpy())
-    return scores - distribution.log_partition.index_select(0, nodes)

@@ -19,7 +19,7 @@ from gpuperm.order.marginals import NodeBatch
 from gpuperm.order.mixture import Mixtures
 from gpuperm.order.model import OrderModel
 from gpuperm.order.nodes import Nodes
-from gpuperm.order.sampling import Sampler
+from gpuperm.order.sampling import SourceBatch, Wanted
 from gpuperm.order.supervised import Likelihood, Likelihoods
 from gpuperm.parsing.universal.ensemble import Ensemble
 from gpuperm.parsing.universal.parser import UniversalParser
@@ -101,8 +101,8 @@ def fitting(size):
 
 def sampling(size):
     model = OrderModel(np.zeros(1, np.int64), np.zeros(1, np.float32), "full")
-    sampler = Sampler(trees(size), model, model, Settings().order, META)
-    return lambda: sampler.draw_copies(list(map(np.random.default_rng, range(size))))
+    batch = SourceBatch([Wanted(trees(1 + own), model, model) for own in range(size)], Settings().order, META)
+    return lambda: batch.draw([list(map(np.random.default_rng, range(size)))] * size)
 
 
 def parsing(size):

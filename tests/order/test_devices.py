@@ -13,12 +13,12 @@ from torch.utils._pytree import tree_leaves
 
 from gpuperm.base.accelerated import CheckedKernel
 from gpuperm.base.settings import NeuralSettings, Settings
+from gpuperm.order.coupling import coupled_sample
 from gpuperm.order.evidence import BigramEvidence, TypologyMisfit
 from gpuperm.order.inference import cuda
 from gpuperm.order.inference.distribution import fastest_backend
 from gpuperm.order.marginals import NodeBatch
 from gpuperm.order.nodes import Nodes
-from gpuperm.order.sampling import coupled_sample
 from gpuperm.parsing import decoding
 from gpuperm.parsing.inputs.encoder import EncoderEvidence
 from gpuperm.parsing.inputs.tagger import TaggerEvidence

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from scipy.stats import chisquare
 from torch.testing import assert_close
 
+from gpuperm.order.coupling import coupled_sample
 from gpuperm.order.inference.backend import ADJACENT, FORBIDDEN
 from gpuperm.order.inference.compiled import CompiledSubsets
 from gpuperm.order.inference.distribution import OrderDistribution
 from gpuperm.order.inference.enumeration import Enumeration
 from gpuperm.order.inference.subsets import Subsets
-from gpuperm.order.sampling import coupled_sample
 from tests import plain
 from tests.order.invariants import check_backend, random_tables
 

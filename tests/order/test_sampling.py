@@ -1,5 +1,7 @@
 """Copies drawn together, and by the kernels, against one copy at a time in plain torch."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 import torch
@@ -8,9 +10,9 @@ from gpuperm.base.settings import OrderSettings
 from gpuperm.corpus.demo import demo_sentences
 from gpuperm.order import sampling
 from gpuperm.order.nodes import Nodes
-from gpuperm.order.sampling import Sampler
+from gpuperm.order.sampling import Sampler, Wanted, copies_of
 from gpuperm.order.supervised import fit_order_model
-from tests.builders import CPU, INPUTS, sentence, treebank_of
+from tests.builders import CPU, INPUTS, sentence, treebank_of, trees_of
 
 SETTINGS = OrderSettings(exact_sampling=5, fit_iterations=4)
 
@@ -53,7 +55,7 @@ def languages():
 def test_a_batch_holds_the_copies_that_plain_torch_draws_one_by_one(languages, way):
     trees, own, other = languages
     model, origin = {"freely": (other, None), "gently": (other, own), "to itself": (own, own)}[way]
-    copies = list(Sampler(trees, model, origin, SETTINGS, CPU).copies(map(np.random.default_rng, range(8)), 8))
+    copies = Sampler(trees, model, origin, SETTINGS, CPU).draw_copies(list(map(np.random.default_rng, range(8))))
     assert np.array_equal(copies, [plain_draw(trees, model, origin, np.random.default_rng(seed)) for seed in range(8)])
 
 
@@ -64,3 +66,15 @@ def test_a_source_in_pieces_is_drawn_alike_in_any_batch(languages, monkeypatch, 
     sampler = Sampler(trees, other, own, SETTINGS.model_copy(update={"temperature": temperature}), CPU)
     together = sampler.draw_copies([np.random.default_rng(seed) for seed in range(3)])
     assert np.array_equal(together, [sampler.draw(np.random.default_rng(seed)) for seed in range(3)])
+
+
+@pytest.mark.parametrize(("temperature", "most_words"), [(1, 10**6), (0, 10**6), (1, 300)])
+def test_sources_get_together_the_copies_that_each_gets_alone(languages, temperature, most_words, monkeypatch):
+    monkeypatch.setattr("gpuperm.order.sampling._PIECE_WORDS", most_words)
+    trees, own, other = languages
+    settings, parts = SETTINGS.model_copy(update={"temperature": temperature}), np.split(np.arange(len(trees)), [1, 5])
+    sources = [Wanted(trees.select(part), other, origin) for origin in (None, own) for part in parts]
+    sources += [Wanted(trees_of("alone/X/0/root"), own, own), Wanted(trees.select(parts[1]), own, other)]
+    for source, copies in zip(sources, copies_of(sources, settings, CPU, seed=3, count=2), strict=True):
+        alone = Sampler(*source, settings, CPU)
+        assert np.array_equal([*islice(copies, 3)], [alone.draw(np.random.default_rng([3, at])) for at in range(3)])

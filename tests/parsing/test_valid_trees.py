@@ -191,7 +191,7 @@ def test_arcs_may_cross_only_if_that_measures_better():
     gold = trees_of(*["a/ADJ/3/amod b/VERB/0/root c/NOUN/2/obj"] * 4)
     folds, right, wrong = [np.arange(2), np.arange(2, 4)], [3, 0, 2], [2, 0, 2]
     for answers, crossing in (((wrong, right), True), ((right, wrong), False), ((right, right), False)):
-        assert _crossing_if_better([Fixed(answers)] * 3, gold, folds)[0].guidelines.crossing == crossing
+        assert _crossing_if_better([Fixed(answers)] * 3, gold, folds, map)[0].guidelines.crossing == crossing
 
 
 def test_stored_and_built_in_parsers_write_valid_trees(tmp_path, data):
