@@ -15,11 +15,11 @@ _STAGES = {
     "imports": "<frozen importlib",
     "loading kernels": "numba/core/dispatcher.py",
     "reading": "readers/reader.py",
-    "the source's model": "order/supervised.py",
-    "preparing to sample": "order/sampling.py:_prepare",
+    "parsing the target": "methods/parsed.py:_parse",
+    "the trial": "methods/parsed.py:trial_gain",
     "sampling": "order/sampling.py",
     "writing": "base/writing.py",
-    "tuning": "methods/blend.py",
+    "tuning": "order/tuning.py",
 }
 
 
