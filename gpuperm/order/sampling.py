@@ -94,7 +94,7 @@ def _dealt(rounds: Iterator[list[Copies]], sources: int) -> list[Iterator[Positi
     return list(map(stream, queues))
 
 
-class _OfOneSize(NamedTuple):
+class _DrawnTogether(NamedTuple):
     buckets: dict[int, Bucket]
     """By the number of their source."""
     kinds: Int[Tensor, " nodes"]
@@ -117,14 +117,14 @@ class SourceBatch:
                 by_slots[bucket.slots].append((number, bucket, new[at], old[at] if old else None))
         self.sizes = [self._joined(*zip(*own, strict=True)) for _, own in sorted(by_slots.items())]
 
-    def _joined(self, numbers: Sequence[int], buckets: Sequence[Bucket], *both: Sequence[Any]) -> _OfOneSize:
+    def _joined(self, numbers: Sequence[int], buckets: Sequence[Bucket], *both: Sequence[Any]) -> _DrawnTogether:
         starts, memory = offsets_of([len(own.tables) for own in both[0]]), self.settings.memory_mb
         kinds = np.concatenate([bucket.kinds + start for bucket, start in zip(buckets, starts, strict=False)])
         new, old = (
             OrderDistribution(torch.cat([one.tables for one in own]), memory_mb=memory) if any(own[1:]) else own[0]
             for own in both
         )
-        return _OfOneSize(dict(zip(numbers, buckets, strict=True)), torch.from_numpy(kinds), new, old)
+        return _DrawnTogether(dict(zip(numbers, buckets, strict=True)), torch.from_numpy(kinds), new, old)
 
     def draw(self, generators: Sequence[Sequence[np.random.Generator]]) -> list[Copies]:
         """For each source, a copy for each of its generators."""
@@ -138,7 +138,7 @@ class SourceBatch:
                 drawing.arrange(bucket.members, orders[start : start + len(bucket.nodes)], arranged[number])
         return list(map(self._laid_out, self.phrases, arranged))
 
-    def _orders(self, size: _OfOneSize, streams: Sequence[Generators]) -> Orders:
+    def _orders(self, size: _DrawnTogether, streams: Sequence[Generators]) -> Orders:
         if self.settings.temperature == 0:
             return size.new.best[size.kinds.repeat_interleave(len(streams)).to(self.device)]
         if size.old:
