@@ -111,8 +111,10 @@ class Pipeline:
     def tag_scores(self, text: TaggedText) -> Float[np.ndarray, "words tags"] | None:
         """The network's, given the evidence in the text. The user's tagged text decides which tags the language has."""
         scores, tagger = self.built_in().tag_scores(text), self.preprocessor.tagger
-        if scores is None or not tagger:
-            return scores
+        if scores is None:
+            return None
+        if not tagger:
+            return _with_marks_as_punctuation(scores, text, None)
         scores = np.where(np.isin(TAGS, tagger.tagset), scores, -np.inf)
         return _with_marks_as_punctuation(scores, text, tagger) if isinstance(tagger, Tagger) else scores
 
@@ -131,13 +133,14 @@ class Pipeline:
 
 
 def _with_marks_as_punctuation(
-    scores: Float[np.ndarray, "words tags"], text: TaggedText, tagger: Tagger
+    scores: Float[np.ndarray, "words tags"], text: TaggedText, tagger: Tagger | None
 ) -> Float[np.ndarray, "words tags"]:
     """A few treebanks tag their pause marks X, and the network has learned that. Only a person may say so."""
     other, mark = TAGS.index("X"), TAGS.index("PUNCT")
-    if len(words := np.flatnonzero(scores.argmax(1) == other)) and "PUNCT" in tagger.tagset:
+    if len(words := np.flatnonzero(scores.argmax(1) == other)) and (not tagger or "PUNCT" in tagger.tagset):
         is_mark = np.array([not any(map(str.isalnum, form)) for form in text.forms[words].tolist()])
-        words = words[(is_mark | (text.values(GLOSSES)[words] == "PUNCT")) & ~tagger.knows(text)[words]]
+        words = words[is_mark | (text.values(GLOSSES)[words] == "PUNCT")]
+        words = words[~tagger.knows(text)[words]] if tagger else words
         scores[words[:, None], [other, mark]] = scores[words[:, None], [mark, other]]
     return scores
 

@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import conllu
 import numpy as np
@@ -14,6 +15,7 @@ import torch
 import gpuperm
 from gpuperm.corpus.demo import demo_sentences
 from gpuperm.corpus.treebank import part_of, untagged
+from gpuperm.corpus.word_keys import TAGS
 from gpuperm.parsing import encoder
 from gpuperm.parsing.encoder import Encoder
 from gpuperm.parsing.loading import load_parser
@@ -201,3 +203,20 @@ def test_the_real_encoder_parses_bare_danish_and_knows_no_gothic(data, tmp_path,
         assert (gpuperm.evaluate(tmp_path / "gold", tmp_path / "out")["uas"] > 65) == known
         assert ("hardly knows" in caplog.text) != known
     encoder._latest.cache_clear()
+
+
+def test_the_less_it_knows_a_language_the_more_a_word_is_read_as_its_mean(files, tmp_path):
+    text = untagged([["ka", word, "Ka"] for word in ("timo", "su", "timo")] + [["lu", "ka"]])
+    parser = load_parser(files / "head").adapted_to_words(text, has_tags=False)
+    parser.save(tmp_path, {})
+    stored = load_parser(tmp_path).ensemble.reading("encoder").evidence["encoder"]
+    plain, forms = replace(stored, familiarity=1).made(text).astype(float), np.char.lower(text.forms.astype(str))
+    means = np.array([plain[forms == form].mean(0) for form in forms])
+    assert not np.allclose(plain, means, atol=0.05)
+
+    evidence = replace(stored, familiarity=0.25)
+    assert np.allclose(evidence.made(text), 0.25 * plain + 0.75 * means, atol=0.01)
+    assert (evidence.made(text.select(np.array([3]))) == evidence.made(text)[-2:]).all()
+    rows, priors = evidence.tables(text, None)["tag_priors"]
+    assert priors[rows, TAGS.index("VERB")].tolist() == np.where(forms == "ka", -2.25, 0).tolist()
+    assert not priors[:, TAGS.index("ADP")].any()

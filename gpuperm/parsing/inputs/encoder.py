@@ -15,10 +15,12 @@ from gpuperm.base.settings import Settings
 from gpuperm.corpus.columns import PREDICTED, Column
 from gpuperm.corpus.treebank import TaggedText, Trees
 from gpuperm.corpus.word_keys import TAGS
-from gpuperm.parsing.biaffine import Embedder, TagInput, Vectors, with_root, zero_layer
+from gpuperm.parsing.biaffine import Embedder, TagInput, TagScores, Vectors, with_root, zero_layer
 from gpuperm.parsing.encoder import Encoder, WordVectors, opened_encoder
 from gpuperm.parsing.inputs.kinds import WIDTH, Evidence, Table, TagScorer
 from gpuperm.parsing.universal.contexts import ContextStatistics
+from gpuperm.parsing.universal.counts import Keys, rows_in
+from gpuperm.tagging.features import word_ids
 
 Moments = Float[np.ndarray, "2 width"]
 _WEIGHT, _WEIGHT_ALONE = 4.0, 8.0
@@ -26,6 +28,9 @@ _PRIOR_WORDS, _SAMPLED_WORDS, _BARE_SHARE = 50, 3000, 0.5
 # How sure of its tags the member is, in a language that the encoder has never seen and in one that it knows well.
 _UNKNOWN, _KNOWN = 0.62, 0.9
 _HARDLY_KNOWN, _OTHER_CONVENTIONS = 0.35, 0.1
+# A word that makes up this share of a text is seldom of an open class, by so much in log odds.
+_COMMON_SHARE, _FEWEST_TIMES, _AGAINST_OPEN_CLASSES = 0.006, 5, 3.0
+_OPEN_CLASSES = np.isin(TAGS, ("ADJ", "NOUN", "PROPN", "VERB"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,10 @@ class EncoderEvidence(Evidence):
     familiarity: float | None = None
     """How well the encoder knows the language, from 0 to 1. None until it has been tried on it."""
     device: str = field(default="auto", compare=False)
+    repeated: Keys = field(default_factory=lambda: np.full(1, -1))
+    """The words that occurred more than once in that trial."""
+    means: Float[np.ndarray, "repeated width"] = field(default_factory=lambda: np.zeros((1, 1), np.float16))
+    is_common: Bool[np.ndarray, " repeated"] = field(default_factory=lambda: np.zeros(1, bool))
 
     @classmethod
     def for_training(cls, treebanks: Sequence[Trees], settings: Settings) -> tuple[Self, Sequence[Trees]]:
@@ -69,10 +78,16 @@ class EncoderEvidence(Evidence):
         return encoder
 
     def made(self, text: TaggedText) -> WordVectors:
-        return _standardised(self.encoder.vectors(text), self.moments)
+        """The less the encoder knows a language, the more of what it makes of a word's context is noise."""
+        vectors, rows = _standardised(self.encoder.vectors(text), self.moments), rows_in(self.repeated, word_ids(text))
+        trust, seen = self.familiarity or 0, rows > 0
+        vectors[seen] = trust * vectors[seen] + (1 - trust) * self.means[rows[seen]]
+        return vectors
 
     def tables(self, text: TaggedText, contexts: ContextStatistics) -> Mapping[str, Table]:
-        return {**super().tables(text, contexts), "predicted": (None, text.values(PREDICTED))}
+        odds = _AGAINST_OPEN_CLASSES * (1 - (self.familiarity or 0)) * self.is_common[:, None] * _OPEN_CLASSES
+        priors = rows_in(self.repeated, word_ids(text)), -odds.astype(np.float16)
+        return {**super().tables(text, contexts), "predicted": (None, text.values(PREDICTED)), "tag_priors": priors}
 
     def embedder(self) -> Embedder:
         return EncoderEmbedder(self.moments.shape[1])
@@ -112,7 +127,16 @@ class EncoderEvidence(Evidence):
         measures = [np.exp(scores.max(1))[words if words.any() else slice(None)].mean()]
         if (words := words & text.tagged(*TAGS)).sum() >= _PRIOR_WORDS:
             measures.append((scores.argmax(1) == text.tags_in(TAGS))[words].mean() + _OTHER_CONVENTIONS)
-        return replace(found, familiarity=float(np.clip((min(measures) - _UNKNOWN) / (_KNOWN - _UNKNOWN), 0, 1)))
+        familiarity = float(np.clip((min(measures) - _UNKNOWN) / (_KNOWN - _UNKNOWN), 0, 1))
+        return replace(found._with_repeated_words(text), familiarity=familiarity)
+
+    def _with_repeated_words(self, text: TaggedText) -> Self:
+        keys, kinds, times = np.unique(word_ids(text), return_inverse=True, return_counts=True)
+        sums, kept = np.zeros((len(keys), self.moments.shape[1]), np.float32), times > 1
+        np.add.at(sums, kinds, self.made(text))
+        means = np.pad(sums[kept] / times[kept, None], ((1, 0), (0, 0))).astype(np.float16)
+        is_common = np.append(False, times[kept] >= max(_FEWEST_TIMES, _COMMON_SHARE * text.words))
+        return replace(self, repeated=np.append(-1, keys[kept]), means=means, is_common=is_common)
 
 
 def _lasting(name: str) -> str:
@@ -131,16 +155,20 @@ def _standardised(vectors: WordVectors, moments: Moments) -> WordVectors:
 class EncoderEmbedder(Embedder):
     """Of a word whose tag was predicted, the network reads nothing but this vector."""
 
-    reads, revises_tags = (EncoderEvidence.column.name, "predicted"), True
+    reads, revises_tags = (EncoderEvidence.column.name, "predicted", "tag_priors"), True
 
     def __init__(self, size: int) -> None:
         super().__init__()
         self.projection = zero_layer(size, WIDTH + len(TAGS))
 
     def forward(
-        self, tags: TagInput, vectors: Float[Tensor, "batch words size"], bare: Bool[Tensor, "batch words"]
+        self,
+        tags: TagInput,
+        vectors: Float[Tensor, "batch words size"],
+        bare: Bool[Tensor, "batch words"],
+        priors: TagScores,
     ) -> tuple[Vectors, TagInput]:
         if self.training:
             bare = bare | ~self.dropout.kept(_BARE_SHARE, len(bare), 1, device=bare.device)
         vectors, scores = (self.projection(self.dropout(vectors.float(), 0.25)) / 4).split([WIDTH, len(TAGS)], -1)
-        return with_root(vectors), tags._replace(hidden=bare, scores=scores)
+        return with_root(vectors), tags._replace(hidden=bare, scores=scores + priors)
