@@ -75,7 +75,7 @@ parsed:
   learning_rate: 0.1
   words: 10000           # of the target, sampled for parsing
   least_gain: 1.5        # if the trial gains fewer points of UAS, the source keeps its order
-  sure_gain: 6.0         # if it gains fewer than these, up to 40% of sentences keep theirs
+  sure_gain: 10.0        # if it gains fewer than these, up to 40% of sentences keep theirs
 
 pos_lm:
   window: 3

@@ -92,7 +92,7 @@ class ParsedSettings(Section):
     learning_rate: Positive = 0.1
     words: Count = 10_000
     least_gain: float = 1.5
-    sure_gain: Weight = 6.0
+    sure_gain: Weight = 10.0
 
 
 class PosLmSettings(Section):
