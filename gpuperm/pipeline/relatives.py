@@ -1,10 +1,13 @@
 """Telling from their words whether a source is a close relative of the target."""
 
 from collections import Counter
+from collections.abc import Callable
 from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
+import regex
+from anyascii import anyascii
 
 from gpuperm.corpus.treebank import TaggedText, Treebank
 from gpuperm.pipeline.job import Job
@@ -15,6 +18,10 @@ _SAMPLED_WORDS, _ENDING = 10_000, 3
 _CHANCE, _LEAST_LIKENESS, _CLOSE = 0.2, 0.25, 0.35
 # Even the closest relative has conventions of its own.
 _MOST_TRUST = 0.6
+# Scripts divide the vowels differently, so only high and low ones are told apart. More endings then agree by chance.
+_VOWELS, _ROMANISED_WEIGHT = str.maketrans("eyuo", "aiii"), 0.7
+# Readings of Chinese characters would make any two languages that use them alike.
+_SOUNDED = regex.compile(r"\P{Han}+")
 
 
 class Relative(NamedTuple):
@@ -27,18 +34,34 @@ class Relative(NamedTuple):
 
 
 def closest_relative(job: Job) -> Relative | None:
-    target = _endings(TaggedText.join([own.without_evidence() for own in job.texts])) if job.texts else Counter()
+    if not job.texts:
+        return None
+    target = TaggedText.join([own.without_evidence() for own in job.texts])
     banks = (source.treebank for source in job.sources if source.treebank.trees.has_relations)
-    found = (Relative(bank, _overlap(_endings(bank.text), target)) for bank in banks)
+    found = (Relative(bank, likeness(bank.text, target)) for bank in banks)
     return max((own for own in found if own.likeness >= _LEAST_LIKENESS), key=lambda own: own.likeness, default=None)
 
 
-def _endings(text: TaggedText) -> Counter[tuple[str, str]]:
+def likeness(first: TaggedText, second: TaggedText) -> float:
+    """As the two are spelled or, for a relative in another script, as they sound."""
+    spelled, romanised = (_overlap(_endings(first, own), _endings(second, own)) for own in (without_marks, _romanised))
+    return max(spelled, _ROMANISED_WEIGHT * romanised)
+
+
+def _romanised(form: str) -> str:
+    latin = _SOUNDED.sub(lambda found: anyascii(found[0]).lower(), form)
+    return "".join(filter(str.isalpha, latin)).translate(_VOWELS)
+
+
+def _endings(text: TaggedText, spelling: Callable[[str], str]) -> Counter[tuple[str, str]]:
     """Each with its tag. Names and foreign words are the same in any language."""
     text = text.select(text.sample(_SAMPLED_WORDS, np.random.default_rng(0)))
-    words = zip(text.forms.tolist(), map(text.tagset.__getitem__, text.tags.tolist()), strict=True)
-    plain = ((without_marks(form.lower()), tag) for form, tag in words if tag not in ("PROPN", "X"))
-    return Counter((form[-_ENDING:], tag) for form, tag in plain if any(map(str.isalpha, form)))
+    words = Counter(zip(text.forms.tolist(), map(text.tagset.__getitem__, text.tags.tolist()), strict=True))
+    found = Counter[tuple[str, str]]()
+    for (form, tag), times in words.items():
+        if tag not in ("PROPN", "X") and any(map(str.isalpha, form)):
+            found[spelling(form.lower())[-_ENDING:], tag] += times
+    return found
 
 
 def _overlap(first: Counter[tuple[str, str]], second: Counter[tuple[str, str]]) -> float:

@@ -8,7 +8,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import gpuperm
 from gpuperm.corpus.demo import demo_sentences
+from gpuperm.corpus.treebank import TaggedText
 from gpuperm.parsing.loading import load_parser
+from gpuperm.pipeline.relatives import likeness
 from tests.builders import INPUTS
 
 CROSSING = (INPUTS / "non-projective.conllu").read_text(encoding="utf-8")
@@ -108,3 +110,15 @@ def test_a_relatives_words_and_conventions_are_learned(files, caplog):
         "words" in load_parser("run").ensemble.first.inputs
         and gpuperm.evaluate("test", "parsed")["las"] == found["final"]["las"]
     )
+
+
+def test_a_relative_is_recognised_in_another_script():
+    def text(words):
+        return TaggedText.of(["NOUN", "VERB", "NOUN"], [3], words.split())
+
+    turkish = text("kızlar geldi atlar")
+    assert likeness(turkish, turkish) == pytest.approx(1)
+    assert likeness(turkish, text("қыздар келді аттар")) == pytest.approx(0.7 / 3)
+    assert likeness(turkish, text("кызлар килде атлар")) == pytest.approx(0.7 * 2 / 3)
+    assert likeness(turkish, text("девочки пришли кони")) == 0
+    assert likeness(text("马 来 人"), text("ma lai ren")) == 0
