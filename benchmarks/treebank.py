@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,9 +34,12 @@ from gpuperm.corpus.blocks import (
 )
 from gpuperm.corpus.blocks import word_rows as rows_of
 from gpuperm.corpus.columns import GLOSSES, LEMMAS
+from gpuperm.corpus.structure import projective
 from gpuperm.corpus.treebank import Document, TaggedText, part_of
+from gpuperm.evaluation.scores import Attachments
 from gpuperm.pipeline import word_order
-from gpuperm.pipeline.job import Job
+from gpuperm.pipeline.job import Job, prepare
+from gpuperm.pipeline.transfer import transfer
 from gpuperm.tagging.morphology.analyser import Analyser
 from gpuperm.tagging.resources.word_list import lemma_list
 
@@ -46,6 +50,11 @@ _OFFICIAL_NAMES = {
 }  # fmt: skip
 _RELATIONS, _ENOUGH = ("nsubj", "obj", "obl", "amod", "nmod", "case", "advmod"), 50
 _TEST_WORDS = 5000
+_CROSSING = {
+    "the twelve": (resources.TWELVE, ["ud2"]),
+    "Karelian and Low Saxon": ("Karelian-KKPP Low_Saxon-LSDC", ["ud2-more"]),
+    "Ancient Greek and Gothic": ("Ancient_Greek-PROIEL Ancient_Greek-Perseus Gothic-PROIEL", ["ud1.2"]),
+}
 Table = defaultdict[str, list[list[float]]]
 
 
@@ -200,6 +209,27 @@ def whole(data: Path, device: torch.device) -> None:
         print(f"{name}: {np.mean(rows, 0).round(2)}, the mean of {len(rows)}")
     for key, count in sorted(errors.items()):
         print("errors with {}, in the {}, in trees by a {}: {}".format(*key), count)
+
+
+def crossing_arcs(data: Path, device: torch.device) -> None:
+    """With gold tags and own trees: each run's parser with crossing arcs, without them, and as the run chose."""
+    table = Table(list)
+    for group, job in ((name, job) for name, own in _CROSSING.items() for job in resources.jobs(data, device, *own)):
+        assert job.own and job.test
+        order, gold = np.random.default_rng(0).permutation(len(job.own.text)), job.test.trees
+        for name, own in (("200", part_of(job.own, np.sort(order[:200]))), ("all", job.own)):
+            with only_errors():
+                parser = transfer(prepare(job.settings, [], job.document, test=job.test, own=own)).last
+            assert parser.guidelines
+            either = (parser.following(replace(parser.guidelines, crossing=flag)) for flag in (False, True))
+            scores = [Attachments.of(gold, one.parse(gold.text)).totals()["uas"] for one in either]
+            chosen = parser.guidelines.crossing
+            row = [100 * (1 - projective(gold).mean()), 100 * chosen, *scores, scores[chosen]]
+            table[f"{group}, {name} trees"].append(row)
+            print(f"  {job.settings.target_language}, {name} trees: {np.round(row, 1)}", flush=True)
+    for name, rows in table.items():
+        said = "{:.0f}% of trees cross, {:.0f}% of runs let them; UAS never {:.2f}, always {:.2f}, as chosen {:.2f}"
+        print(f"{name}: {said.format(*np.mean(rows, 0))}")
 
 
 def lemmas_without_examples(data: Path, device: torch.device) -> None:

@@ -20,6 +20,7 @@ from gpuperm.parsing import PARSERS
 from gpuperm.parsing.constrained import Alternatives, Decoder, made_valid
 from gpuperm.parsing.loading import load_parser
 from gpuperm.parsing.parser import TrainingSet
+from gpuperm.parsing.universal.parser import UniversalParser
 from gpuperm.parsing.voting import Committee
 from gpuperm.pipeline.own_trees import _crossing_if_better
 from gpuperm.writers.writer import document_of, parsed_text
@@ -192,6 +193,16 @@ def test_arcs_may_cross_only_if_that_measures_better():
     folds, right, wrong = [np.arange(2), np.arange(2, 4)], [3, 0, 2], [2, 0, 2]
     for answers, crossing in (((wrong, right), True), ((right, wrong), False), ((right, right), False)):
         assert _crossing_if_better([Fixed(answers)] * 3, gold, folds, map)[0].guidelines.crossing == crossing
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_network_makes_crossing_arcs_also_where_the_rules_do_not_apply(version):
+    tags = np.random.default_rng(0).choice(["NOUN", "VERB", "ADJ", "ADV", "DET", "ADP"], 480).tolist()
+    parser, text = UniversalParser.pretrained(Settings()), replace(TaggedText.of(tags, [12] * 40), ud_version=version)
+    for crossing in (False, True):
+        trees = parser.following(Guidelines(crossing=crossing)).parse(text)
+        assert projective(trees).all() != crossing and not unrooted(trees.parents, 12).any()
+        assert (trees.heads == 0).sum() == len(text)
 
 
 def test_stored_and_built_in_parsers_write_valid_trees(tmp_path, data):

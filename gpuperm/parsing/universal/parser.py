@@ -20,7 +20,7 @@ from gpuperm.corpus import relations
 from gpuperm.corpus.columns import PREDICTED
 from gpuperm.corpus.guidelines import Guidelines
 from gpuperm.corpus.tag_names import UNTAGGED
-from gpuperm.corpus.treebank import TaggedText, Trees, indices_in
+from gpuperm.corpus.treebank import NO_HEAD, TaggedText, Trees, indices_in
 from gpuperm.evaluation.calibration import Probabilities, fitted_scale, rescaled
 from gpuperm.parsing.batching import Rows, in_batches
 from gpuperm.parsing.completion import BINDING, tree_holding
@@ -244,14 +244,16 @@ class UniversalParser(TrainableParser, Scorer):
     def _best(self, text: TaggedText, given: Trees | None) -> Trees:
         heads, ids = np.empty((2, text.words), dtype=np.int64)
         hints = np.where(given.attached, -1, self._relation_ids(given)) if given else None
+        crossing = self.guidelines and self.guidelines.crossing
 
         def fill(rows: Rows, arcs: Arcs, labeller: RelationScorer) -> None:
             if hints is not None and (hints[rows] >= 0).any():
                 arcs[:, 1:] += self._suiting(labeller, self._tensor(hints[rows]))
             heads[rows] = best_trees(favouring(arcs, self._tensor(given.heads[rows]) if given else None)).cpu().numpy()
-            for at, words in enumerate(rows if given else ()):
-                # Only given arcs that cross call for a tree that is not projective.
-                if given and ((wanted := given.heads[words]) != heads[words])[wanted >= 0].any():
+            for at, words in enumerate(rows if given or crossing else ()):
+                wanted = given.heads[words] if given else np.full(len(words), NO_HEAD)
+                # Given arcs that cross also call for a tree that is not projective.
+                if crossing or (wanted != heads[words])[wanted >= 0].any():
                     heads[words] = tree_holding(arcs[at].cpu().numpy(), wanted, np.zeros(len(words), bool))
             ids[rows] = labeller(self._tensor(heads[rows])).argmax(-1).cpu().numpy()
 
