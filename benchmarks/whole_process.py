@@ -31,12 +31,12 @@ for path in sys.argv[1:]:
     sys.stdout.write("".join(sentence.serialize() for sentence in sentences))
 """
 _ENGLISH, _TARGET = "ud2/UD_English-EWT", "ud2/UD_Hindi-PUD"
-_SOURCES = (
+SOURCES = (
     *("English-PUD", "Arabic-PUD", "Finnish-PUD", "French-PUD", "German-PUD", "Italian-PUD", "Spanish-PUD"),
     *("Thai-PUD", "Russian-GSD", "Chinese-GSD", "Indonesian-GSD", "Slovak-SNK", "Turkish-BOUN", "Latvian-LVTB"),
     *("Irish-IDT", "Armenian-ArmTDP"),
 )
-_SOURCE_WORDS = 10_000
+SOURCE_WORDS = 10_000
 _FURTHER_COPIES = 23
 
 
@@ -54,10 +54,10 @@ def _unit(data: Path) -> Cost:
 
 
 def _small_sources(data: Path, folder: str) -> list[Path]:
-    paths = [Path(folder, f"{name}.conllu") for name in _SOURCES]
+    paths = [Path(folder, f"{name}.conllu") for name in SOURCES]
     for path in paths:
         treebank = Reader().treebank(data / f"ud2/UD_{path.stem}")
-        count = np.searchsorted(treebank.text.offsets, _SOURCE_WORDS)
+        count = np.searchsorted(treebank.text.offsets, SOURCE_WORDS)
         write_text(path, (block + "\n\n" for block in treebank.blocks[:count]))
     return paths
 
@@ -78,7 +78,7 @@ def against_conllu(data: Path, device: torch.device, *, repeats: int = 7) -> Non
         "`conllu` alone": unit,
         "`permute` of English-EWT": one,
         "Each further copy, written to a file": (copies - one) / _FURTHER_COPIES,
-        f"Each further source of {_SOURCE_WORDS:,} words": (all_sources - first) / (len(small) - 1),
+        f"Each further source of {SOURCE_WORDS:,} words": (all_sources - first) / (len(small) - 1),
     }
     print("| Whole process | Seconds | Ratio | Ratio of CPU time |\n|---|--:|--:|--:|")
     for name, costs in rows.items():

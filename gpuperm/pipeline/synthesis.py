@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, groupby, islice, repeat, starmap
+from itertools import chain, groupby, islice, repeat
 
 import numpy as np
 
-from gpuperm.base.devices import choose_device, side_by_side
+from gpuperm.base.devices import choose_device
 from gpuperm.base.progress import log
 from gpuperm.base.scope import only
 from gpuperm.base.settings import Settings
@@ -17,7 +17,7 @@ from gpuperm.methods.filters import OUTPUT_FILTERS, TUNING_FILTERS, for_output, 
 from gpuperm.methods.method import Method, Need, Pair, Reordering, Source, Target, node_settings
 from gpuperm.methods.mixing import mixed, mixing_settings
 from gpuperm.order.model import OrderModel
-from gpuperm.order.supervised import fit_order_model
+from gpuperm.order.supervised import fit_order_models
 from gpuperm.parsing import BUILTIN_KIND, PARSERS
 from gpuperm.parsing.parser import TrainingSet
 from gpuperm.pipeline.job import Job
@@ -102,13 +102,13 @@ def _assignments(job: Job, run: Runner) -> list[Assignment]:
 
 
 def fit_all(wanted: Sequence[tuple[Trees, Settings]], _: Sequence[Workspace]) -> Iterator[OrderModel]:
-    on_cpu = all(choose_device(settings.device).type == "cpu" for _, settings in wanted)
-    yield from side_by_side(lambda own: fit(*own), wanted) if on_cpu else starmap(fit, wanted)
+    for (settings, _number), batch in groupby(range(len(wanted)), lambda at: (wanted[at][1], at // _MOST_PAIRS)):
+        treebanks = [for_tuning(_whole(wanted[at][0]), settings.filter) for at in batch]
+        yield from fit_order_models(treebanks, settings.order, choose_device(settings.device))
 
 
-def fit(trees: Trees, settings: Settings) -> OrderModel:
-    trees = trees if trees.whole.all() else trees.select(np.flatnonzero(trees.whole))
-    return fit_order_model(for_tuning(trees, settings.filter), settings.order, choose_device(settings.device))
+def _whole(trees: Trees) -> Trees:
+    return trees if trees.whole.all() else trees.select(np.flatnonzero(trees.whole))
 
 
 def reorder(assignments: Sequence[Assignment], workspaces: Sequence[Workspace]) -> Iterator[Reordering]:

@@ -20,7 +20,7 @@ from gpuperm.order.mixture import Mixtures
 from gpuperm.order.model import OrderModel
 from gpuperm.order.nodes import Nodes
 from gpuperm.order.sampling import SourceBatch, Wanted
-from gpuperm.order.supervised import Likelihood, Likelihoods
+from gpuperm.order.supervised import Likelihood, Likelihoods, fit_order_model, fitted_together
 from gpuperm.parsing.universal.ensemble import Ensemble
 from gpuperm.parsing.universal.parser import UniversalParser
 from gpuperm.typology.facts import Typology
@@ -94,9 +94,10 @@ def tuning(method, size):
 
 
 def fitting(size):
-    likelihood = Likelihood(Nodes(trees(size), Settings().order, most_dependents=12, device=META))
-    likelihood()
-    return lambda: likelihood().backward()
+    nodes = [Nodes(trees(1 + own), Settings().order, most_dependents=12, device=META) for own in range(size)]
+    likelihoods = Likelihoods(list(map(Likelihood, nodes)))
+    likelihoods()
+    return lambda: likelihoods.minimum(3)
 
 
 def sampling(size):
@@ -144,3 +145,14 @@ def test_pairs_get_together_what_each_gets_on_a_cpu(method, library, monkeypatch
     monkeypatch.setattr(NodeBatch, "marginals", NodeBatch.from_tables)
     monkeypatch.setattr(BatchBigrams, "__call__", BatchBigrams.in_torch)
     torch.testing.assert_close(results(), expected, atol=1e-5, rtol=1e-4)
+
+
+def test_sources_fitted_as_one_batch_get_what_each_gets_alone():
+    """The last has nothing to reorder."""
+    banks, cpu = [trees(1), trees(30), trees(7), trees_of("v/VERB/0/root")], torch.device("cpu")
+    for iterations, fitted_alone in ((4, lambda own, *rest: fitted_together([own], *rest)[0]), (60, fit_order_model)):
+        order = Settings(order={"fit_iterations": iterations}).order
+        for bank, found in zip(banks, fitted_together(banks, order, cpu), strict=True):
+            expected = fitted_alone(bank, order, cpu)
+            assert (found.keys == expected.keys).all() and found.weights.any() == (bank is not banks[-1])
+            np.testing.assert_allclose(found.weights, expected.weights, atol=2e-3)

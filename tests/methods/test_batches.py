@@ -13,7 +13,7 @@ from gpuperm.corpus.tag_names import UNIVERSAL
 from gpuperm.methods import METHODS
 from gpuperm.methods.method import Pair, Source, Target
 from gpuperm.order.library import load_library
-from gpuperm.pipeline.synthesis import fit, fit_all
+from gpuperm.pipeline.synthesis import fit_all
 from gpuperm.typology.facts import Typology
 from tests.builders import sentence, treebank_of
 
@@ -25,7 +25,7 @@ def sides():
     banks = [treebank_of("".join(demo_sentences(40, target=seed > 1, seed=seed))) for seed in range(5)]
     texts = [bank.text for bank in banks[1:]]
     texts += [texts[1].keep(~texts[1].tagged("PUNCT")), texts[2].retagged(["SYM", *texts[2].tagset[1:]])]
-    return [Source(bank, order=fit(bank.trees, SETTINGS)) for bank in banks[:2]], texts
+    return [Source(bank, order=next(fit_all([(bank.trees, SETTINGS)], []))) for bank in banks[:2]], texts
 
 
 def outcome(reordering):

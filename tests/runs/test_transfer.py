@@ -219,7 +219,7 @@ def test_a_fitted_source_serves_later_runs(demo, tmp_path, monkeypatch):
     options = {"method": "blend", "library": "none", "blend": {"steps": 2}, "order": {"fit_iterations": 3}}
     gpuperm.permute(demo["source"], demo["target"], tmp_path / "first", **options)
     with monkeypatch.context() as patch:
-        patch.setattr("gpuperm.pipeline.synthesis.fit", None)
+        patch.setattr("gpuperm.pipeline.synthesis.fit_order_models", None)
         gpuperm.permute(demo["source"], demo["target"], tmp_path / "second", **options)
         gpuperm.transfer(demo["source"], demo["target"], tmp_path / "run", parser="perceptron", **options)
     monkeypatch.setenv("GPUPERM_CACHE", str(tmp_path / "first/no-folder"))
