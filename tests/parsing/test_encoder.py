@@ -13,6 +13,7 @@ import pytest
 import torch
 
 import gpuperm
+from gpuperm.corpus.columns import PREDICTED
 from gpuperm.corpus.demo import demo_sentences
 from gpuperm.corpus.treebank import part_of, untagged
 from gpuperm.corpus.word_keys import TAGS
@@ -215,6 +216,8 @@ def test_the_less_it_knows_a_language_the_more_a_word_is_read_as_its_mean(files,
     assert not np.allclose(plain, means, atol=0.05)
 
     evidence = replace(stored, familiarity=0.25)
+    assert (evidence.made(text) == plain).all()
+    text = text.with_column(PREDICTED, np.ones(text.words, bool))
     assert np.allclose(evidence.made(text), 0.25 * plain + 0.75 * means, atol=0.01)
     assert (evidence.made(text.select(np.array([3]))) == evidence.made(text)[-2:]).all()
     rows, priors = evidence.tables(text, None)["tag_priors"]

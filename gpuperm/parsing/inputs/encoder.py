@@ -80,12 +80,16 @@ class EncoderEvidence(Evidence):
     def made(self, text: TaggedText) -> WordVectors:
         """The less the encoder knows a language, the more of what it makes of a word's context is noise."""
         vectors, rows = _standardised(self.encoder.vectors(text), self.moments), rows_in(self.repeated, word_ids(text))
-        trust, seen = self.familiarity or 0, rows > 0
-        vectors[seen] = trust * vectors[seen] + (1 - trust) * self.means[rows[seen]]
+        doubt, seen = self._doubt(text), rows > 0
+        vectors[seen] = (1 - doubt) * vectors[seen] + doubt * self.means[rows[seen]]
         return vectors
 
+    def _doubt(self, text: TaggedText) -> float:
+        """Beside tags or a tagger, the member just gets less weight."""
+        return (1 - (self.familiarity or 0)) * _is_alone(text)
+
     def tables(self, text: TaggedText, contexts: ContextStatistics) -> Mapping[str, Table]:
-        odds = _AGAINST_OPEN_CLASSES * (1 - (self.familiarity or 0)) * self.is_common[:, None] * _OPEN_CLASSES
+        odds = _AGAINST_OPEN_CLASSES * self._doubt(text) * self.is_common[:, None] * _OPEN_CLASSES
         priors = rows_in(self.repeated, word_ids(text)), -odds.astype(np.float16)
         return {**super().tables(text, contexts), "predicted": (None, text.values(PREDICTED)), "tag_priors": priors}
 
@@ -93,8 +97,7 @@ class EncoderEvidence(Evidence):
         return EncoderEmbedder(self.moments.shape[1])
 
     def weight(self, text: TaggedText) -> float:
-        alone = PREDICTED in text.columns and not any(own.is_evidence for own in text.columns)
-        return text.has_forms * (_WEIGHT_ALONE if alone else _WEIGHT * (self.familiarity or 0) ** 2)
+        return text.has_forms * (_WEIGHT_ALONE if _is_alone(text) else _WEIGHT * (self.familiarity or 0) ** 2)
 
     def for_fine_tuning(self, text: TaggedText) -> TaggedText | None:
         return text.with_column(self.column, self.made(text)) if self.weight(text) else None
@@ -137,6 +140,10 @@ class EncoderEvidence(Evidence):
         means = np.pad(sums[kept] / times[kept, None], ((1, 0), (0, 0))).astype(np.float16)
         is_common = np.append(False, times[kept] >= max(_FEWEST_TIMES, _COMMON_SHARE * text.words))
         return replace(self, repeated=np.append(-1, keys[kept]), means=means, is_common=is_common)
+
+
+def _is_alone(text: TaggedText) -> bool:
+    return PREDICTED in text.columns and not any(own.is_evidence for own in text.columns)
 
 
 def _lasting(name: str) -> str:
