@@ -23,7 +23,8 @@ def upgraded(arrays: Arrays, metadata: Metadata) -> tuple[Arrays, Metadata]:
         if "vocabulary" in own:
             parts["inputs/words/vocabulary"], inputs["words"], inputs["tags"]["dropout"] = own["vocabulary"], {}, 0.2
         inputs |= {kind: described.get(kind, {})} if kind else {}
-        parts |= {"inputs/encoder/moments": own["moments"]} if "moments" in own else {}
+        if "moments" in own:
+            parts["inputs/encoder/moments"], inputs["encoder"]["reads_means"] = own["moments"], False
         found |= {f"members/{len(members)}/{name}": array for name, array in parts.items()}
         architecture = {"hidden": len(weights["arc.bias"]), "layers": 2, "dropout": 0.2}
         members.append({"labels": described["labels"], "architecture": architecture, "inputs": inputs})

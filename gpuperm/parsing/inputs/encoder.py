@@ -44,6 +44,8 @@ class EncoderEvidence(Evidence):
     familiarity: float | None = None
     """How well the encoder knows the language, from 0 to 1. None until it has been tried on it."""
     device: str = field(default="auto", compare=False)
+    reads_means: bool = True
+    """A network of format version 1 does not, so that it gives the parses that it gave."""
     repeated: Keys = field(default_factory=lambda: np.full(1, -1))
     """The words that occurred more than once in that trial."""
     means: Float[np.ndarray, "repeated width"] = field(default_factory=lambda: np.zeros((1, 1), np.float16))
@@ -131,7 +133,7 @@ class EncoderEvidence(Evidence):
         if (words := words & text.tagged(*TAGS)).sum() >= _PRIOR_WORDS:
             measures.append((scores.argmax(1) == text.tags_in(TAGS))[words].mean() + _OTHER_CONVENTIONS)
         familiarity = float(np.clip((min(measures) - _UNKNOWN) / (_KNOWN - _UNKNOWN), 0, 1))
-        return replace(found._with_repeated_words(text), familiarity=familiarity)
+        return replace(found._with_repeated_words(text) if self.reads_means else found, familiarity=familiarity)
 
     def _with_repeated_words(self, text: TaggedText) -> Self:
         keys, kinds, times = np.unique(word_ids(text), return_inverse=True, return_counts=True)
