@@ -11,9 +11,9 @@ from gpuperm.base.storage import Arrays
 ABSENT = -1
 
 
-def string_ids(strings: Iterable[str | None]) -> Int[np.ndarray, " strings"]:
-    """A positive number for each string, and ABSENT for None."""
-    return np.array([ABSENT if text is None else zlib.crc32(text.encode()) + 1 for text in strings], dtype=np.int64)
+def string_ids(strings: Iterable[str]) -> Int[np.ndarray, " strings"]:
+    """A positive number for each string."""
+    return np.fromiter(map(zlib.crc32, map(str.encode, strings)), np.int64) + 1
 
 
 def wide_ids(strings: Iterable[str]) -> Int[np.ndarray, " strings"]:

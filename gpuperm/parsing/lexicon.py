@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from jaxtyping import Int, Shaped
 
-from gpuperm.base.hashing import string_ids
+from gpuperm.base.hashing import ABSENT, string_ids
 from gpuperm.corpus.treebank import intern
 
 Forms = Shaped[np.ndarray, " words"]
@@ -25,11 +25,15 @@ class Lexicon:
         """All ATTRIBUTES but the tag. A gloss is the word in the target language, or "" if it has none."""
         form_ids, distinct_forms = intern(forms.tolist())
         gloss_ids, distinct_glosses = intern(translations.tolist())
-        columns = [string_ids(gloss.lower() or None for gloss in distinct_glosses)[gloss_ids]]
+        columns = [_ids([gloss.lower() or None for gloss in distinct_glosses])[gloss_ids]]
         for clusters, words, ids in (
             (self.cross_lingual, distinct_forms, form_ids),
             (self.monolingual, distinct_glosses, gloss_ids),
         ):
             paths = [clusters.get(word.lower()) for word in words]
-            columns += [string_ids(path and path[:bits] for path in paths)[ids] for bits in (None, 4, 6)]
+            columns += [_ids([path and path[:bits] for path in paths])[ids] for bits in (None, 4, 6)]
         return columns
+
+
+def _ids(names: list[str | None]) -> Int[np.ndarray, " names"]:
+    return np.where([name is None for name in names], ABSENT, string_ids(name or "" for name in names))

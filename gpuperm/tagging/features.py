@@ -23,6 +23,8 @@ _PARTS = (1, 4, 3, len(ENDINGS), len(BEGINNINGS), len(_INNER))
 
 def without_marks(form: str, marks: str | None = None) -> str:
     """Decomposed, and without these combining marks, or without any."""
+    if form.isascii():
+        return form
     apart = unicodedata.normalize("NFD", form)
     return _MARKS.sub("", apart) if marks is None else apart.translate(dict.fromkeys(map(ord, marks)))
 

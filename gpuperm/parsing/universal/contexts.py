@@ -59,9 +59,9 @@ class ContextStatistics:
         ending, beginning = smoothed(seen[:2], of_tag, AFFIX_PRIOR)
         levels = ((ending, of_tag), (beginning, of_tag), (smoothed(seen[2], ending, WORD_PRIOR), ending))
         for (own, before), times in zip(levels, seen[:, :, 0].sum(2), strict=True):
-            frequency = np.log1p(times) / 3, np.sqrt(times / (totals[tags] + 5)) * 2
-            columns += [np.log(own / before).reshape(len(tags), -1), *frequency]
-        return kinds, np.column_stack(columns).astype(np.float32)
+            frequency = np.column_stack([np.log1p(times) / 3, np.sqrt(times / (totals[tags] + 5)) * 2])
+            columns += [np.log(own / before).reshape(len(tags), -1), frequency]
+        return kinds, np.hstack(columns, dtype=np.float32)
 
 
 def _beside(tags: Int[np.ndarray, " words"], text: TaggedText, step: int) -> Int[np.ndarray, " words"]:

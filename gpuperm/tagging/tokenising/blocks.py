@@ -8,6 +8,7 @@ from gpuperm.tagging.tokenising.samples import Token
 _SPACE, _LINE_BREAK = re.compile(r"[\s\u200b]*"), re.compile(r"[\n\r\v\f\x1c-\x1e\x85\u2028\u2029\u200b]")
 _ESCAPES = {" ": r"\s", "\t": r"\t", "\n": r"\n", "\r": r"\r"}
 _ESCAPE = re.compile(r"\\([stnrp\\]|u[0-9A-Fa-f]{4})")
+_EMPTY_CELLS = "\t_" * 7 + "\t"
 Placed = tuple[Token, str]
 """With the white space after it."""
 
@@ -25,15 +26,13 @@ def placed(line: str, tokens: Sequence[Token]) -> Iterator[Placed]:
 
 
 def block_of(tokens: Sequence[Placed], comments: Sequence[str]) -> str:
-    text = "".join(token.form + _LINE_BREAK.sub(" ", gap) for token, gap in tokens).rstrip()
+    text = "".join([token.form + (gap if gap in " " else _LINE_BREAK.sub(" ", gap)) for token, gap in tokens]).rstrip()
     lines, count = [*comments, f"# text = {text}"], 0
     for token, gap in tokens:
-        rows = [(str(count + at), word, "_") for at, word in enumerate(token.words, 1)]
-        name = f"{count + 1}-{count + len(rows)}" if len(rows) > 1 else rows.pop()[0]
-        lines += [
-            f"{own}\t{form}\t_\t_\t_\t_\t_\t_\t_\t{misc}" for own, form, misc in [(name, token.form, _misc(gap)), *rows]
-        ]
-        count += len(token.words)
+        first, count = count + 1, count + len(token.words)
+        lines.append(f"{first if first == count else f'{first}-{count}'}\t{token.form}{_EMPTY_CELLS}{_misc(gap)}")
+        if first < count:
+            lines += [f"{at}\t{word}{_EMPTY_CELLS}_" for at, word in enumerate(token.words, first)]
     return "\n".join(lines)
 
 
