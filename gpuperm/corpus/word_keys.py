@@ -1,7 +1,5 @@
 """Words and their parts by their hashes, with universal tags. Stored models hold these keys."""
 
-from functools import lru_cache
-
 import numpy as np
 from jaxtyping import Int
 
@@ -23,12 +21,6 @@ def keys_of(text: TaggedText) -> tuple[Int[np.ndarray, " words"], Int[np.ndarray
     """Each word's kind (its form and tag), and the keys of each kind's ending, beginning and whole form."""
     ids, forms = intern(text.forms.tolist())
     distinct, kinds = np.unique(ids * CLASSES + tags_of(text), return_inverse=True)
-    hashes = np.frombuffer(b"".join(map(_hashed_levels, forms)), np.int64).reshape(-1, 3) * 3 + np.arange(3)
-    return kinds, hashes.T[:, distinct // CLASSES] * CLASSES + distinct % CLASSES
-
-
-@lru_cache(maxsize=2**16)
-def _hashed_levels(form: str) -> bytes:
-    """Tagging and parsing a text ask for each of its forms seven times."""
-    lower = form.lower()
-    return string_ids([lower[-2:], lower[:2], lower]).tobytes()
+    lower, parts = [form.lower() for form in forms], (slice(-2, None), slice(2), slice(None))
+    hashes = np.stack([string_ids(form[part] for form in lower) * 3 + level for level, part in enumerate(parts)])
+    return kinds, hashes[:, distinct // CLASSES] * CLASSES + distinct % CLASSES

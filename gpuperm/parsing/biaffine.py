@@ -163,6 +163,7 @@ class Biaffine(nn.Module):
     def label_scores(
         self, as_dependent: States, as_head: States, heads: Heads
     ) -> Float[Tensor, "batch words relations"]:
+        # On a CPU, `take_along_dim` is slower than `gather`.
         own, above = as_dependent[:, 1:], as_head.gather(1, heads[..., None].expand(-1, -1, as_head.shape[2]))
         return self.label(torch.cat([own, above, own * above], -1))
 

@@ -26,11 +26,12 @@ def placed(line: str, tokens: Sequence[Token]) -> Iterator[Placed]:
 
 
 def block_of(tokens: Sequence[Placed], comments: Sequence[str]) -> str:
-    text = "".join([token.form + (gap if gap in " " else _LINE_BREAK.sub(" ", gap)) for token, gap in tokens]).rstrip()
+    text = "".join(token.form + _LINE_BREAK.sub(" ", gap) for token, gap in tokens).rstrip()
     lines, count = [*comments, f"# text = {text}"], 0
     for token, gap in tokens:
         first, count = count + 1, count + len(token.words)
-        lines.append(f"{first if first == count else f'{first}-{count}'}\t{token.form}{_EMPTY_CELLS}{_misc(gap)}")
+        name = f"{first}-{count}" if first < count else first
+        lines.append(f"{name}\t{token.form}{_EMPTY_CELLS}{_misc(gap)}")
         if first < count:
             lines += [f"{at}\t{word}{_EMPTY_CELLS}_" for at, word in enumerate(token.words, first)]
     return "\n".join(lines)

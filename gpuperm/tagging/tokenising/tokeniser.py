@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import cache
 from itertools import islice, pairwise
 
 import numpy as np
@@ -124,20 +123,15 @@ class Tokeniser:
         special = np.diff(np.cumsum(viable[:, 2:].any(1))[ends - 1], prepend=0) > 0
         labels = list(zip(scores[viable].tolist(), np.array(names, object)[viable.nonzero()[1]], strict=True))
         first_label = offsets_of(viable.sum(1)).tolist()
-        written = (np.array(letters.written, object) + np.where(spaced, " ", "").astype(object)).tolist()
-        spans, sure_token = list(pairwise([0, *ends.tolist()])), cache(self._sure_token)
-        tokens = [sure_token("".join(written[start:end])) for start, end in spans]
-        for at in np.flatnonzero(special).tolist():
-            start, end = spans[at]
-            choices = [labels[low:high] for low, high in pairwise(first_label[start : end + 1])]
-            words = self.multiwords.words(tokens[at].form, letters.written[start:end], choices)
-            tokens[at] = tokens[at]._replace(words=words)
+        written = np.array(letters.written, object) + np.where(spaced, " ", "").astype(object)
+        written, tokens = written.tolist(), []
+        for (start, end), labelled in zip(pairwise([0, *ends.tolist()]), special.tolist(), strict=True):
+            form = "".join(written[start:end]).rstrip(" ")
+            choices = [labels[low:high] for low, high in pairwise(first_label[start : end + 1])] if labelled else []
+            words = self.multiwords.words(form, letters.written[start:end], choices)
+            tokens.append(Token(form, words, bool(spaced[end - 1])))
         bounds = np.searchsorted(ends, letters.offsets, side="right").tolist()
         return (tokens[start:end] for start, end in pairwise(bounds))
-
-    def _sure_token(self, spelling: str) -> Token:
-        """From its letters, and the space after them if there is one."""
-        return Token(form := spelling.rstrip(" "), self.multiwords.words(form, (), ()), spelling.endswith(" "))
 
     def state(self) -> tuple[Arrays, Metadata]:
         arrays = {"known": self.known} | (self.crf.arrays("chain/") if self.crf else {})
